@@ -1,0 +1,81 @@
+// Package prefixmap is the protocol that spreads the map from ASes to prefixes.
+//
+// Each AS originates one numbered record. A router keeps the newest record of every origin, whatever
+// becomes of the session that brought it, so a link failure causes no traffic here. Records go where
+// routes can: all of them to customers and indirect peers, those of our cone to everybody.
+//
+// The package imports hlp, and does no I/O.
+package prefixmap
+
+import (
+	"time"
+
+	"hlpr/hlp"
+	"hlpr/internal/flat"
+)
+
+// outbidInterval keeps two routers that wrongly share an AS number from flooding without pause.
+const outbidInterval = 5 * time.Second
+
+// A Map is one router's copy of the prefix map.
+type Map struct {
+	self     hlp.ASN
+	prefixes hlp.Prefixes
+	renewed  time.Time
+
+	records map[hlp.ASN]hlp.Record
+	cone    map[hlp.ASN]bool
+	changed flat.Queue[hlp.ASN, struct{}]
+}
+
+// New returns the map of an AS that originates the given prefixes.
+func New(self hlp.ASN, prefixes hlp.Prefixes) *Map {
+	return &Map{self: self, prefixes: prefixes, records: map[hlp.ASN]hlp.Record{}, cone: map[hlp.ASN]bool{self: true}}
+}
+
+// Hear notes a record, from a neighbor or from before a restart.
+func (m *Map) Hear(origin hlp.ASN, record hlp.Record) {
+	if record.Supersedes(m.records[origin]) {
+		m.records[origin] = record
+		m.changed.Push(origin, struct{}{})
+	}
+}
+
+// SetInCone notes whether another AS is in our cone.
+func (m *Map) SetInCone(as hlp.ASN, inCone bool) {
+	if m.cone[as] == inCone {
+		return
+	}
+	if delete(m.cone, as); inCone {
+		m.cone[as] = true
+	}
+	if _, known := m.records[as]; known {
+		m.changed.Push(as, struct{}{})
+	}
+}
+
+// Settle yields the records that changed. Call it now and then even without input: when the network
+// holds a record of ours that is not true, we outbid it, but not more than once in a few seconds.
+func (m *Map) Settle(now time.Time, yield func(origin hlp.ASN, record hlp.FloodedRecord)) {
+	own, exists := m.records[m.self]
+	untrue := !exists || own.Prefixes != m.prefixes
+	if untrue && (m.renewed.IsZero() || now.Sub(m.renewed) >= outbidInterval) {
+		m.records[m.self] = hlp.Record{Sequence: own.Sequence.Next(now), Prefixes: m.prefixes}
+		m.changed.Push(m.self, struct{}{})
+		if untrue = false; exists {
+			m.renewed = now
+		}
+	}
+
+	for m.changed.Len() > 0 {
+		origin, _ := m.changed.Pop()
+		if origin == m.self && untrue {
+			continue
+		}
+		to := hlp.Customers | hlp.IndirectPeers
+		if m.cone[origin] {
+			to |= hlp.Peers | hlp.Providers
+		}
+		yield(origin, hlp.FloodedRecord{Record: m.records[origin], To: to})
+	}
+}

@@ -1,0 +1,90 @@
+package wire
+
+import (
+	"hlpr/bgp"
+	"hlpr/hlp"
+)
+
+// An Update is news for a neighbor. On the wire it may take several messages; each decodes to an
+// Update of its own.
+type Update struct {
+	Terms   *Terms
+	LSAs    []LinkLSA
+	Records []OriginRecord
+	FPVs    []DestinationFPV
+	ASDown  []hlp.ASN // destinations whose FPV is withdrawn
+	End     bool      // the sender's first transfer is complete
+}
+
+// A LinkLSA is the new state of a link. The zero LSA withdraws it.
+type LinkLSA struct {
+	Link hlp.Link
+	LSA  hlp.LSA
+}
+
+// An OriginRecord is an entry of the prefix map.
+type OriginRecord struct {
+	Origin hlp.ASN
+	Record hlp.Record
+}
+
+// A DestinationFPV is a route.
+type DestinationFPV struct {
+	Destination hlp.ASN
+	FPV         hlp.FPV
+}
+
+// Append adds the update's messages to b.
+func (u *Update) Append(b []byte) []byte {
+	if u.Terms != nil {
+		b = bgp.Message{Type: typeTerms, Body: u.Terms.append(nil)}.Append(b)
+	}
+	b = appendLSAs(b, u.LSAs)
+	b = appendRecords(b, u.Records)
+	b = appendFPVs(b, u.FPVs, u.ASDown)
+	if u.End {
+		b = bgp.Message{Type: typeEnd}.Append(b)
+	}
+	return b
+}
+
+// A Decoder decodes the messages of one established session.
+type Decoder struct {
+	neighbor hlp.ASN
+	relation hlp.Relation
+	partial  partialRecord
+}
+
+// NewDecoder returns a decoder for a neighbor, which is relation to us.
+func NewDecoder(neighbor hlp.ASN, relation hlp.Relation) *Decoder {
+	return &Decoder{neighbor: neighbor, relation: relation}
+}
+
+// Decode decodes one message. If any part of it is bad, none of it is returned.
+func (d *Decoder) Decode(m bgp.Message) (Update, *bgp.Notification) {
+	var u Update
+	var name string
+	c := &cursor{rest: m.Body}
+	switch m.Type {
+	case typeTerms:
+		name, u.Terms = "TERMS", new(c.terms())
+	case typeLSA:
+		name = "LSA"
+		d.readLSAs(c, &u)
+	case typeMap:
+		name = "MAP"
+		d.readRecords(c, &u)
+	case typeFPV:
+		name = "FPV"
+		d.readFPVs(c, &u)
+	case typeEnd:
+		name, u.End = "END", true
+		c.extensions()
+	default:
+		return Update{}, bgp.Notify(bgp.BadType, "HLP has no message of type %d", m.Type)
+	}
+	if c.err != nil {
+		return Update{}, bgp.Notify(bgp.MalformedUpdate, "%s: %v", name, c.err)
+	}
+	return u, nil
+}
