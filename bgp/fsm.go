@@ -2,7 +2,6 @@ package bgp
 
 import (
 	"errors"
-	"fmt"
 	"net/netip"
 	"slices"
 	"time"
@@ -137,7 +136,7 @@ func (m *Machine) Connected(now time.Time, conn Conn, outbound bool) {
 	c := &connection{Conn: conn, outbound: outbound, state: OpenSent, hold: openHoldTime, heard: now, wrote: now}
 	switch {
 	case !m.running:
-		m.close(c, Notify(Rejected, "the session is idle"))
+		m.close(c, &errIdle)
 		return
 	case outbound && m.State() >= OpenConfirm:
 		// We have agreed to another connection. An OPEN here might make the neighbor abandon that one.
@@ -182,11 +181,6 @@ func (m *Machine) Received(now time.Time, conn Conn, msg Message) bool {
 	}
 	return false
 }
-
-// A NeighborError is a NOTIFICATION that the neighbor sent.
-type NeighborError struct{ Notification Notification }
-
-func (e *NeighborError) Error() string { return fmt.Sprintf("the neighbor says: %v", &e.Notification) }
 
 func (m *Machine) receiveOpen(now time.Time, c *connection, body []byte) {
 	remote, refusal := m.Protocol.Accept(body)

@@ -2,6 +2,7 @@ package bgp
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"strings"
 	"unicode"
@@ -105,3 +106,19 @@ func ParseNotification(body []byte) *Notification {
 	}, string(body[2:min(len(body), 2+maxText)]))
 	return &Notification{Code(binary.BigEndian.Uint16(body)), text}
 }
+
+// A NeighborError is a NOTIFICATION that the neighbor sent.
+type NeighborError struct{ Notification Notification }
+
+func (e *NeighborError) Error() string { return fmt.Sprintf("the neighbor says: %v", &e.Notification) }
+
+// IsRoutine reports whether a connection was closed in the ordinary course of bringing up a session.
+func IsRoutine(why error) bool {
+	n, _ := errors.AsType[*Notification](why)
+	if theirs, ok := errors.AsType[*NeighborError](why); ok {
+		n = &theirs.Notification
+	}
+	return n != nil && (n.Code == Collision || *n == errIdle)
+}
+
+var errIdle = Notification{Rejected, "the session is idle"}

@@ -16,10 +16,14 @@ type selected struct {
 }
 
 // Adopt takes over what a class was told before a restart, so that hidden changes stay hidden.
-func (e *Engine) Adopt(to hlp.Audience, dest hlp.ASN, fpv hlp.FPV) {
-	if i := slices.Index(classes[:], to); i >= 0 && e.Audience.Includes(to) {
-		e.fpvs.Replace(&e.touch(dest).told[i], fpv)
+// It reports false if we have no neighbor of that class any more.
+func (e *Engine) Adopt(to hlp.Audience, dest hlp.ASN, fpv hlp.FPV) bool {
+	i := slices.Index(classes[:], to)
+	if i < 0 || !e.Audience.Includes(to) {
+		return false
 	}
+	e.fpvs.Replace(&e.touch(dest).told[i], fpv)
+	return true
 }
 
 // Told yields the FPVs that a class of neighbor has been told, which is what a new session gets.

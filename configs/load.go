@@ -1,0 +1,107 @@
+package configs
+
+import (
+	"math"
+	"net/netip"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"hlpr/hlp"
+	"hlpr/hlp/wire"
+	toml "hlpr/internal/tomlfile"
+)
+
+const (
+	defaultMaxNexthops = 256
+	// Deleting a nexthop object that routes use walks the whole table under the kernel's network lock,
+	// and a carrier loss makes the kernel delete many at once. So their number has a hard limit.
+	mostNexthops = 1024
+)
+
+// Load reads and checks a configuration file. The error lists each fault as "file:line: cause".
+func Load(path string) (*Config, error) {
+	file, err := toml.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	if v := toml.Get(file, "version", Version, toml.Int(1, math.MaxInt32)); v > Version {
+		file.Failf("version", "the file is of version %d, and this hlpr reads up to version %d", v, Version)
+	}
+	c := &Config{
+		Router:   readRouter(file.Table("router")),
+		HLP:      readHLP(file.Table("hlp")),
+		Decision: Decision{toml.Get(file.Table("decision"), "algorithm", Standard, toml.OneOf(Standard))},
+		FIB:      readFIB(file.Table("fib")),
+		Log:      readLog(file.Table("log")),
+	}
+	c.Neighbors = readNeighbors(file.Tables("neighbor"), c)
+	c.Statics = readStatics(file.Tables("static"))
+	if err := file.Err(); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func readRouter(t *toml.Table) Router {
+	r := Router{ASN: toml.Need(t, "asn", toml.ASN), ID: toml.Need(t, "id", routerID)}
+	var err error
+	if r.Prefixes, err = hlp.PrefixesOf(toml.List(t, "prefixes", prefix)...); err != nil {
+		t.Failf("prefixes", "%w", err)
+	}
+	return r
+}
+
+var port = toml.Int[uint16](1, math.MaxUint16)
+
+func readHLP(t *toml.Table) HLP {
+	return HLP{
+		HideThreshold:  toml.Get(t, "hide_threshold", hlp.DefaultThreshold, toml.Int(0, hlp.Unlimited)),
+		Flooding:       toml.Get(t, "flooding", hlp.Hierarchy, toml.Text[hlp.Scope]),
+		Port:           toml.Get(t, "port", wire.Port, port),
+		UpdateInterval: toml.Get(t, "update_interval", 0, toml.Duration(0, time.Hour)),
+	}
+}
+
+func readFIB(t *toml.Table) FIB {
+	f := FIB{
+		MaxNexthops: toml.Get(t, "max_nexthops", defaultMaxNexthops, toml.Int(0, mostNexthops)),
+		Source:      toml.List(t, "source", address),
+	}
+	if compat := toml.Get(t, "nexthop_compat", false, toml.Bool); t.Has("nexthop_compat") {
+		f.NexthopCompat = &compat
+	}
+	if len(f.Source) > 2 || len(f.Source) == 2 && f.Source[0].Is4() == f.Source[1].Is4() {
+		t.Failf("source", "source takes at most one IPv4 and one IPv6 address")
+	}
+	return f
+}
+
+func readLog(t *toml.Table) Log {
+	level, _ := zerolog.ParseLevel(toml.Get(t, "level", "info", toml.OneOf("debug", "info", "warn", "error")))
+	return Log{Level: level, JSON: toml.Get(t, "format", "text", toml.OneOf("text", "json")) == "json"}
+}
+
+func readStatics(tables []*toml.Table) []Static {
+	var statics []Static
+	seen := map[netip.Prefix]bool{}
+	for _, t := range tables {
+		s := Static{Prefix: toml.Need(t, "prefix", prefix)}
+		if s.Prefix.IsValid() {
+			t.Label += " " + s.Prefix.String()
+			if seen[s.Prefix] {
+				t.Failf("prefix", "there is a static route for this prefix already")
+			}
+			seen[s.Prefix] = true
+		}
+		s.Via = toml.Get(t, "via", netip.Addr{}, address)
+		if toml.Get(t, "blackhole", false, toml.Bool) == t.Has("via") {
+			t.Failf("via", "give either via or blackhole = true")
+		}
+		if s.Via.Is4() && s.Prefix.Addr().Is6() {
+			t.Failf("via", "an IPv6 prefix needs an IPv6 next hop")
+		}
+		statics = append(statics, s)
+	}
+	return statics
+}

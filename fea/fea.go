@@ -1,0 +1,187 @@
+// Package fea is the forwarding engine abstraction: it makes the Linux kernel forward as the RIB says,
+// and tells the other processes which interfaces and addresses work.
+//
+// Routes point at a few shared nexthop groups, one for each pair of primary and backup. When a link
+// loses its carrier, the kernel turns to the backups by itself. When a session is lost, one write for
+// each group does it. Neither depends on the size of the table; the routes are tidied afterwards.
+//
+// The kernel deletes routes and nexthops without saying so, and notifications can be lost. So a
+// notification is never applied. It only prompts an audit, which reads back what the kernel has and
+// writes the difference.
+//
+// The package imports ipc, rib and configs.
+package fea
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"hlpr/configs"
+	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/flat"
+	"hlpr/ipc"
+	"hlpr/rib"
+)
+
+type fea struct {
+	configs.FIB
+	node   *ipc.Node
+	kernel *rtnl.Conn
+	log    zerolog.Logger
+
+	entries   *ipc.Replica[netip.Prefix, rib.Entry]
+	lost      *ipc.Replica[rib.Gateway, ipc.None]
+	addresses *ipc.Table[rib.Address, ipc.None]
+	routes    *ipc.Table[netip.Prefix, ipc.KernelRoute]
+	refusals  *ipc.Table[netip.Prefix, string]
+	groups    groups
+
+	working map[int]string // the names of the interfaces that work
+	used    map[int]bool   // the interfaces that entries have led to
+	stale   flat.Queue[netip.Prefix, ipc.None]
+	due     chores
+	closed  bool
+
+	retryAt   time.Time
+	retryWait time.Duration
+}
+
+type chores struct{ interfaces, failOver, audit, review, tampered bool }
+
+// Run programs the kernel until ctx ends. It leaves its routes in place for the next process to adopt;
+// only a call of ipc.RemoveRoutes takes them out.
+func Run(ctx context.Context, node *ipc.Node, config configs.FIB, log zerolog.Logger) error {
+	kernel, err := rtnl.Open()
+	if err != nil {
+		return err
+	}
+	defer kernel.Close()
+	if err := prepare(kernel, config); err != nil {
+		return err
+	}
+
+	f := &fea{FIB: config, node: node, kernel: kernel, log: log, used: map[int]bool{}, due: chores{interfaces: true, audit: true}}
+	f.addresses = ipc.Own(node, ipc.Addresses)
+	f.routes = ipc.Own(node, ipc.KernelRoutes)
+	f.refusals = ipc.Own(node, ipc.Refusals)
+	f.groups = groups{kernel: kernel, log: log, limit: config.MaxNexthops, members: ipc.Own(node, ipc.KernelGroups)}
+	f.entries = ipc.Watch(node, ipc.Entries, func(c ipc.Change[netip.Prefix, rib.Entry]) { f.touch(c.Key) })
+	f.lost = ipc.Watch(node, ipc.LostGateways, func(ipc.Change[rib.Gateway, ipc.None]) { f.due.failOver, f.due.review = true, true })
+	ipc.Handle(node, ipc.RemoveRoutes, f.removeRoutes)
+
+	monitor, err := kernel.Monitor()
+	if err != nil {
+		return err
+	}
+	ctx, stop := context.WithCancel(ctx)
+	var listening sync.WaitGroup
+	defer listening.Wait()
+	defer stop()
+	listening.Go(func() {
+		if err := monitor.Run(ctx, func(e rtnl.Event) { node.Do(ctx, func() { f.notice(e) }) }); err != nil {
+			node.Fail(err)
+		}
+	})
+	return node.Run(ctx, func(now time.Time) {
+		if err := f.settle(now); err != nil {
+			log.Warn().Err(err).Msg("cannot program the kernel; trying again")
+			f.due.interfaces, f.due.audit = true, true
+		}
+	})
+}
+
+func prepare(kernel *rtnl.Conn, config configs.FIB) error {
+	// No route of ours is for loopback, so this deletes nothing.
+	refused, err := kernel.WriteRoutes([]rtnl.Write{{Prefix: netip.PrefixFrom(netip.IPv6Loopback(), 128)}})
+	if errors.Is(refused[0], os.ErrPermission) {
+		return errors.New("changing the kernel's routes needs CAP_NET_ADMIN: run as root, or try hlpr lab")
+	}
+	if err != nil || config.NexthopCompat == nil {
+		return err
+	}
+	mode := map[bool]string{false: "0", true: "1"}[*config.NexthopCompat]
+	err = os.WriteFile("/proc/sys/net/ipv4/nexthop_compat_mode", []byte(mode), 0)
+	if err != nil && !errors.Is(err, os.ErrNotExist) {
+		return fmt.Errorf("applying nexthop_compat: %w", err)
+	}
+	return nil
+}
+
+func (f *fea) notice(e rtnl.Event) {
+	concerned := slices.ContainsFunc(e.Interfaces, func(i int) bool { return f.used[i] || len(f.Source) > 0 })
+	f.due.interfaces = f.due.interfaces || e.Overrun || len(e.Interfaces) > 0
+	f.due.audit = f.due.audit || e.Overrun || e.Tampered || concerned
+	f.due.tampered = f.due.tampered || e.Tampered
+}
+
+// settle does the chores that are due, the urgent and short ones first. After one of those it ends the
+// turn, so that their news is on the bus before any long work starts.
+func (f *fea) settle(now time.Time) error {
+	switch {
+	case f.due.interfaces:
+		if err := f.publishAddresses(); err != nil {
+			return err
+		}
+		f.due.interfaces = false
+		f.node.Wake()
+		return nil
+	case f.closed || !f.entries.Complete() || !f.lost.Complete():
+		return nil // whatever is in the kernel goes on forwarding
+	case f.due.failOver:
+		f.due.failOver = false
+		f.failOver()
+		f.node.Wake()
+		return nil
+	case f.due.audit:
+		if f.due.tampered {
+			f.log.Warn().Msg("another program has changed our routes or nexthops; repairing them")
+		}
+		f.due = chores{}
+		if err := f.audit(); err != nil {
+			return err
+		}
+	case f.due.review:
+		f.due.review = false
+		f.review()
+	}
+
+	f.retryRefused(now)
+	if err := f.writeStale(); err != nil {
+		return err
+	}
+	if f.stale.Len() > 0 {
+		f.node.Wake()
+		return nil
+	}
+	return f.groups.sweep()
+}
+
+func (f *fea) publishAddresses() error {
+	working, addresses, err := readInterfaces()
+	if err != nil {
+		return err
+	}
+	f.working = working
+	ipc.SetMembers(f.addresses, addresses)
+	return nil
+}
+
+func (f *fea) removeRoutes(ipc.None) (ipc.None, error) {
+	f.closed = true
+	err := f.audit()
+	for err == nil && f.stale.Len() > 0 {
+		err = f.writeStale()
+	}
+	if err == nil {
+		err = f.groups.sweep()
+	}
+	return ipc.None{}, err
+}

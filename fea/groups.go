@@ -1,0 +1,176 @@
+package fea
+
+import (
+	"errors"
+
+	"github.com/rs/zerolog"
+
+	"hlpr/fea/internal/rtnl"
+	"hlpr/ipc"
+	"hlpr/rib"
+)
+
+// firstID is where we start to number nexthop objects, well away from those that the kernel hands out.
+const firstID ipc.NexthopID = rtnl.Protocol * 1_000_000
+
+// groups manages our nexthop objects: one for each gateway, and one group for each pair of primary and
+// backup. Their number depends on the neighbors and never on the table, and it has a cap.
+type groups struct {
+	kernel *rtnl.Conn
+	log    zerolog.Logger
+	limit  int
+
+	members  *ipc.Table[ipc.NexthopID, ipc.KernelGroup]
+	routes   map[ipc.NexthopID]int // how many use each group
+	byPair   map[ipc.KernelGroup]ipc.NexthopID
+	gateways map[rib.Gateway]ipc.NexthopID
+	objects  map[ipc.NexthopID]rib.Gateway // all gateway objects of ours, duplicates included
+	foreign  map[ipc.NexthopID]bool
+	refused  map[ipc.KernelGroup]bool // not to be tried again until the next audit
+	lastID   ipc.NexthopID
+}
+
+// adopt starts afresh from what the kernel has. The caller then counts the routes.
+func (g *groups) adopt(nexthops []rtnl.Nexthop) {
+	g.routes, g.byPair, g.refused = map[ipc.NexthopID]int{}, map[ipc.KernelGroup]ipc.NexthopID{}, map[ipc.KernelGroup]bool{}
+	g.gateways, g.objects, g.foreign = map[rib.Gateway]ipc.NexthopID{}, map[ipc.NexthopID]rib.Gateway{}, map[ipc.NexthopID]bool{}
+	for _, n := range nexthops {
+		if !n.Ours {
+			g.foreign[n.ID] = true
+		} else if n.Primary == 0 {
+			g.gateways[n.Gateway], g.objects[n.ID] = n.ID, n.Gateway
+		}
+	}
+	for _, n := range nexthops {
+		if n.Ours && n.Primary != 0 {
+			g.routes[n.ID] = 0
+			g.record(n.ID, ipc.KernelGroup{Primary: g.objects[n.Primary], Backup: g.objects[n.Backup]})
+		}
+	}
+	for id := range g.members.All() {
+		if _, exists := g.routes[id]; !exists {
+			g.members.Delete(id)
+		}
+	}
+}
+
+func (g *groups) record(id ipc.NexthopID, pair ipc.KernelGroup) {
+	g.unlist(id)
+	g.members.Set(id, pair)
+	g.byPair[pair] = id
+}
+
+func (g *groups) unlist(id ipc.NexthopID) {
+	if old, _ := g.members.Get(id); g.byPair[old] == id {
+		delete(g.byPair, old)
+	}
+}
+
+// count notes that routes have come to a group, or left it.
+func (g *groups) count(id ipc.NexthopID, change int) {
+	if _, ours := g.routes[id]; ours {
+		g.routes[id] += change
+	}
+}
+
+// find returns the group for a pair, making it if need be. It returns zero beyond the cap, and when the
+// kernel refuses, as one without resilient groups does; the caller then writes a plain route.
+func (g *groups) find(pair ipc.KernelGroup) ipc.NexthopID {
+	if id, exists := g.byPair[pair]; exists && g.limit > 0 {
+		return id
+	}
+	needed := 1
+	for _, gateway := range []rib.Gateway{pair.Primary, pair.Backup} {
+		if gateway.IsValid() && g.gateways[gateway] == 0 {
+			needed++
+		}
+	}
+	if g.refused[pair] || len(g.routes)+len(g.objects)+needed > g.limit {
+		return 0
+	}
+	id := g.newID()
+	if err := g.write(g.kernel.AddGroup, id, pair); err != nil {
+		g.log.Debug().Err(err).Stringer("gateway", pair.Primary.Addr).Msg("no nexthop group; using plain routes")
+		g.refused[pair] = true
+		return 0
+	}
+	g.routes[id] = 0
+	return id
+}
+
+func (g *groups) write(send func(id, primary, backup ipc.NexthopID) error, id ipc.NexthopID, pair ipc.KernelGroup) error {
+	primary, primaryErr := g.gateway(pair.Primary)
+	backup, backupErr := g.gateway(pair.Backup)
+	err := errors.Join(primaryErr, backupErr)
+	if err == nil {
+		err = send(id, primary, backup)
+	}
+	if err == nil {
+		g.record(id, pair)
+	}
+	return err
+}
+
+func (g *groups) gateway(gateway rib.Gateway) (ipc.NexthopID, error) {
+	if id, exists := g.gateways[gateway]; exists || !gateway.IsValid() {
+		return id, nil
+	}
+	id := g.newID()
+	if err := g.kernel.AddGateway(id, gateway); err != nil {
+		return 0, err
+	}
+	g.gateways[gateway], g.objects[id] = id, gateway
+	return id, nil
+}
+
+func (g *groups) newID() ipc.NexthopID {
+	for {
+		g.lastID = max(g.lastID+1, firstID)
+		_, isGroup := g.routes[g.lastID]
+		_, isGateway := g.objects[g.lastID]
+		if !isGroup && !isGateway && !g.foreign[g.lastID] {
+			return g.lastID
+		}
+	}
+}
+
+// failOver takes lost gateways out of the groups, which moves all their routes at once.
+// The groups that are dropping packets go first.
+func (g *groups) failOver(narrow func(ipc.KernelGroup) ipc.KernelGroup) (err error) {
+	for _, urgent := range []bool{true, false} {
+		for id, pair := range g.members.All() {
+			if rest := narrow(pair); rest != pair && rest.Primary.IsValid() && urgent == (rest.Primary != pair.Primary) {
+				err = errors.Join(err, g.write(g.kernel.ReplaceGroup, id, rest))
+			}
+		}
+	}
+	return err
+}
+
+// sweep deletes the groups that no route uses, and then the gateways that no group uses.
+func (g *groups) sweep() error {
+	used := map[rib.Gateway]bool{}
+	for id, pair := range g.members.All() {
+		if g.routes[id] > 0 {
+			used[pair.Primary], used[pair.Backup] = true, true
+			continue
+		}
+		if err := g.kernel.DeleteNexthop(id); err != nil {
+			return err
+		}
+		g.unlist(id)
+		g.members.Delete(id)
+		delete(g.routes, id)
+	}
+	for id, gateway := range g.objects {
+		if used[gateway] {
+			continue
+		}
+		if err := g.kernel.DeleteNexthop(id); err != nil {
+			return err
+		}
+		delete(g.objects, id)
+		delete(g.gateways, gateway)
+	}
+	return nil
+}

@@ -1,0 +1,119 @@
+package rtnl
+
+import (
+	"errors"
+
+	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/sys/unix"
+
+	"hlpr/ipc"
+	"hlpr/rib"
+)
+
+// From linux/nexthop.h.
+const (
+	nhaResGroup        = 12
+	nhaResGroupBuckets = 1
+	nhaResGroupIdle    = 2
+	groupTypeResilient = 1
+
+	sizeofNhmsg  = 8
+	nhProtocol   = 2 // the offset in struct nhmsg
+	sizeofMember = 8
+)
+
+// A resilient group of one bucket gives that bucket to its heaviest member, and hands it on at once
+// when the member goes. The light member is therefore a backup that carries no traffic.
+const (
+	primaryWeight = 255
+	backupWeight  = 1
+)
+
+// A Nexthop is a nexthop object: either a gateway, or a group of them.
+type Nexthop struct {
+	ID              ipc.NexthopID
+	Ours            bool
+	Gateway         rib.Gateway
+	Primary, Backup ipc.NexthopID
+}
+
+func nexthopHeader(family byte, flags uint32) []byte {
+	return native.AppendUint32([]byte{family, 0, Protocol, 0}, flags)
+}
+
+// AddGateway creates the object for a gateway.
+func (c *Conn) AddGateway(id ipc.NexthopID, g rib.Gateway) error {
+	c.begin(unix.RTM_NEWNEXTHOP, unix.NLM_F_CREATE|unix.NLM_F_EXCL, nexthopHeader(family(g.Addr), unix.RTNH_F_ONLINK))
+	c.attr32(unix.NHA_ID, uint32(id))
+	c.attr32(unix.NHA_OIF, uint32(g.Interface))
+	c.attr(unix.NHA_GATEWAY, g.Addr.AsSlice())
+	return c.commitOne()
+}
+
+// AddGroup creates a group. The backup may be zero.
+func (c *Conn) AddGroup(id, primary, backup ipc.NexthopID) error {
+	return c.group(unix.NLM_F_CREATE|unix.NLM_F_EXCL, id, primary, backup)
+}
+
+// ReplaceGroup changes a group's members, and so every route that uses it, in one step.
+func (c *Conn) ReplaceGroup(id, primary, backup ipc.NexthopID) error {
+	return c.group(unix.NLM_F_REPLACE, id, primary, backup)
+}
+
+func (c *Conn) group(flags uint16, id, primary, backup ipc.NexthopID) error {
+	members := append(native.AppendUint32(nil, uint32(primary)), primaryWeight-1, 0, 0, 0)
+	if backup != 0 {
+		members = append(native.AppendUint32(members, uint32(backup)), backupWeight-1, 0, 0, 0)
+	}
+	buckets := nl.NewRtAttr(nhaResGroupBuckets, nl.Uint16Attr(1)).Serialize()
+	idle := nl.NewRtAttr(nhaResGroupIdle, nl.Uint32Attr(0)).Serialize()
+
+	c.begin(unix.RTM_NEWNEXTHOP, flags, nexthopHeader(unix.AF_UNSPEC, 0))
+	c.attr32(unix.NHA_ID, uint32(id))
+	c.attr(unix.NHA_GROUP, members)
+	c.attr(unix.NHA_GROUP_TYPE, nl.Uint16Attr(groupTypeResilient))
+	c.attr(nhaResGroup|unix.NLA_F_NESTED, append(buckets, idle...))
+	return c.commitOne()
+}
+
+// DeleteNexthop removes an object. No route may be using it: the kernel would walk its whole table to
+// find them, while holding the lock on all network configuration.
+func (c *Conn) DeleteNexthop(id ipc.NexthopID) error {
+	c.begin(unix.RTM_DELNEXTHOP, 0, make([]byte, sizeofNhmsg))
+	c.attr32(unix.NHA_ID, uint32(id))
+	if err := c.commitOne(); !errors.Is(err, unix.ENOENT) {
+		return err
+	}
+	return nil
+}
+
+// Nexthops returns all nexthop objects, ours or not. On a kernel that has no such thing, there are none.
+func Nexthops() (nexthops []Nexthop, err error) {
+	err = dump(unix.RTM_GETNEXTHOP, make([]byte, sizeofNhmsg),
+		func() { nexthops = nil },
+		func(m []byte) { nexthops = append(nexthops, parseNexthop(m)) })
+	if errors.Is(err, unix.EOPNOTSUPP) {
+		return nil, nil
+	}
+	return nexthops, err
+}
+
+func parseNexthop(m []byte) Nexthop {
+	n := Nexthop{Ours: m[nhProtocol] == Protocol}
+	for kind, value := range attributes(m[sizeofNhmsg:]) {
+		switch kind {
+		case unix.NHA_ID:
+			n.ID = ipc.NexthopID(native.Uint32(value))
+		case unix.NHA_OIF:
+			n.Gateway.Interface = int(native.Uint32(value))
+		case unix.NHA_GATEWAY:
+			n.Gateway.Addr = addr(value)
+		case unix.NHA_GROUP: // the kernel keeps the members in our order
+			n.Primary = ipc.NexthopID(native.Uint32(value))
+			if len(value) > sizeofMember {
+				n.Backup = ipc.NexthopID(native.Uint32(value[sizeofMember:]))
+			}
+		}
+	}
+	return n
+}

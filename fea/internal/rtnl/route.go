@@ -1,0 +1,130 @@
+package rtnl
+
+import (
+	"errors"
+	"maps"
+	"net/netip"
+
+	"golang.org/x/sys/unix"
+
+	"hlpr/internal/flat"
+	"hlpr/ipc"
+	"hlpr/rib"
+)
+
+// rtaNexthopID is RTA_NH_ID of linux/rtnetlink.h.
+const rtaNexthopID = 30
+
+// The offsets of the fields of struct rtmsg that we read.
+const (
+	rtmFamily   = 0
+	rtmDstLen   = 1
+	rtmTable    = 4
+	rtmProtocol = 5
+	rtmType     = 7
+)
+
+var (
+	routeTypes = map[rib.Action]byte{
+		rib.Forward: unix.RTN_UNICAST, rib.Blackhole: unix.RTN_BLACKHOLE, rib.Unreachable: unix.RTN_UNREACHABLE,
+	}
+	actions = map[byte]rib.Action{
+		unix.RTN_UNICAST: rib.Forward, unix.RTN_BLACKHOLE: rib.Blackhole, unix.RTN_UNREACHABLE: rib.Unreachable,
+	}
+)
+
+// A Write makes the route of a prefix what it says. The zero KernelRoute removes it.
+type Write struct {
+	Prefix netip.Prefix
+	Route  ipc.KernelRoute
+}
+
+// WriteRoutes applies up to BatchSize writes, and returns the kernel's refusals by index.
+// A refused write leaves the old route in place.
+func (c *Conn) WriteRoutes(writes []Write) (map[int]error, error) {
+	for i := range writes {
+		c.route(&writes[i])
+	}
+	refused, err := c.commit()
+	maps.DeleteFunc(refused, func(i int, err error) bool {
+		return writes[i].Route == ipc.KernelRoute{} && errors.Is(err, unix.ESRCH) // it was gone already
+	})
+	return refused, err
+}
+
+func (c *Conn) route(w *Write) {
+	dst, r := w.Prefix.Addr(), &w.Route
+	kind, flags, scope := uint16(unix.RTM_NEWROUTE), uint16(unix.NLM_F_CREATE|unix.NLM_F_REPLACE), byte(unix.RT_SCOPE_UNIVERSE)
+	if r.Action == "" {
+		kind, flags, scope = unix.RTM_DELROUTE, 0, unix.RT_SCOPE_NOWHERE
+	}
+	header := [unix.SizeofRtMsg]byte{family(dst), byte(w.Prefix.Bits()), 0, 0, unix.RT_TABLE_MAIN, Protocol, scope, routeTypes[r.Action]}
+	if r.Gateway.IsValid() {
+		native.PutUint32(header[8:], unix.RTNH_F_ONLINK)
+	}
+	c.begin(kind, flags, header[:])
+	c.attr(unix.RTA_DST, dst.AsSlice())
+	c.attr32(unix.RTA_PRIORITY, Metric)
+	if r.Source.IsValid() {
+		c.attr(unix.RTA_PREFSRC, r.Source.AsSlice())
+	}
+	if r.Group != 0 {
+		c.attr32(rtaNexthopID, uint32(r.Group))
+	}
+	if via := r.Gateway.Addr; via.IsValid() {
+		c.attr32(unix.RTA_OIF, uint32(r.Gateway.Interface))
+		if via.Is4() == dst.Is4() {
+			c.attr(unix.RTA_GATEWAY, via.AsSlice())
+		} else {
+			c.attr(unix.RTA_VIA, append(native.AppendUint16(nil, uint16(family(via))), via.AsSlice()...))
+		}
+	}
+}
+
+// Routes returns our routes.
+func Routes() (routes *flat.Map[netip.Prefix, ipc.KernelRoute], err error) {
+	err = dump(unix.RTM_GETROUTE, make([]byte, unix.SizeofRtMsg),
+		func() { routes = flat.NewMap[netip.Prefix, ipc.KernelRoute]() },
+		func(m []byte) {
+			if m[rtmProtocol] != Protocol {
+				return
+			}
+			if w, inOurPlace := parseRoute(m); inOurPlace {
+				routes.Set(w.Prefix, w.Route)
+			}
+		})
+	return routes, err
+}
+
+// parseRoute also reports whether the route has our table and metric.
+func parseRoute(m []byte) (w Write, inOurPlace bool) {
+	dst := netip.IPv6Unspecified()
+	if m[rtmFamily] == unix.AF_INET {
+		dst = netip.IPv4Unspecified()
+	} else if m[rtmFamily] != unix.AF_INET6 {
+		return w, false
+	}
+	r := ipc.KernelRoute{Action: actions[m[rtmType]]}
+	for kind, value := range attributes(m[unix.SizeofRtMsg:]) {
+		switch kind {
+		case unix.RTA_DST:
+			dst = addr(value)
+		case unix.RTA_PRIORITY:
+			inOurPlace = native.Uint32(value) == Metric && m[rtmTable] == unix.RT_TABLE_MAIN
+		case unix.RTA_PREFSRC:
+			r.Source = addr(value)
+		case rtaNexthopID:
+			r.Group = ipc.NexthopID(native.Uint32(value))
+		case unix.RTA_OIF:
+			r.Gateway.Interface = int(native.Uint32(value))
+		case unix.RTA_GATEWAY:
+			r.Gateway.Addr = addr(value)
+		case unix.RTA_VIA:
+			r.Gateway.Addr = addr(value[2:])
+		}
+	}
+	if r.Group != 0 || r.Action != rib.Forward {
+		r.Gateway = rib.Gateway{} // what the kernel filled in, and we did not ask for
+	}
+	return Write{netip.PrefixFrom(dst, int(m[rtmDstLen])), r}, inOurPlace
+}

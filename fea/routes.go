@@ -1,0 +1,182 @@
+package fea
+
+import (
+	"net/netip"
+	"time"
+
+	"hlpr/fea/internal/rtnl"
+	"hlpr/ipc"
+	"hlpr/rib"
+)
+
+const (
+	// writesPerTurn bounds how long a failover can wait behind a full table.
+	writesPerTurn = 32 * rtnl.BatchSize
+
+	firstRetry = time.Second
+	lastRetry  = 30 * time.Second
+)
+
+// narrow drops from a pair the gateways that are of no use now. A gateway whose session is lost may
+// still forward, so it stays if there is no other; the RIB has the last word on it.
+func (f *fea) narrow(pair ipc.KernelGroup) ipc.KernelGroup {
+	works := func(g rib.Gateway) bool { return g.IsValid() && f.working[g.Interface] != "" }
+	sound := func(g rib.Gateway) bool {
+		_, lost := f.lost.Get(g)
+		return works(g) && !lost
+	}
+	switch {
+	case sound(pair.Primary) && sound(pair.Backup):
+		return pair
+	case sound(pair.Primary), works(pair.Primary) && !sound(pair.Backup):
+		return ipc.KernelGroup{Primary: pair.Primary}
+	case works(pair.Backup):
+		return ipc.KernelGroup{Primary: pair.Backup}
+	}
+	return ipc.KernelGroup{}
+}
+
+// plan returns the route that the kernel should have for a prefix, given the one that it has.
+func (f *fea) plan(p netip.Prefix, have ipc.KernelRoute) ipc.KernelRoute {
+	entry, _ := f.entries.Get(p)
+	switch {
+	case f.closed, entry.Action == rib.Deliver, entry.Action == "":
+		return ipc.KernelRoute{}
+	case entry.Action != rib.Forward:
+		return ipc.KernelRoute{Action: entry.Action}
+	}
+	f.used[entry.Primary.Interface], f.used[entry.Backup.Interface] = true, true
+	pair := f.narrow(ipc.KernelGroup{Primary: entry.Primary, Backup: entry.Backup})
+	if !pair.Primary.IsValid() {
+		return ipc.KernelRoute{}
+	}
+
+	want := ipc.KernelRoute{Action: rib.Forward, Group: have.Group}
+	for _, source := range f.Source {
+		if source.Is4() == p.Addr().Is4() {
+			want.Source = source.WithZone("")
+		}
+	}
+	// After a failover the route's old group often is what the RIB now asks for, and nothing is written.
+	if members, _ := f.groups.members.Get(have.Group); members != pair || f.MaxNexthops == 0 {
+		if want.Group = f.groups.find(pair); want.Group == 0 {
+			want.Gateway = pair.Primary
+		}
+	}
+	return want
+}
+
+// writeStale brings some of the stale prefixes up to date.
+func (f *fea) writeStale() error {
+	batch := make([]rtnl.Write, 0, rtnl.BatchSize)
+	for range writesPerTurn {
+		if f.stale.Len() == 0 {
+			break
+		}
+		p, _ := f.stale.Pop()
+		have, _ := f.routes.Get(p)
+		if want := f.plan(p, have); want != have {
+			batch = append(batch, rtnl.Write{Prefix: p, Route: want})
+		} else {
+			f.refusals.Delete(p)
+		}
+		if len(batch) == rtnl.BatchSize {
+			if err := f.write(batch); err != nil {
+				return err
+			}
+			batch = batch[:0]
+		}
+	}
+	return f.write(batch)
+}
+
+func (f *fea) write(batch []rtnl.Write) error {
+	if len(batch) == 0 {
+		return nil
+	}
+	refused, err := f.kernel.WriteRoutes(batch)
+	if err != nil {
+		return err
+	}
+	for i, w := range batch {
+		if refusal := refused[i]; refusal != nil {
+			f.refusals.Set(w.Prefix, refusal.Error())
+			continue
+		}
+		old, _ := f.routes.Get(w.Prefix)
+		f.groups.count(old.Group, -1)
+		f.groups.count(w.Route.Group, +1)
+		f.routes.Put(w.Prefix, w.Route)
+		f.refusals.Delete(w.Prefix)
+	}
+	return nil
+}
+
+// retryRefused tries refused entries again, ever more slowly. A refusal that was only a race with a
+// failing link is gone before the first retry, and is never logged.
+func (f *fea) retryRefused(now time.Time) {
+	switch {
+	case f.refusals.Len() == 0:
+		f.retryWait = 0
+		return
+	case now.Before(f.retryAt) && f.retryWait != 0:
+		return
+	case f.retryWait != 0:
+		for p := range f.refusals.All() {
+			f.touch(p)
+		}
+		for p, reason := range f.refusals.All() {
+			f.log.Warn().Int("routes", f.refusals.Len()).Stringer("example", p).Str("reason", reason).
+				Msg("the kernel refuses routes; trying again")
+			break
+		}
+	}
+	f.retryWait = min(max(2*f.retryWait, firstRetry), lastRetry)
+	f.retryAt = now.Add(f.retryWait)
+}
+
+// audit reads back what the kernel has of ours, and has every prefix looked at again.
+// It is also how a new process adopts the work of the last one.
+func (f *fea) audit() error {
+	nexthops, err := rtnl.Nexthops()
+	if err != nil {
+		return err
+	}
+	found, err := rtnl.Routes()
+	if err != nil {
+		return err
+	}
+	f.groups.adopt(nexthops)
+	for p := range f.routes.All() {
+		if _, still := found.Get(p); !still {
+			f.routes.Delete(p)
+		}
+	}
+	for p, route := range found.All() {
+		f.routes.Set(p, route)
+		f.groups.count(route.Group, +1)
+		if _, wanted := f.entries.Get(p); !wanted || f.closed {
+			f.touch(p)
+		}
+	}
+	f.failOver()
+	f.review()
+	return nil
+}
+
+// review marks as stale each entry that the kernel does not have as it should.
+func (f *fea) review() {
+	for p := range f.entries.All() {
+		if have, _ := f.routes.Get(p); f.plan(p, have) != have {
+			f.touch(p)
+		}
+	}
+}
+
+func (f *fea) failOver() {
+	if err := f.groups.failOver(f.narrow); err != nil {
+		f.log.Debug().Err(err).Msg("a nexthop group has changed under us")
+	}
+}
+
+func (f *fea) touch(p netip.Prefix) { f.stale.Push(p, ipc.None{}) }

@@ -1,0 +1,133 @@
+package finder
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"hlpr/ipc"
+)
+
+// checkInterval is how often we look whether the registered processes are still on the bus.
+const checkInterval = time.Second
+
+type registry struct {
+	ctx       context.Context
+	node      *ipc.Node
+	log       zerolog.Logger
+	instances map[string]ipc.Instance // by name
+}
+
+func serveRegistry(ctx context.Context, node *ipc.Node, log zerolog.Logger) error {
+	ctx, stop := context.WithCancel(ctx)
+	r := &registry{ctx: ctx, node: node, log: log, instances: map[string]ipc.Instance{}}
+	ipc.Handle(node, ipc.Register, r.register)
+	ipc.Handle(node, ipc.Unregister, func(i ipc.Instance) (ipc.None, error) {
+		r.remove(i)
+		return ipc.None{}, nil
+	})
+	ipc.Handle(node, ipc.Resolve, r.resolve)
+	ipc.Handle(node, ipc.List, func(ipc.None) ([]ipc.Instance, error) { return r.list(), nil })
+	r.add(node.Self())
+
+	var watcher sync.WaitGroup
+	watcher.Go(r.watch)
+	defer watcher.Wait()
+	defer stop()
+	return node.Run(ctx, func(time.Time) {})
+}
+
+func (r *registry) list() []ipc.Instance {
+	return slices.SortedFunc(maps.Values(r.instances), func(a, b ipc.Instance) int { return strings.Compare(a.Name, b.Name) })
+}
+
+func (r *registry) register(i ipc.Instance) (ipc.None, error) {
+	if !isToken(i.Name) || !isToken(i.Incarnation) {
+		return ipc.None{}, errors.New("a name and an incarnation must be words, without dots, spaces or wildcards")
+	}
+	for _, rival := range r.list() {
+		if rival.Incarnation == i.Incarnation || !compete(rival, i) {
+			continue
+		}
+		if !r.gone(rival) {
+			return ipc.None{}, fmt.Errorf("%s is running already, as process %d", rival.Name, rival.PID)
+		}
+		r.remove(rival)
+	}
+	r.add(i)
+	return ipc.None{}, nil
+}
+
+func isToken(s string) bool { return s != "" && !strings.ContainsAny(s, ".*> \t\r\n") }
+
+func compete(a, b ipc.Instance) bool {
+	return a.Name == b.Name || slices.ContainsFunc(b.Interfaces, func(i ipc.Interface) bool {
+		return a.Offers(ipc.Interface{Name: i.Name, Major: i.Major})
+	})
+}
+
+func (r *registry) resolve(want ipc.Interface) (ipc.Instance, error) {
+	err := fmt.Errorf("no running process offers %v", want)
+	for _, i := range r.list() {
+		if i.Offers(want) {
+			return i, nil
+		}
+		for _, have := range i.Interfaces {
+			if have.Name == want.Name {
+				err = fmt.Errorf("%v is needed, but %s offers %v", want, i.Name, have)
+			}
+		}
+	}
+	return ipc.Instance{}, err
+}
+
+func (r *registry) add(i ipc.Instance) {
+	if r.instances[i.Name].Incarnation != i.Incarnation {
+		r.log.Debug().Str("name", i.Name).Int("pid", i.PID).Msg("process registered")
+	}
+	r.instances[i.Name] = i
+	r.node.Announce(ipc.Notice{Alive: true, Instance: i})
+}
+
+func (r *registry) remove(i ipc.Instance) {
+	if known, found := r.instances[i.Name]; found && known.Incarnation == i.Incarnation {
+		r.log.Debug().Str("name", i.Name).Int("pid", known.PID).Msg("process gone")
+		delete(r.instances, i.Name)
+		r.node.Announce(ipc.Notice{Instance: known})
+	}
+}
+
+// gone reports whether an instance has left the bus. The server knows that at once; one that is merely
+// slow to answer has not.
+func (r *registry) gone(i ipc.Instance) bool {
+	ctx, cancel := context.WithTimeout(r.ctx, checkInterval)
+	defer cancel()
+	_, err := ipc.CallInstance(ctx, r.node, i, ipc.Ping, ipc.None{})
+	return errors.Is(err, ipc.ErrGone)
+}
+
+func (r *registry) watch() {
+	for {
+		select {
+		case <-r.ctx.Done():
+			return
+		case <-time.After(checkInterval):
+		}
+		var instances []ipc.Instance
+		if !r.node.Do(r.ctx, func() { instances = r.list() }) {
+			return
+		}
+		for _, i := range instances {
+			if i.Name != ipc.Finder.Name && r.gone(i) {
+				r.node.Post(func() { r.remove(i) })
+			}
+		}
+	}
+}

@@ -1,0 +1,151 @@
+package finder
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/rs/zerolog"
+
+	"hlpr/internal/unixsock"
+	"hlpr/ipc"
+)
+
+const startTimeout = 30 * time.Second
+
+// A bus is the embedded NATS server, on a loopback port and behind a Unix socket.
+type bus struct {
+	dir     ipc.Dir
+	server  *server.Server
+	address string
+	socket  *net.UnixListener
+	relays  sync.WaitGroup
+}
+
+func startServer(dir ipc.Dir, users []string, log zerolog.Logger) (*bus, error) {
+	options := &server.Options{
+		Host: "127.0.0.1", Port: server.RANDOM_PORT,
+		NoSigs: true, NoSystemAccount: true,
+		AuthTimeout: startTimeout.Seconds(), // a starved process is not an intruder
+	}
+	for _, name := range users {
+		user, err := account(dir, name)
+		if err != nil {
+			return nil, err
+		}
+		options.Users = append(options.Users, user)
+	}
+	s, err := server.NewServer(options)
+	if err != nil {
+		return nil, err
+	}
+	s.SetLogger(serverLog{log}, false, false)
+	b := &bus{dir: dir, server: s}
+	if s.Start(); !s.ReadyForConnections(startTimeout) {
+		s.Shutdown()
+		return nil, errors.New("the bus cannot listen on 127.0.0.1; is the loopback interface up?")
+	}
+	if err := b.advertise(); err != nil {
+		b.stop()
+		return nil, err
+	}
+	return b, nil
+}
+
+func account(dir ipc.Dir, name string) (*server.User, error) {
+	password, err := dir.Password(name)
+	if errors.Is(err, fs.ErrNotExist) || err == nil && password == "" {
+		password = rand.Text()
+		err = writeFile(dir.PasswordFile(name), []byte(password+"\n"))
+	}
+	publish, subscribe := ipc.Permissions(name)
+	return &server.User{Username: name, Password: password, Permissions: &server.Permissions{
+		Publish:   &server.SubjectPermission{Allow: publish},
+		Subscribe: &server.SubjectPermission{Allow: subscribe},
+		Response:  &server.ResponsePermission{MaxMsgs: 1, Expires: time.Minute},
+	}}, err
+}
+
+// advertise opens the socket and writes the bus file.
+func (b *bus) advertise() (err error) {
+	b.address = b.server.Addr().String()
+	if b.socket, err = unixsock.Listen(b.dir.Socket()); err != nil {
+		return err
+	}
+	b.relays.Go(func() {
+		for {
+			conn, err := b.socket.Accept()
+			if errors.Is(err, net.ErrClosed) {
+				return
+			} else if err == nil {
+				b.relays.Go(func() { b.relay(conn) })
+			}
+		}
+	})
+	data, err := json.Marshal(ipc.Bus{Version: ipc.DirVersion, Address: b.address})
+	if err != nil {
+		return err
+	}
+	return writeFile(b.dir.BusFile(), append(data, '\n'))
+}
+
+// relay joins a connection on the Unix socket to the server, which listens only on TCP.
+func (b *bus) relay(client net.Conn) {
+	defer client.Close()
+	conn, err := net.Dial("tcp", b.address)
+	if err != nil {
+		return
+	}
+	b.relays.Go(func() {
+		defer conn.Close()
+		_, _ = io.Copy(conn, client) // either end's error is just the end of the connection
+	})
+	_, _ = io.Copy(client, conn)
+}
+
+func (b *bus) stop() {
+	_ = os.Remove(b.dir.BusFile()) // a stale one does no harm
+	if b.socket != nil {
+		_ = b.socket.Close()
+		_ = os.Remove(b.dir.Socket())
+	}
+	b.server.Shutdown()
+	b.server.WaitForShutdown()
+	b.relays.Wait()
+}
+
+// writeFile replaces a private file in one step, so that no reader sees half of it.
+func writeFile(path string, data []byte) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	if err := os.WriteFile(path+".new", data, 0o600); err != nil {
+		return err
+	}
+	return os.Rename(path+".new", path)
+}
+
+// serverLog passes the server's complaints to our log.
+type serverLog struct{ log zerolog.Logger }
+
+func (l serverLog) Errorf(format string, v ...any) {
+	l.log.Warn().Msg("nats: " + fmt.Sprintf(format, v...))
+}
+func (l serverLog) Fatalf(format string, v ...any) {
+	l.log.Error().Msg("nats: " + fmt.Sprintf(format, v...))
+}
+func (l serverLog) Warnf(format string, v ...any) {
+	l.log.Debug().Msg("nats: " + fmt.Sprintf(format, v...))
+}
+func (serverLog) Noticef(string, ...any) {}
+func (serverLog) Debugf(string, ...any)  {}
+func (serverLog) Tracef(string, ...any)  {}

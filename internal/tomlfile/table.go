@@ -1,0 +1,188 @@
+// Package tomlfile reads TOML files strictly, and reports each fault with its file, line and cause.
+// A reader asks for the keys that it knows; whatever it did not ask for is an unknown key.
+package tomlfile
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/BurntSushi/toml"
+	"github.com/agnivade/levenshtein"
+
+	"hlpr/internal/textfile"
+)
+
+// maxFaults bounds the report on a file that is wrong throughout.
+const maxFaults = 20
+
+type file struct {
+	name   string
+	lines  []string
+	tables []*Table
+	faults []*textfile.Error
+}
+
+// A Table is a table of a file, or the whole file.
+type Table struct {
+	// Label starts the table's error messages, as in "neighbor 192.0.2.2".
+	Label string
+
+	file    *file
+	path    []any // keys and array indices
+	values  map[string]any
+	known   []string
+	missing []string
+}
+
+// Read parses a file.
+func Read(path string) (*Table, error) {
+	var text strings.Builder
+	err := textfile.Lines(path, func(line string) error {
+		text.WriteString(line + "\n")
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, text.String())
+}
+
+// Parse parses the text of a file.
+func Parse(name, text string) (*Table, error) {
+	var values map[string]any
+	if _, err := toml.Decode(text, &values); err != nil {
+		fault := &textfile.Error{File: name, Err: err}
+		if syntax, ok := errors.AsType[toml.ParseError](err); ok {
+			fault.Line, fault.Err = lineOf(text, syntax.Position), errors.New(syntax.Message+quoteHint(text, syntax))
+		}
+		return nil, fault
+	}
+	f := &file{name: name, lines: strings.SplitAfter(text, "\n")}
+	return f.table("", nil, values), nil
+}
+
+// lineOf counts for itself: the parser blames the next line when it stumbles over a line's end.
+func lineOf(text string, at toml.Position) int {
+	return 1 + strings.Count(text[:min(max(at.Start, 0), max(len(text)-1, 0))], "\n")
+}
+
+// quoteHint explains the commonest fault of syntax: an address or a word without its quotes.
+func quoteHint(text string, syntax toml.ParseError) string {
+	line := strings.Split(text, "\n")[lineOf(text, syntax.Position)-1]
+	line, _, _ = strings.Cut(line, "#")
+	_, value, _ := strings.Cut(line, "=")
+	if value = strings.TrimSpace(value); value == "" || strings.ContainsAny(value, `"'[{ `) {
+		return ""
+	}
+	if _, err := toml.Decode("key = "+value, new(map[string]any)); err == nil {
+		return ""
+	}
+	return fmt.Sprintf(`; text needs straight quotes, as in "%s"`, strings.Trim(value, "“”‘’"))
+}
+
+func (f *file) table(label string, path []any, values map[string]any) *Table {
+	t := &Table{Label: label, file: f, path: path, values: values}
+	f.tables = append(f.tables, t)
+	return t
+}
+
+func (t *Table) below(steps ...any) []any { return slices.Concat(t.path, steps) }
+
+func (t *Table) take(key string) (any, bool) {
+	t.known = append(t.known, key)
+	v, present := t.values[key]
+	return v, present
+}
+
+// Has reports whether the file sets a key.
+func (t *Table) Has(key string) bool {
+	_, present := t.values[key]
+	return present
+}
+
+// Table returns a table within t. It is empty if the file lacks it.
+func (t *Table) Table(key string) *Table {
+	v, present := t.take(key)
+	values, ok := v.(map[string]any)
+	if present && !ok {
+		t.Failf(key, "%s must be one table, headed [%s]", key, key)
+		return &Table{file: &file{}}
+	}
+	return t.file.table(key, t.below(key), values)
+}
+
+// Tables returns an array of tables within t.
+func (t *Table) Tables(key string) []*Table {
+	v, present := t.take(key)
+	items, ok := array(v)
+	var tables []*Table
+	for i, item := range items {
+		values, isTable := item.(map[string]any)
+		if ok = ok && isTable; ok {
+			tables = append(tables, t.file.table(key, t.below(key, i), values))
+		}
+	}
+	if present && !ok {
+		t.Failf(key, "each %s must be a table, headed [[%s]]", key, key)
+	}
+	return tables
+}
+
+// Failf records a fault at a key, or at the table itself if it lacks that key.
+func (t *Table) Failf(key, format string, args ...any) {
+	t.fail(t.below(key), fmt.Errorf(format, args...))
+}
+
+func (t *Table) fail(path []any, err error) {
+	if t.Label != "" {
+		err = fmt.Errorf("%s: %w", t.Label, err)
+	}
+	if f := t.file; len(f.faults) < maxFaults {
+		f.faults = append(f.faults, &textfile.Error{File: f.name, Line: f.locate(path), Err: err})
+	}
+}
+
+// Err ends the reading. It returns all the faults of the file, in the order of their lines.
+func (t *Table) Err() error {
+	for _, table := range t.file.tables {
+		table.checkKeys()
+	}
+	slices.SortStableFunc(t.file.faults, func(a, b *textfile.Error) int { return cmp.Compare(a.Line, b.Line) })
+	var all []error
+	for _, fault := range t.file.faults {
+		all = append(all, fault)
+	}
+	return errors.Join(all...)
+}
+
+func (t *Table) checkKeys() {
+	for _, key := range slices.Sorted(maps.Keys(t.values)) {
+		if slices.Contains(t.known, key) {
+			continue
+		}
+		meant := t.closest(key)
+		if meant == "" {
+			t.Failf(key, "unknown key %q; the keys here are %s", key, strings.Join(t.known, ", "))
+			continue
+		}
+		t.Failf(key, "unknown key %q; did you mean %q?", key, meant)
+		t.missing = slices.DeleteFunc(t.missing, func(k string) bool { return k == meant })
+	}
+	for _, key := range t.missing {
+		t.Failf(key, "%s is required", key)
+	}
+}
+
+func (t *Table) closest(key string) (best string) {
+	limit := 1 + len(key)/4
+	for _, known := range t.known {
+		if d := levenshtein.ComputeDistance(strings.ToLower(key), known); d <= limit {
+			best, limit = known, d-1
+		}
+	}
+	return best
+}

@@ -1,0 +1,101 @@
+package ipc
+
+import "github.com/fxamacker/cbor/v2"
+
+// A credit goes from a reader to an owner, as JSON.
+type credit struct {
+	Action      action `json:"action"`
+	Reader      string `json:"reader"`
+	Incarnation string `json:"incarnation"`
+	Stream      string `json:"stream"`
+	Applied     uint64 `json:"applied"` // the last batch that the reader has dealt with
+}
+
+type action string
+
+const (
+	actionOpen  action = "open"
+	actionAck   action = "ack"
+	actionProbe action = "probe" // an ack that asks for a batch, even an empty one
+	actionClose action = "close"
+)
+
+// A batch goes from an owner to a reader, as CBOR. As in a BGP UPDATE, keys with one value share it.
+type batch[K, V any] struct {
+	header
+	Rows    []group[K, V] `json:"rows,omitempty"`
+	Deleted []K           `json:"deleted,omitempty"`
+}
+
+type header struct {
+	Incarnation string `json:"incarnation"`
+	Number      uint64 `json:"number"`             // from 1; 0 says that the owner does not know the stream
+	Complete    bool   `json:"complete,omitempty"` // the snapshot ends with this batch
+}
+
+type group[K, V any] struct {
+	Value V   `json:"value"`
+	Keys  []K `json:"keys"`
+}
+
+// A batch closes at either limit. With one last value of the largest kind, a prefix record, it stays
+// under the 1 MiB that NATS carries.
+const (
+	batchRows  = 2048
+	batchBytes = 192 << 10
+)
+
+// window is how many batches may be unacknowledged.
+const window = 4
+
+// Enumerations travel by name. Addresses, prefixes and packed lists travel as bytes.
+var (
+	encoding = must(cbor.EncOptions{TextMarshaler: cbor.TextMarshalerTextString}.EncMode())
+	decoding = must(cbor.DecOptions{TextUnmarshaler: cbor.TextUnmarshalerTextString}.DecMode())
+)
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// A batcher fills a batch, encoding each distinct value once.
+type batcher[K, V comparable] struct {
+	batch[K, cbor.RawMessage]
+	groups      map[V]int
+	rows, bytes int
+	err         error
+}
+
+func (b *batcher[K, V]) full() bool { return b.rows >= batchRows || b.bytes >= batchBytes }
+
+func (b *batcher[K, V]) add(k K, v V, present bool) {
+	if b.rows++; !present {
+		b.Deleted = append(b.Deleted, k)
+		return
+	}
+	at, seen := b.groups[v]
+	if !seen {
+		value, err := encoding.Marshal(v)
+		if err != nil {
+			b.err = err
+		}
+		if b.groups == nil {
+			b.groups = map[V]int{}
+		}
+		at = len(b.Rows)
+		b.groups[v] = at
+		b.Rows = append(b.Rows, group[K, cbor.RawMessage]{Value: value})
+		b.bytes += len(value)
+	}
+	b.Rows[at].Keys = append(b.Rows[at].Keys, k)
+}
+
+func (b *batcher[K, V]) encode() ([]byte, error) {
+	if b.err != nil {
+		return nil, b.err
+	}
+	return encoding.Marshal(&b.batch)
+}

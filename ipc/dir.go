@@ -1,0 +1,70 @@
+package ipc
+
+import (
+	"encoding/json"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"hlpr/internal/unixsock"
+)
+
+// A Dir is the directory through which a router's processes, and its operator, find its bus.
+type Dir string
+
+// DirVersion is the version of the files in a Dir.
+const DirVersion = 1
+
+// A Bus is the content of a Dir's bus file.
+type Bus struct {
+	Version int    `json:"version"`
+	Address string `json:"address"` // host:port of the NATS server
+}
+
+// BusFile returns the path of the file that holds the Bus.
+func (d Dir) BusFile() string { return filepath.Join(string(d), "bus.json") }
+
+// Socket returns the path of a Unix socket that leads to the bus, from any network namespace.
+func (d Dir) Socket() string { return filepath.Join(string(d), "bus.sock") }
+
+// PasswordFile returns the path of the file that holds a process's password for the bus.
+func (d Dir) PasswordFile(user string) string { return filepath.Join(string(d), "credentials", user) }
+
+// Password reads a process's password.
+func (d Dir) Password(user string) (string, error) {
+	b, err := os.ReadFile(d.PasswordFile(user))
+	return strings.TrimSpace(string(b)), err
+}
+
+// Bus reads the bus file.
+func (d Dir) Bus() (Bus, error) {
+	var bus Bus
+	b, err := os.ReadFile(d.BusFile())
+	if err != nil {
+		return bus, err
+	}
+	if err := json.Unmarshal(b, &bus); err != nil {
+		return bus, fmt.Errorf("%s: %w", d.BusFile(), err)
+	}
+	if bus.Version > DirVersion {
+		return bus, fmt.Errorf("%s is of version %d, and this hlpr reads up to version %d", d.BusFile(), bus.Version, DirVersion)
+	}
+	return bus, nil
+}
+
+// A dialer connects the NATS client wherever the bus is now, whatever address the client asks for.
+type dialer func() (net.Conn, error)
+
+func (dial dialer) Dial(_, _ string) (net.Conn, error) { return dial() }
+
+func (d Dir) dialTCP() (net.Conn, error) {
+	bus, err := d.Bus()
+	if err != nil {
+		return nil, err
+	}
+	return net.DialTimeout("tcp", bus.Address, callTimeout)
+}
+
+func (d Dir) dialSocket() (net.Conn, error) { return unixsock.Dial(d.Socket()) }

@@ -1,0 +1,136 @@
+package ipc
+
+import (
+	"fmt"
+
+	"github.com/nats-io/nats.go"
+)
+
+// silentProbes is how many probes may go unanswered before we ask the finder whether the owner has changed.
+const silentProbes = 2
+
+// A follower keeps a stream open to whoever owns a table, and notices when it breaks.
+type follower struct {
+	node       *Node
+	iface      Interface
+	table      string
+	copy       replicated
+	onComplete func()
+
+	needed, complete, closed bool
+
+	owner      Instance
+	locating   bool
+	stream     string
+	inbox      *nats.Subscription
+	applied    uint64
+	unanswered int
+}
+
+func (f *follower) String() string { return f.iface.Name + "." + f.table }
+
+// replicated is a Replica of any type.
+type replicated interface {
+	beginSnapshot()
+	decode(data []byte) (h header, apply func(), err error) // off the loop; apply is for the loop
+	endSnapshot()
+}
+
+// locate asks the finder for the owner. If there is none yet, its birth notice will tell us.
+func (f *follower) locate() {
+	if f.locating || f.closed {
+		return
+	}
+	f.locating = true
+	n, asked := f.node, f.owner.Incarnation
+	n.helpers.Go(func() {
+		owner, err := Call(n.life, n, Resolve, f.iface)
+		n.Post(func() {
+			if f.locating = false; err == nil && f.owner.Incarnation == asked { // else a notice has overtaken this
+				f.found(owner)
+			}
+		})
+	})
+}
+
+func (f *follower) found(owner Instance) {
+	switch {
+	case f.closed || !owner.Offers(f.iface):
+	case owner.Incarnation == f.owner.Incarnation:
+		f.tell(actionProbe) // it has been off the bus
+	default:
+		f.open(owner)
+	}
+}
+
+func (f *follower) open(owner Instance) {
+	f.endStream()
+	n := f.node
+	n.streams++
+	stream := fmt.Sprintf("%s-%d", n.self.Incarnation, n.streams)
+	inbox, err := n.conn.Subscribe(rowsSubject(owner.Name, n.self.Name, stream), func(msg *nats.Msg) {
+		h, apply, err := f.copy.decode(msg.Data)
+		n.Post(func() {
+			if stream == f.stream {
+				f.receive(h, apply, err)
+			}
+		})
+	})
+	if err != nil {
+		n.Fail(err)
+		return
+	}
+	f.owner, f.stream, f.inbox, f.applied, f.unanswered = owner, stream, inbox, 0, 0
+	f.copy.beginSnapshot()
+	f.tell(actionOpen)
+}
+
+func (f *follower) receive(h header, apply func(), err error) {
+	switch {
+	case err != nil:
+		// Asking again at once would only spin. The next tick opens a new stream.
+		f.node.log.Error().Err(err).Stringer("table", f).Msg("the owner sent rows that make no sense")
+		f.endStream()
+		return
+	case h.Number != f.applied+1 || h.Incarnation != f.owner.Incarnation:
+		f.node.log.Info().Stringer("table", f).Msg("a batch was lost; taking a new snapshot")
+		f.open(f.owner)
+		return
+	}
+	apply()
+	f.applied, f.unanswered = h.Number, 0
+	f.tell(actionAck)
+	if h.Complete {
+		f.copy.endSnapshot()
+		if f.complete = true; f.onComplete != nil {
+			f.onComplete()
+		}
+	}
+}
+
+// probe asks the owner for a sign of life. The number on its answer shows whether a batch was lost.
+func (f *follower) probe() {
+	if f.unanswered++; f.stream == "" || f.unanswered > silentProbes {
+		f.locate()
+	}
+	f.tell(actionProbe)
+}
+
+func (f *follower) tell(a action) {
+	if n := f.node; f.stream != "" {
+		n.publishJSON(creditSubject(f.owner, f.iface.Name, f.table), credit{a, n.self.Name, n.self.Incarnation, f.stream, f.applied})
+	}
+}
+
+func (f *follower) endStream() {
+	if f.stream != "" {
+		f.tell(actionClose)
+		_ = f.inbox.Unsubscribe() // it fails only if the connection is closed
+		f.owner, f.stream = Instance{}, ""
+	}
+}
+
+func (f *follower) close() {
+	f.endStream()
+	f.closed = true
+}

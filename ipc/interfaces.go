@@ -1,0 +1,81 @@
+package ipc
+
+import (
+	"net/netip"
+
+	"hlpr/hlp"
+	"hlpr/rib"
+)
+
+// The session process speaks with the neighbors.
+var (
+	Session = Interface{"session", 1, 0}
+
+	// Adjacencies has the established sessions, by the neighbor's address.
+	Adjacencies = Spec[netip.Addr, hlp.Adjacency]{Session, "adjacencies"}
+
+	// HeardLSAs and HeardFPVs are what each neighbor has said. A row may come before its adjacency.
+	HeardLSAs = Spec[NeighborLink, hlp.LSA]{Session, "heard_lsas"}
+	HeardFPVs = Spec[NeighborDestination, hlp.FPV]{Session, "heard_fpvs"}
+	// HeardRecords has the newest record that any neighbor has sent of each origin.
+	HeardRecords = Spec[hlp.ASN, hlp.Record]{Session, "heard_records"}
+
+	// The Told tables are the session's copies of LSAs, Records and FPVs, for their owners to recall.
+	ToldLSAs    = Spec[hlp.Link, hlp.FloodedLSA]{Session, "told_lsas"}
+	ToldRecords = Spec[hlp.ASN, hlp.FloodedRecord]{Session, "told_records"}
+	ToldFPVs    = Spec[ClassDestination, hlp.FPV]{Session, "told_fpvs"}
+
+	// Neighbors describes every configured neighbor.
+	Neighbors = Method[None, []NeighborStatus]{Session, "neighbors"}
+	// CloseSessions tells the neighbors that the router is shutting down.
+	CloseSessions = Method[None, None]{Session, "shutdown"}
+)
+
+// The lib process keeps the link-state base and the prefix map.
+var (
+	Lib = Interface{"lib", 1, 0}
+
+	// LSAs and Records are what is in scope, and who is to be told of it.
+	LSAs    = Spec[hlp.Link, hlp.FloodedLSA]{Lib, "lsas"}
+	Records = Spec[hlp.ASN, hlp.FloodedRecord]{Lib, "records"}
+	// Offers has the routes that link state gives, by destination.
+	Offers = Spec[hlp.ASN, hlp.Offers]{Lib, "offers"}
+	// Cycles has the members of a provider cycle, by the neighbor AS whose link is suspended for it.
+	Cycles = Spec[hlp.ASN, hlp.Path]{Lib, "cycles"}
+)
+
+// The decision process selects routes.
+var (
+	Decision = Interface{"decision", 1, 0}
+
+	// Routes has the choice for each destination.
+	Routes = Spec[hlp.ASN, hlp.Choice]{Decision, "routes"}
+	// FPVs has what each class of neighbor is to be told.
+	FPVs = Spec[ClassDestination, hlp.FPV]{Decision, "fpvs"}
+)
+
+// The rib process turns routes into forwarding entries.
+var (
+	RIB = Interface{"rib", 1, 0}
+
+	// Entries is the forwarding table as it should be.
+	Entries = Spec[netip.Prefix, rib.Entry]{RIB, "entries"}
+	// LostGateways has the gateways whose sessions are down. It changes before Entries does.
+	LostGateways = Spec[rib.Gateway, None]{RIB, "lost_gateways"}
+)
+
+// The fea process programs the kernel.
+var (
+	FEA = Interface{"fea", 1, 0}
+
+	// Addresses has our addresses on the interfaces that work.
+	Addresses = Spec[rib.Address, None]{FEA, "addresses"}
+	// KernelRoutes and KernelGroups are what the kernel has of ours.
+	KernelRoutes = Spec[netip.Prefix, KernelRoute]{FEA, "routes"}
+	KernelGroups = Spec[NexthopID, KernelGroup]{FEA, "groups"}
+	// Refusals has the kernel's reason for each entry that it would not take.
+	Refusals = Spec[netip.Prefix, string]{FEA, "refusals"}
+
+	// RemoveRoutes takes all that is ours out of the kernel, because the router is shutting down.
+	RemoveRoutes = Method[None, None]{FEA, "shutdown"}
+)

@@ -1,0 +1,126 @@
+package ipc
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+)
+
+// tickInterval paces the probes that reveal a lost message on an idle stream.
+const tickInterval = 2 * time.Second
+
+type loop struct {
+	mu    sync.Mutex
+	queue []func()
+	wake  chan struct{}
+	err   error
+}
+
+// Post runs f on the node's loop, after whatever was posted before. It never blocks.
+func (n *Node) Post(f func()) {
+	n.mu.Lock()
+	n.queue = append(n.queue, f)
+	n.mu.Unlock()
+	n.Wake()
+}
+
+// Wake asks for another turn of the loop.
+func (n *Node) Wake() {
+	select {
+	case n.wake <- struct{}{}:
+	default:
+	}
+}
+
+// Do runs f on the node's loop and waits for it, which holds a fast producer back.
+// If the context ends first it returns false, and f may yet run.
+func (n *Node) Do(ctx context.Context, f func()) bool {
+	done := make(chan struct{})
+	n.Post(func() {
+		f()
+		close(done)
+	})
+	select {
+	case <-done:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+// Fail makes Run return err.
+func (n *Node) Fail(err error) { n.Post(func() { n.err = err }) }
+
+// Run is the node's loop. Each turn applies the input that has arrived, calls settle, and sends what has
+// changed in the node's own tables. There is a turn at least every few seconds.
+//
+// Until every followed table is complete, settle is not called and readers get nothing. So a process that
+// has just restarted never publishes a half-built table. Run returns nil when ctx ends.
+func (n *Node) Run(ctx context.Context, settle func(now time.Time)) error {
+	ticker := time.NewTicker(tickInterval)
+	defer ticker.Stop()
+	for {
+		n.mu.Lock()
+		queue := n.queue
+		n.queue = nil
+		n.mu.Unlock()
+		for _, f := range queue {
+			f()
+		}
+		if n.err != nil {
+			return n.err
+		}
+
+		if n.ready = n.ready || len(n.waiting()) == 0; n.ready {
+			settle(time.Now())
+			for _, t := range n.tables {
+				t.send()
+			}
+		}
+
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-n.wake:
+		case now := <-ticker.C:
+			n.tick(now)
+		}
+	}
+}
+
+// Sync runs the loop just until every followed table is complete. It is how a command reads tables.
+func (n *Node) Sync(ctx context.Context) error {
+	for _, f := range n.followers {
+		if _, err := Call(ctx, n, Resolve, f.iface); err != nil {
+			return err
+		}
+	}
+	ctx, done := context.WithCancel(ctx)
+	defer done()
+	n.ready = false
+	if err := n.Run(ctx, func(time.Time) { done() }); err != nil || n.ready {
+		return err
+	}
+	return fmt.Errorf("still waiting for %s: %w", strings.Join(n.waiting(), ", "), context.Cause(ctx))
+}
+
+func (n *Node) waiting() []string {
+	tables := []string{}
+	for _, f := range n.followers {
+		if f.needed && !f.complete {
+			tables = append(tables, f.String())
+		}
+	}
+	return tables
+}
+
+func (n *Node) tick(now time.Time) {
+	for _, f := range n.followers {
+		f.probe()
+	}
+	for _, t := range n.tables {
+		t.dropReaders(func(r *readerState) bool { return now.Sub(r.heard) > readerTimeout })
+	}
+}

@@ -1,0 +1,71 @@
+package ipc
+
+import (
+	"net/netip"
+	"time"
+
+	"hlpr/hlp"
+	"hlpr/rib"
+)
+
+// NeighborLink is the key of one neighbor's LSA.
+type NeighborLink struct {
+	Neighbor netip.Addr `json:"neighbor"`
+	hlp.Link
+}
+
+// NeighborDestination is the key of one neighbor's FPV.
+type NeighborDestination struct {
+	Neighbor    netip.Addr `json:"neighbor"`
+	Destination hlp.ASN    `json:"destination"`
+}
+
+// ClassDestination is the key of an FPV for one class of neighbor.
+type ClassDestination struct {
+	Class       hlp.Audience `json:"class"`
+	Destination hlp.ASN      `json:"destination"`
+}
+
+// NeighborStatus describes a configured neighbor.
+type NeighborStatus struct {
+	Address     netip.Addr   `json:"address"`
+	ASN         hlp.ASN      `json:"asn"`
+	Relation    hlp.Relation `json:"relation"`
+	Protocol    string       `json:"protocol"`
+	Description string       `json:"description,omitempty"`
+	Interface   string       `json:"interface,omitempty"`
+
+	State     string    `json:"state"`
+	Since     time.Time `json:"since"` // when the session last came up or went down
+	Flaps     int       `json:"flaps"` // how often an established session has been lost
+	LastError string    `json:"last_error,omitempty"`
+
+	Cost     hlp.Cost `json:"cost,omitempty"`
+	Synced   bool     `json:"synced"` // its end marker has come
+	Received Counts   `json:"received"`
+	Sent     Counts   `json:"sent"`
+}
+
+// Counts tallies updates over all the sessions with a neighbor. A withdrawal is an update too.
+type Counts struct {
+	LSAs    int `json:"lsas"`
+	FPVs    int `json:"fpvs"`
+	Records int `json:"records"`
+}
+
+// A NexthopID names one of the kernel's nexthop objects.
+type NexthopID uint32
+
+// A KernelRoute is a route in the kernel. If it forwards, it does so by a group or else by a gateway.
+type KernelRoute struct {
+	Action  rib.Action  `json:"action"`
+	Group   NexthopID   `json:"group"`
+	Gateway rib.Gateway `json:"gateway"`
+	Source  netip.Addr  `json:"source"` // for packets that this machine sends itself
+}
+
+// A KernelGroup is a nexthop group. Its backup carries no traffic while the primary works.
+type KernelGroup struct {
+	Primary rib.Gateway `json:"primary"`
+	Backup  rib.Gateway `json:"backup"`
+}

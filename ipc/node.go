@@ -1,0 +1,230 @@
+package ipc
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/rs/zerolog"
+)
+
+// Operator is the name under which commands connect to the bus.
+const Operator = "operator"
+
+// retryWait is the pause between attempts to reach a bus or a finder that is restarting.
+const retryWait = 25 * time.Millisecond
+
+// A Node is one process's place on the bus.
+type Node struct {
+	self Instance
+	conn *nats.Conn
+	log  zerolog.Logger
+
+	// life ends with Close, and with it every goroutine in helpers.
+	life    context.Context
+	end     context.CancelFunc
+	helpers sync.WaitGroup
+
+	loop
+	methods   map[string]func(request []byte) (any, error)
+	tables    map[string]owned
+	followers []*follower
+	streams   int // opened so far
+	ready     bool
+}
+
+func newNode(name string, offers []Interface, log zerolog.Logger) *Node {
+	n := &Node{
+		self:    Instance{Name: name, Incarnation: rand.Text()[:12], PID: os.Getpid(), Started: time.Now(), Interfaces: offers},
+		log:     log,
+		loop:    loop{wake: make(chan struct{}, 1)},
+		methods: map[string]func([]byte) (any, error){},
+		tables:  map[string]owned{},
+	}
+	n.life, n.end = context.WithCancel(context.Background())
+	Handle(n, Ping, func(None) (Health, error) { return Health{Waiting: n.waiting()}, nil })
+	return n
+}
+
+// Join connects a process to its router's bus, and registers the interfaces that it offers.
+// It waits for the bus to come up. The node stays connected and registered through restarts of the finder.
+func Join(ctx context.Context, dir Dir, name string, log zerolog.Logger, offers ...Interface) (*Node, error) {
+	n := newNode(name, offers, log)
+	connect := func() error { return n.connect(dir, dir.dialTCP) }
+	if err := n.retry(ctx, "waiting for the bus", connect); err != nil {
+		return nil, err
+	}
+	if err := n.register(ctx); err != nil {
+		n.end()
+		n.conn.Close()
+		return nil, err
+	}
+	return n, nil
+}
+
+// Dial connects a command to the bus of a running router. Unlike Join, it does not wait for one.
+func Dial(dir Dir) (*Node, error) {
+	n := newNode(Operator, nil, zerolog.Nop())
+	if err := n.connect(dir, dir.dialSocket); err != nil {
+		if errors.Is(err, os.ErrPermission) {
+			return nil, fmt.Errorf("you may not use the router in %s: %w", dir, err)
+		}
+		return nil, fmt.Errorf("no router is running in %s (%w)", dir, err)
+	}
+	return n, nil
+}
+
+func (n *Node) connect(dir Dir, dial dialer) error {
+	name := n.self.Name
+	if _, err := dir.Password(name); err != nil {
+		return err
+	}
+	conn, err := nats.Connect("nats://bus", nats.SetCustomDialer(dial), nats.SkipHostLookup(), nats.Name(name),
+		nats.UserInfoHandler(func() (string, string) {
+			password, _ := dir.Password(name) // without it we are refused, and try again
+			return name, password
+		}),
+		nats.CustomInboxPrefix(inboxPrefix(name)),
+		nats.Timeout(callTimeout),
+		nats.MaxReconnects(-1), nats.IgnoreAuthErrorAbort(),
+		nats.CustomReconnectDelay(func(attempts int) time.Duration { return min(time.Duration(attempts)*retryWait, time.Second) }),
+		nats.ReconnectBufSize(-1), // what was published while we were away is stale
+		nats.ReconnectHandler(func(*nats.Conn) { n.Post(n.rejoin) }),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { n.log.Warn().Err(err).Msg("bus error") }),
+	)
+	if err != nil {
+		return err
+	}
+	n.conn = conn
+	if err := n.subscribe(); err != nil {
+		conn.Close()
+		return err
+	}
+	return nil
+}
+
+func (n *Node) subscribe() error {
+	address := n.self
+	if address.Name == Finder.Name {
+		address = theFinder
+	}
+	handlers := map[string]func(*nats.Msg){
+		callSubject(address, "*", "*"):  n.serveCall,
+		creditSubject(n.self, "*", "*"): n.serveCredit,
+		noticeSubject:                   n.hearNotice,
+	}
+	for subject, handle := range handlers {
+		if _, err := n.conn.Subscribe(subject, func(m *nats.Msg) { n.Post(func() { handle(m) }) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// retry repeats an attempt until it succeeds or is refused.
+func (n *Node) retry(ctx context.Context, doing string, attempt func() error) error {
+	const attemptsBeforeWarning = 100
+	for attempts := 1; ; attempts++ {
+		err := attempt()
+		if _, refused := errors.AsType[Refusal](err); err == nil || refused {
+			return err
+		}
+		if attempts == attemptsBeforeWarning {
+			n.log.Warn().Err(err).Msg(doing)
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(retryWait * time.Duration(1+min(attempts/attemptsBeforeWarning, 10))):
+		}
+	}
+}
+
+func (n *Node) registers() bool { return n.self.Name != Finder.Name && n.self.Name != Operator }
+
+func (n *Node) register(ctx context.Context) error {
+	if !n.registers() {
+		return nil
+	}
+	return n.retry(ctx, "waiting for the finder", func() error {
+		_, err := Call(ctx, n, Register, n.self)
+		return err
+	})
+}
+
+// rejoin makes up for whatever was lost while the bus or the finder was away.
+func (n *Node) rejoin() {
+	n.helpers.Go(func() {
+		if err := n.register(n.life); err != nil && n.life.Err() == nil {
+			n.Fail(err)
+		}
+	})
+	for _, f := range n.followers {
+		f.probe()
+	}
+}
+
+// Announce publishes a birth or a death. Only the finder may.
+func (n *Node) Announce(notice Notice) { n.publishJSON(noticeSubject, notice) }
+
+func (n *Node) hearNotice(msg *nats.Msg) {
+	var notice Notice
+	if err := json.Unmarshal(msg.Data, &notice); err != nil {
+		n.log.Warn().Err(err).Msg("bad notice from the finder")
+		return
+	}
+	who := notice.Instance
+	switch {
+	case !notice.Alive && who.Incarnation == n.self.Incarnation, notice.Alive && who.Name == Finder.Name:
+		n.rejoin()
+	case notice.Alive:
+		for _, f := range n.followers {
+			f.found(who)
+		}
+	default:
+		for _, t := range n.tables {
+			t.dropReaders(func(r *readerState) bool { return r.incarnation == who.Incarnation })
+		}
+	}
+}
+
+// publish sends at most once. Whoever needs more than that notices the loss, so an error is no news.
+func (n *Node) publish(subject string, data []byte) {
+	if err := n.conn.Publish(subject, data); err != nil {
+		n.log.Debug().Err(err).Str("subject", subject).Msg("message not sent")
+	}
+}
+
+func (n *Node) publishJSON(subject string, v any) {
+	data, err := json.Marshal(v)
+	if err != nil {
+		n.Fail(err)
+		return
+	}
+	n.publish(subject, data)
+}
+
+// Self describes this process.
+func (n *Node) Self() Instance { return n.self }
+
+// Close leaves the bus. Call it after Run has returned.
+func (n *Node) Close() {
+	n.end()
+	n.helpers.Wait()
+	for _, f := range n.followers {
+		f.close()
+	}
+	for _, t := range n.tables {
+		t.dropReaders(func(*readerState) bool { return true })
+	}
+	if n.registers() {
+		n.publishJSON(callSubject(theFinder, Finder.Name, Unregister.Name), n.self)
+	}
+	n.conn.Close() // it sends what is buffered
+}

@@ -1,0 +1,61 @@
+package ipc
+
+import (
+	"fmt"
+	"slices"
+	"time"
+)
+
+// An Interface is a versioned set of methods and tables. A new minor version only adds to the last.
+type Interface struct {
+	Name  string `json:"name"`
+	Major int    `json:"major"`
+	Minor int    `json:"minor"`
+}
+
+func (i Interface) String() string { return fmt.Sprintf("%s/%d.%d", i.Name, i.Major, i.Minor) }
+
+// An Instance is one run of one process.
+type Instance struct {
+	Name        string      `json:"name"`
+	Incarnation string      `json:"incarnation"` // differs with each start
+	PID         int         `json:"pid"`
+	Started     time.Time   `json:"started"`
+	Interfaces  []Interface `json:"interfaces"`
+}
+
+// Offers reports whether the instance can serve a user of the given interface.
+func (i Instance) Offers(want Interface) bool {
+	return slices.ContainsFunc(i.Interfaces, func(have Interface) bool {
+		return have.Name == want.Name && have.Major == want.Major && have.Minor >= want.Minor
+	})
+}
+
+// A Notice is the finder's announcement that an instance has come or gone.
+type Notice struct {
+	Alive    bool     `json:"alive"`
+	Instance Instance `json:"instance"`
+}
+
+// Health is a process's account of itself.
+type Health struct {
+	// Waiting lists the tables without which the process cannot begin. It is ready once there are none.
+	Waiting []string `json:"waiting"`
+}
+
+// None is the argument or result of a method that has none.
+type None struct{}
+
+// The finder's interface. It is the one that needs no resolving.
+var (
+	Finder = Interface{"finder", 1, 0}
+
+	// Register fails while another live instance has the same name or offers one of the same interfaces.
+	Register   = Method[Instance, None]{Finder, "register"}
+	Unregister = Method[Instance, None]{Finder, "unregister"}
+	Resolve    = Method[Interface, Instance]{Finder, "resolve"}
+	List       = Method[None, []Instance]{Finder, "list"}
+)
+
+// Ping is served by every process, on its loop.
+var Ping = Method[None, Health]{Interface{"process", 1, 0}, "ping"}

@@ -1,0 +1,121 @@
+package ipc
+
+import (
+	"iter"
+
+	"hlpr/internal/flat"
+)
+
+// A Replica is a reader's copy of a table. Use it only on the node's loop.
+type Replica[K, V comparable] struct {
+	follower
+	rows     Table[K, V]
+	onChange func(Change[K, V])
+	renewed  flat.Index[K, flat.Ref] // while a snapshot replaces an older copy: the keys that it has had
+}
+
+// A Change is a difference in one row. A value that is absent is the zero value.
+type Change[K, V comparable] struct {
+	Key              K
+	Old, New         V
+	Existed, Present bool
+}
+
+// Follow replicates a table that the node needs in full before it can begin.
+// onChange runs on the loop after each change; it may be nil.
+func Follow[K, V comparable](n *Node, spec Spec[K, V], onChange func(Change[K, V])) *Replica[K, V] {
+	r := Watch(n, spec, onChange)
+	r.needed = true
+	return r
+}
+
+// Watch is Follow for a table that the node does not wait for, because its owner waits for the node.
+func Watch[K, V comparable](n *Node, spec Spec[K, V], onChange func(Change[K, V])) *Replica[K, V] {
+	r := &Replica[K, V]{rows: Table[K, V]{node: n, rows: flat.NewMap[K, V]()}, onChange: onChange}
+	r.follower = follower{node: n, iface: spec.Interface, table: spec.Name, copy: r}
+	n.followers = append(n.followers, &r.follower)
+	n.Post(r.locate)
+	return r
+}
+
+// Recall reads a table once, before the node begins. It is how a process that has restarted learns
+// what it had published.
+func Recall[K, V comparable](n *Node, spec Spec[K, V], row func(K, V)) {
+	r := Follow(n, spec, nil)
+	r.onComplete = func() {
+		r.close()
+		for k, v := range r.All() {
+			row(k, v)
+		}
+		r.rows.rows = nil
+	}
+}
+
+// Relay offers the copy as a table of our own.
+func (r *Replica[K, V]) Relay(as Spec[K, V]) *Replica[K, V] {
+	r.node.tables[as.String()] = &r.rows
+	return r
+}
+
+// Complete reports whether a whole snapshot has ever arrived. From then on the copy may be stale, but is never partial.
+func (r *Replica[K, V]) Complete() bool { return r.complete }
+
+// Get returns the value of a row.
+func (r *Replica[K, V]) Get(k K) (V, bool) { return r.rows.Get(k) }
+
+// Len returns the number of rows.
+func (r *Replica[K, V]) Len() int { return r.rows.Len() }
+
+// All yields the rows in no particular order.
+func (r *Replica[K, V]) All() iter.Seq2[K, V] { return r.rows.All() }
+
+func (r *Replica[K, V]) beginSnapshot() {
+	if r.renewed = nil; r.rows.Len() > 0 {
+		r.renewed = flat.NewIndex[K, flat.Ref]()
+	}
+}
+
+func (r *Replica[K, V]) decode(data []byte) (h header, apply func(), err error) {
+	var b batch[K, V]
+	err = decoding.Unmarshal(data, &b)
+	return b.header, func() {
+		for _, g := range b.Rows {
+			for _, k := range g.Keys {
+				r.apply(k, g.Value, true)
+			}
+		}
+		for _, k := range b.Deleted {
+			r.apply(k, *new(V), false)
+		}
+	}, err
+}
+
+func (r *Replica[K, V]) endSnapshot() {
+	renewed := r.renewed
+	if r.renewed = nil; renewed == nil {
+		return
+	}
+	for k := range r.rows.All() {
+		if _, still := renewed.Get(k); !still {
+			r.apply(k, *new(V), false)
+		}
+	}
+}
+
+func (r *Replica[K, V]) apply(k K, v V, present bool) {
+	if r.renewed != nil {
+		r.renewed.Set(k, 0)
+	}
+	old, existed := r.rows.Get(k)
+	switch {
+	case present == existed && v == old:
+		return
+	case present:
+		r.rows.Set(k, v)
+	default:
+		r.rows.Delete(k)
+	}
+	if r.onChange != nil {
+		r.onChange(Change[K, V]{k, old, v, existed, present})
+	}
+}

@@ -1,0 +1,196 @@
+package ipc
+
+import (
+	"encoding/json"
+	"fmt"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"hlpr/internal/flat"
+)
+
+// readerTimeout is how long an owner keeps the place of a reader that has gone silent.
+const readerTimeout = 30 * time.Second
+
+// A Spec names a table, and gives the types of its keys and values.
+type Spec[K, V comparable] struct {
+	Interface Interface
+	Name      string
+}
+
+func (s Spec[K, V]) String() string { return s.Interface.Name + "." + s.Name }
+
+// A Table is a map that other processes can follow. Use it only on the node's loop.
+// Equal values are stored once, however many keys have them.
+type Table[K, V comparable] struct {
+	node    *Node
+	rows    *flat.Map[K, V]
+	readers []*reader[K, V]
+}
+
+// owned is a Table of any type.
+type owned interface {
+	credit(credit)
+	send()
+	dropReaders(func(*readerState) bool)
+}
+
+type readerState struct {
+	name, incarnation, stream string
+	sent, applied             uint64
+	heard                     time.Time
+}
+
+type reader[K, V comparable] struct {
+	readerState
+	changed flat.Queue[K, None]
+
+	// The snapshot is a walk over the live table, so it costs no copy. Rows that change under the
+	// walk are in changed as well; the reader's copy is complete once those too have been sent.
+	walk     func() (K, V, bool)
+	stopWalk func()
+	owed     int
+	complete bool
+}
+
+// Own returns an empty table, and offers it on the bus.
+func Own[K, V comparable](n *Node, spec Spec[K, V]) *Table[K, V] {
+	t := &Table[K, V]{node: n, rows: flat.NewMap[K, V]()}
+	n.tables[spec.String()] = t
+	return t
+}
+
+// Get returns the value of a row.
+func (t *Table[K, V]) Get(k K) (V, bool) { return t.rows.Get(k) }
+
+// Len returns the number of rows.
+func (t *Table[K, V]) Len() int { return t.rows.Len() }
+
+// All yields the rows in no particular order. The table may be changed meanwhile.
+func (t *Table[K, V]) All() iter.Seq2[K, V] { return t.rows.All() }
+
+// Set stores a row. Readers hear of it only if it is a change.
+func (t *Table[K, V]) Set(k K, v V) {
+	if t.rows.Set(k, v) {
+		t.touch(k)
+	}
+}
+
+// Delete removes a row, if there is one.
+func (t *Table[K, V]) Delete(k K) {
+	if t.rows.Delete(k) {
+		t.touch(k)
+	}
+}
+
+// Put is Set, except that the zero value deletes the row.
+func (t *Table[K, V]) Put(k K, v V) {
+	if v == *new(V) {
+		t.Delete(k)
+	} else {
+		t.Set(k, v)
+	}
+}
+
+// SetMembers makes a table without values hold exactly the given keys.
+func SetMembers[K comparable](t *Table[K, None], members map[K]bool) {
+	for k := range members {
+		t.Set(k, None{})
+	}
+	for k := range t.All() {
+		if !members[k] {
+			t.Delete(k)
+		}
+	}
+}
+
+func (t *Table[K, V]) touch(k K) {
+	for _, r := range t.readers {
+		r.changed.Push(k, None{})
+	}
+}
+
+func (n *Node) serveCredit(msg *nats.Msg) {
+	var c credit
+	t, known := n.tables[lastTwo(msg.Subject)]
+	if err := json.Unmarshal(msg.Data, &c); err != nil || !known {
+		n.log.Warn().Err(err).Str("table", lastTwo(msg.Subject)).Msg("bad request for a table")
+		return
+	}
+	t.credit(c)
+}
+
+func (t *Table[K, V]) credit(c credit) {
+	state := readerState{name: c.Reader, incarnation: c.Incarnation, stream: c.Stream, heard: time.Now()}
+	at := slices.IndexFunc(t.readers, func(r *reader[K, V]) bool { return r.stream == c.Stream })
+	switch {
+	case c.Action == actionOpen && at < 0:
+		r := &reader[K, V]{readerState: state}
+		r.walk, r.stopWalk = iter.Pull2(t.rows.All())
+		t.readers = append(t.readers, r)
+	case c.Action == actionClose:
+		t.dropReaders(func(r *readerState) bool { return r.stream == c.Stream })
+	case at < 0:
+		t.publish(&state, &batcher[K, V]{})
+	default:
+		r := t.readers[at]
+		r.applied, r.heard = min(c.Applied, r.sent), state.heard
+		if c.Action == actionProbe {
+			r.sent++
+			t.publish(&r.readerState, &batcher[K, V]{})
+		}
+	}
+}
+
+func (t *Table[K, V]) dropReaders(drop func(*readerState) bool) {
+	t.readers = slices.DeleteFunc(t.readers, func(r *reader[K, V]) bool {
+		if !drop(&r.readerState) {
+			return false
+		}
+		r.stopWalk()
+		return true
+	})
+}
+
+// send gives each reader as much as its credit allows.
+func (t *Table[K, V]) send() {
+	for _, r := range t.readers {
+		for r.sent-r.applied < window && (!r.complete || r.changed.Len() > 0) {
+			r.sent++
+			t.publish(&r.readerState, t.nextBatch(r))
+		}
+	}
+}
+
+func (t *Table[K, V]) nextBatch(r *reader[K, V]) *batcher[K, V] {
+	b := &batcher[K, V]{}
+	for r.walk != nil && !b.full() {
+		if k, v, more := r.walk(); more {
+			b.add(k, v, true)
+		} else {
+			r.walk, r.owed = nil, r.changed.Len()
+		}
+	}
+	for ; r.changed.Len() > 0 && !b.full(); r.owed-- {
+		k, _ := r.changed.Pop()
+		v, present := t.rows.Get(k)
+		b.add(k, v, present)
+	}
+	if !r.complete && r.walk == nil && r.owed <= 0 {
+		r.complete, b.Complete = true, true
+	}
+	return b
+}
+
+func (t *Table[K, V]) publish(r *readerState, b *batcher[K, V]) {
+	b.Incarnation, b.Number = t.node.self.Incarnation, r.sent
+	data, err := b.encode()
+	if err != nil {
+		t.node.Fail(fmt.Errorf("encoding rows for %s: %w", r.name, err))
+		return
+	}
+	t.node.publish(rowsSubject(t.node.self.Name, r.name, r.stream), data)
+}

@@ -1,0 +1,164 @@
+package session
+
+import (
+	"errors"
+	"io"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"hlpr/bgp"
+	"hlpr/hlp/wire"
+)
+
+const (
+	// linger is how long a closing connection gets to deliver its NOTIFICATION.
+	linger = time.Second
+	// writeSize is the progress that restarts the send hold timer.
+	writeSize = 16 << 10
+)
+
+var errClosedByNeighbor = errors.New("the neighbor closed the connection")
+
+// A conn is a TCP connection with a reading and a writing goroutine.
+type conn struct {
+	neighbor *neighbor
+	socket   *net.TCPConn
+	applying atomic.Bool // the reader is waiting for the loop
+
+	mu      sync.Mutex
+	queue   []output
+	closing bool
+	wake    chan struct{}
+}
+
+type output struct {
+	data    []byte
+	written func()
+}
+
+func newConn(n *neighbor, socket *net.TCPConn) *conn {
+	c := &conn{neighbor: n, socket: socket, wake: make(chan struct{}, 1)}
+	// The send hold timer sees only writes that block. This covers what the socket's buffer has swallowed.
+	c.control(func(fd int) {
+		_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int((n.SendHoldTime + linger).Milliseconds()))
+	})
+	written := make(chan struct{})
+	n.process.goroutines.Go(func() {
+		defer close(written)
+		c.write()
+	})
+	n.process.goroutines.Go(func() {
+		c.read()
+		// Closing with unread input would reset the connection, and the NOTIFICATION might never be read.
+		_, _ = io.Copy(io.Discard, socket)
+		<-written
+		_ = socket.Close()
+	})
+	return c
+}
+
+func (c *conn) control(f func(fd int)) {
+	if raw, err := c.socket.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { f(int(fd)) }) // it fails only once the socket is closed
+	}
+}
+
+// inputWaits reports whether the neighbor has sent something that we have yet to get to.
+func (c *conn) inputWaits() bool {
+	var unread int
+	c.control(func(fd int) { unread, _ = unix.IoctlGetInt(fd, unix.SIOCINQ) })
+	return unread > 0 || c.applying.Load()
+}
+
+// send queues data. If written is not nil, the writer calls it afterwards.
+func (c *conn) send(data []byte, written func()) {
+	c.update(func() {
+		if !c.closing {
+			c.queue = append(c.queue, output{data, written})
+		}
+	})
+}
+
+func (c *conn) close() {
+	_ = c.socket.SetDeadline(time.Now().Add(linger)) // it fails only once the socket is closed
+	c.update(func() { c.closing = true })
+}
+
+func (c *conn) update(change func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	change()
+	select {
+	case c.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (c *conn) fail(why error) {
+	if errors.Is(why, io.EOF) || errors.Is(why, unix.ECONNRESET) || errors.Is(why, unix.EPIPE) {
+		why = errClosedByNeighbor
+	}
+	c.neighbor.step(func(now time.Time) { c.neighbor.machine.Failed(now, c, why) })
+}
+
+func (c *conn) write() {
+	n := c.neighbor
+	for range c.wake {
+		c.mu.Lock()
+		queue, closing := c.queue, c.closing
+		c.queue = nil
+		c.mu.Unlock()
+
+		for _, out := range queue {
+			for data := out.data; len(data) > 0; {
+				size, err := c.socket.Write(data[:min(len(data), writeSize)])
+				if err != nil {
+					c.fail(err)
+					return
+				}
+				data = data[size:]
+				n.step(func(now time.Time) { n.machine.Wrote(now, c) })
+			}
+			if out.written != nil {
+				out.written()
+			}
+		}
+		if closing {
+			_ = c.socket.CloseWrite()
+			return
+		}
+	}
+}
+
+func (c *conn) read() {
+	n := c.neighbor
+	messages, decoder := bgp.NewReader(c.socket), wire.NewDecoder(n.ASN, n.Relation)
+	for {
+		message, err := messages.Next()
+		if err != nil {
+			c.fail(err)
+			return
+		}
+		var s *stream
+		n.step(func(now time.Time) {
+			if n.machine.Received(now, c, message) {
+				s = n.established
+			}
+		})
+		if s == nil {
+			continue
+		}
+		update, refusal := decoder.Decode(message)
+		if refusal != nil {
+			c.fail(refusal)
+			return
+		}
+		c.applying.Store(true)
+		n.process.node.Do(n.process.ctx, func() { s.receive(&update) })
+		c.applying.Store(false)
+	}
+}

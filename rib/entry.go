@@ -1,0 +1,43 @@
+package rib
+
+import "net/netip"
+
+// A Gateway is a next hop on a link. The zero Gateway stands for none.
+type Gateway struct {
+	Addr      netip.Addr `json:"address"`
+	Interface int        `json:"interface"` // the kernel's index
+}
+
+// IsValid reports whether g is a gateway at all.
+func (g Gateway) IsValid() bool { return g.Addr.IsValid() }
+
+// An Action is what becomes of a packet.
+type Action string
+
+// The actions.
+const (
+	Forward     Action = "forward"
+	Blackhole   Action = "blackhole"   // drop it silently
+	Unreachable Action = "unreachable" // drop it, and tell the sender
+	Deliver     Action = "deliver"     // it is for a link of ours, and the kernel has its own route
+)
+
+// A Source is where an entry comes from.
+type Source string
+
+// The sources, most preferred first.
+const (
+	FromConnected Source = "connected"
+	FromStatic    Source = "static"
+	FromLocal     Source = "local" // a prefix that we originate
+	FromHLP       Source = "hlp"
+)
+
+// An Entry says how to forward packets for a prefix. The zero Entry stands for none.
+// It names no AS, so that a whole table shares a handful of distinct entries.
+type Entry struct {
+	Source  Source  `json:"source"`
+	Action  Action  `json:"action"`
+	Primary Gateway `json:"primary"`
+	Backup  Gateway `json:"backup"`
+}

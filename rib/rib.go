@@ -1,0 +1,165 @@
+// Package rib turns routes from all sources into forwarding entries. This is where prefixes first meet
+// HLP's routes, which lead to ASes.
+//
+// For one prefix, a connected route wins, then a static one, then our own origination, then HLP. An HLP
+// prefix has an entry only while one of its origins is reachable, so that a covering prefix can take
+// over; among several origins, the usual selection order decides.
+//
+// The input methods only take notes; [RIB.Settle] reworks the prefixes that they touched.
+// The package imports hlp, and does no I/O.
+package rib
+
+import (
+	"net/netip"
+
+	"hlpr/hlp"
+	"hlpr/internal/flat"
+)
+
+// A RIB is the routing information base of one router.
+type RIB struct {
+	self      hlp.ASN
+	local     map[netip.Prefix]bool
+	statics   map[netip.Prefix]netip.Addr
+	subnets   map[netip.Prefix]int // to the interface
+	connected Connected
+	neighbors map[netip.Addr]neighbor
+
+	routes   map[hlp.ASN]hlp.Choice
+	records  map[hlp.ASN]hlp.Prefixes
+	byPrefix flat.Index[netip.Prefix, flat.List]
+	origins  flat.Lists[hlp.ASN]
+
+	stalePrefixes flat.Queue[netip.Prefix, struct{}]
+	staleOrigins  flat.Queue[hlp.ASN, struct{}]
+}
+
+// New returns the RIB of an AS that originates the given prefixes. Each static route has a next hop,
+// or the zero address for a blackhole.
+func New(self hlp.ASN, local hlp.Prefixes, statics map[netip.Prefix]netip.Addr) *RIB {
+	r := &RIB{
+		self:      self,
+		local:     map[netip.Prefix]bool{},
+		statics:   statics,
+		neighbors: map[netip.Addr]neighbor{},
+		routes:    map[hlp.ASN]hlp.Choice{},
+		records:   map[hlp.ASN]hlp.Prefixes{},
+		byPrefix:  flat.NewIndex[netip.Prefix, flat.List](),
+	}
+	for p := range local.All() {
+		r.local[p] = true
+		r.touch(p)
+	}
+	r.SetConnected(Connected{})
+	return r
+}
+
+func (r *RIB) touch(p netip.Prefix) { r.stalePrefixes.Push(p, struct{}{}) }
+
+// SetConnected notes the links that we are on.
+func (r *RIB) SetConnected(c Connected) {
+	for p := range r.subnets {
+		r.touch(p)
+	}
+	r.connected, r.subnets = c, map[netip.Prefix]int{}
+	for _, a := range c.addresses {
+		if _, seen := r.subnets[a.Subnet]; !seen && hlp.Routable(a.Subnet) {
+			r.subnets[a.Subnet] = a.Interface
+			r.touch(a.Subnet)
+		}
+	}
+	for p := range r.statics {
+		r.touch(p)
+	}
+}
+
+// SetRoute notes the route to an AS; the zero Choice says that there is none.
+func (r *RIB) SetRoute(dest hlp.ASN, choice hlp.Choice) {
+	if delete(r.routes, dest); choice.Exists() {
+		r.routes[dest] = choice
+	}
+	r.staleOrigins.Push(dest, struct{}{})
+}
+
+// SetPrefixes notes what an AS originates.
+func (r *RIB) SetPrefixes(origin hlp.ASN, prefixes hlp.Prefixes) {
+	if origin == r.self || prefixes == r.records[origin] {
+		return
+	}
+	for p := range r.records[origin].All() {
+		list, _ := r.byPrefix.Get(p)
+		r.origins.Delete(&list, func(o *hlp.ASN) bool { return *o == origin })
+		if r.byPrefix.Set(p, list); list == 0 {
+			r.byPrefix.Delete(p)
+		}
+		r.touch(p)
+	}
+	for p := range prefixes.All() {
+		list, _ := r.byPrefix.Get(p)
+		r.origins.Push(&list, origin)
+		r.byPrefix.Set(p, list)
+	}
+	r.records[origin] = prefixes
+	r.staleOrigins.Push(origin, struct{}{})
+}
+
+// Settle yields the entries that may have changed; the zero Entry removes one.
+// It stops after about limit of them, so that urgent news can get ahead, and reports whether more remain.
+func (r *RIB) Settle(limit int, yield func(netip.Prefix, Entry)) (more bool) {
+	for ; limit > 0 && r.stalePrefixes.Len() > 0; limit-- {
+		p, _ := r.stalePrefixes.Pop()
+		yield(p, r.entry(p))
+	}
+	for limit > 0 && r.staleOrigins.Len() > 0 {
+		origin, _ := r.staleOrigins.Pop()
+		for p := range r.records[origin].All() {
+			yield(p, r.entry(p))
+			limit--
+		}
+	}
+	return r.stalePrefixes.Len() > 0 || r.staleOrigins.Len() > 0
+}
+
+func (r *RIB) entry(p netip.Prefix) Entry {
+	if iface, connected := r.subnets[p]; connected {
+		return Entry{Source: FromConnected, Action: Deliver, Primary: Gateway{Interface: iface}}
+	}
+	if via, static := r.statics[p]; static {
+		if !via.IsValid() {
+			return Entry{Source: FromStatic, Action: Blackhole}
+		}
+		if link, resolved := r.connected.Toward(via); resolved {
+			return Entry{Source: FromStatic, Action: Forward, Primary: Gateway{via.WithZone(""), link.Interface}}
+		}
+	}
+	if r.local[p] {
+		// Without this, packets for an unused address of ours would bounce off a provider's covering prefix.
+		return Entry{Source: FromLocal, Action: Unreachable}
+	}
+	return r.hlpEntry(p)
+}
+
+func (r *RIB) hlpEntry(p netip.Prefix) (entry Entry) {
+	if !hlp.Routable(p) {
+		return entry
+	}
+	var best hlp.Choice
+	var bestOrigin hlp.ASN
+	list, _ := r.byPrefix.Get(p)
+	for origin := range r.origins.All(list) {
+		choice, reachable := r.routes[*origin]
+		if !reachable {
+			continue
+		}
+		if best.Exists() {
+			if order := choice.Compare(&best.Route); order > 0 || order == 0 && *origin > bestOrigin {
+				continue
+			}
+		}
+		if primary, backup := r.gateways(&choice, p.Addr().Is4()); primary.IsValid() {
+			best, bestOrigin = choice, *origin
+			entry = Entry{Source: FromHLP, Action: Forward, Primary: primary, Backup: backup}
+		}
+	}
+	return entry
+}
