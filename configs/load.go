@@ -25,9 +25,7 @@ func Load(path string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	if v := toml.Get(file, "version", Version, toml.Int(1, math.MaxInt32)); v > Version {
-		file.Failf("version", "the file is of version %d, and this hlpr reads up to version %d", v, Version)
-	}
+	file.Version(Version)
 	c := &Config{
 		Router:   readRouter(file.Table("router")),
 		HLP:      readHLP(file.Table("hlp")),

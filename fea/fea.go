@@ -58,7 +58,8 @@ type chores struct{ interfaces, failOver, audit, review, tampered bool }
 
 // Run programs the kernel until ctx ends. It leaves its routes in place for the next process to adopt;
 // only a call of ipc.RemoveRoutes takes them out.
-func Run(ctx context.Context, node *ipc.Node, config configs.FIB, log zerolog.Logger) error {
+func Run(ctx context.Context, node *ipc.Node, router *configs.Config, log zerolog.Logger) error {
+	config := router.FIB
 	kernel, err := rtnl.Open()
 	if err != nil {
 		return err

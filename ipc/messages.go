@@ -53,6 +53,11 @@ type Counts struct {
 	Records int `json:"records"`
 }
 
+// Plus adds two tallies.
+func (c Counts) Plus(d Counts) Counts {
+	return Counts{c.LSAs + d.LSAs, c.FPVs + d.FPVs, c.Records + d.Records}
+}
+
 // A NexthopID names one of the kernel's nexthop objects.
 type NexthopID uint32
 

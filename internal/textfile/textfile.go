@@ -103,3 +103,18 @@ func splitLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
 	}
 	return end + 1, data[:end], nil
 }
+
+// Records calls visit with the fields of each line, leaving out comments from # on and lines without
+// a field. White space separates fields, and so does each of the given characters.
+func Records(path, separators string, visit func(fields []string) error) error {
+	return Lines(path, func(line string) error {
+		line, _, _ = strings.Cut(line, "#")
+		fields := strings.FieldsFunc(line, func(r rune) bool {
+			return r <= ' ' || r == '"' || r == '\u00a0' || strings.ContainsRune(separators, r)
+		})
+		if len(fields) == 0 {
+			return nil
+		}
+		return visit(fields)
+	})
+}

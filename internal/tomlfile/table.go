@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 
@@ -131,6 +132,16 @@ func (t *Table) Tables(key string) []*Table {
 	}
 	return tables
 }
+
+// Version checks a file's version key against the newest version that we read. Without one it is 1.
+func (t *Table) Version(newest int) {
+	if v := Get(t, "version", 1, Int(1, math.MaxInt32)); v > newest {
+		t.Failf("version", "the file is of version %d, and this hlpr reads up to version %d", v, newest)
+	}
+}
+
+// Faults counts the faults so far, so that a reader can skip checks that would only echo one.
+func (t *Table) Faults() int { return len(t.file.faults) }
 
 // Failf records a fault at a key, or at the table itself if it lacks that key.
 func (t *Table) Failf(key, format string, args ...any) {

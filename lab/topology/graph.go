@@ -78,8 +78,12 @@ func (g *Graph) Find(name string) (Node, error) {
 	return 0, fmt.Errorf("the topology has no AS %q", name)
 }
 
-// Between returns the links that join two named ASes. It is an error if there is none.
-func (g *Graph) Between(a, b string) ([]Edge, error) {
+// Between returns the links that join two ASes, named as "C", "E" or as "C-E". It is an error if there is none.
+func (g *Graph) Between(names ...string) ([]Edge, error) {
+	a, b, found := strings.Cut(strings.Join(names, "-"), "-")
+	if !found {
+		return nil, fmt.Errorf("a link is named by its two ASes, and %q is only one", a)
+	}
 	x, err := g.Find(a)
 	if err != nil {
 		return nil, err

@@ -1,0 +1,155 @@
+package lab
+
+import (
+	"context"
+	"fmt"
+	"net/netip"
+	"os"
+	"reflect"
+	"strings"
+	"time"
+
+	"hlpr/bgp"
+	"hlpr/hlp"
+	"hlpr/ipc"
+	"hlpr/lab/topology"
+)
+
+// Status is a lab as it was observed.
+type Status struct {
+	Routers []RouterStatus `json:"routers"`
+	Links   []LinkStatus   `json:"links"`
+}
+
+// RouterStatus describes the router of one AS.
+type RouterStatus struct {
+	Name        string       `json:"name"`
+	ASN         hlp.ASN      `json:"asn"`
+	Hosts       []netip.Addr `json:"hosts"`
+	Dir         ipc.Dir      `json:"dir"`
+	PID         int          `json:"pid"` // of its supervisor; zero if that has ended
+	Sessions    int          `json:"sessions"`
+	Established int          `json:"established"`
+	Reaches     int          `json:"reaches"` // the ASes for which its kernel has routes of both families
+	Received    ipc.Counts   `json:"received"`
+	Error       string       `json:"error,omitempty"`
+
+	sent    ipc.Counts
+	synced  map[netip.Addr]bool
+	lookups []Lookup
+}
+
+// LinkStatus describes one link.
+type LinkStatus struct {
+	Ends    [2]string `json:"ends"` // the provider first
+	Peering bool      `json:"peering"`
+	Cost    hlp.Cost  `json:"cost"`
+	Up      bool      `json:"up"`
+}
+
+// Status asks each router and each kernel.
+func (l *Lab) Status(ctx context.Context) (Status, error) {
+	var s Status
+	kept, err := opState.call(ctx, l, none{})
+	if err != nil {
+		return s, err
+	}
+	ases := l.Graph.ASes
+	for e, link := range l.Graph.Links {
+		s.Links = append(s.Links, LinkStatus{[2]string{ases[link.Ends[0]].Name, ases[link.Ends[1]].Name}, link.Peering, link.Cost, kept.Links[e]})
+	}
+	for i, as := range ases {
+		node := topology.Node(i)
+		r := RouterStatus{Name: as.Name, ASN: as.ASN, Dir: l.RouterDir(node), PID: kept.Routers[i]}
+		r.Hosts = []netip.Addr{Host(node, IPv4), Host(node, IPv6)}
+		if r.lookups, err = l.LookUp(ctx, node); err != nil {
+			return s, err
+		}
+		for j := 1; j < len(r.lookups); j++ {
+			if r.lookups[j].To == r.lookups[j-1].To {
+				r.Reaches++
+			}
+		}
+		if err := r.askRouter(ctx); err != nil {
+			r.Error = err.Error()
+		}
+		s.Routers = append(s.Routers, r)
+	}
+	return s, nil
+}
+
+func (r *RouterStatus) askRouter(ctx context.Context) error {
+	node, err := ipc.Dial(r.Dir)
+	if err != nil {
+		return err
+	}
+	defer node.Close()
+	neighbors, err := ipc.Call(ctx, node, ipc.Neighbors, ipc.None{})
+	r.Sessions, r.synced = len(neighbors), map[netip.Addr]bool{}
+	for _, n := range neighbors {
+		if n.State == bgp.Established.String() {
+			r.Established++
+		}
+		r.synced[n.Address], r.Received, r.sent = n.Synced, r.Received.Plus(n.Received), r.sent.Plus(n.Sent)
+	}
+	return err
+}
+
+// Settle waits until the network is quiet: there are sessions on just the links that work, and for a
+// while no router has sent an update and no kernel has changed a route.
+func (l *Lab) Settle(ctx context.Context) (Status, error) {
+	const pause, steadyRounds = 100 * time.Millisecond, 3
+	var last Status
+	for steady := 0; ; {
+		s, err := l.Status(context.WithoutCancel(ctx))
+		if err != nil {
+			return s, err
+		}
+		for i, r := range s.Routers {
+			if r.PID == 0 {
+				return s, fmt.Errorf("router %s has ended:\n%s", r.Name, l.logTail(topology.Node(i)))
+			}
+		}
+		obstacle := l.obstacle(s)
+		if steady++; obstacle != "" || !reflect.DeepEqual(s, last) {
+			steady, last = 0, s
+		}
+		if steady == steadyRounds {
+			return s, nil
+		}
+		select {
+		case <-ctx.Done():
+			return s, fmt.Errorf("the lab has not settled%s: %w", obstacle, context.Cause(ctx))
+		case <-time.After(pause):
+		}
+	}
+}
+
+func (l *Lab) obstacle(s Status) string {
+	for i, ports := range l.Graph.Ports() {
+		r := s.Routers[i]
+		if r.Error != "" {
+			return fmt.Sprintf(" (router %s: %s)", r.Name, r.Error)
+		}
+		for _, p := range ports {
+			if r.synced[NeighborAddress(l.Graph, p)] != s.Links[p.Link].Up {
+				return fmt.Sprintf(" (the session on link %s)", l.Graph.LinkName(p.Link))
+			}
+		}
+	}
+	return ""
+}
+
+// Log returns the log of an AS's router.
+func (l *Lab) Log(as topology.Node) string {
+	log, err := os.ReadFile(l.routerFile(as, routerLogFile))
+	if err != nil {
+		return err.Error()
+	}
+	return string(log)
+}
+
+func (l *Lab) logTail(as topology.Node) string {
+	lines := strings.Split(strings.TrimSpace(l.Log(as)), "\n")
+	return strings.Join(lines[max(len(lines)-10, 0):], "\n")
+}

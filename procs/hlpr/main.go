@@ -1,0 +1,10 @@
+// Hlpr is a router suite for Linux that speaks HLP. Run "hlpr help" for its commands.
+package main
+
+import (
+	"os"
+
+	"hlpr/procs/internal/cli"
+)
+
+func main() { os.Exit(cli.Main()) }

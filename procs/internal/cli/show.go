@@ -1,0 +1,47 @@
+package cli
+
+import (
+	"context"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"hlpr/ipc"
+	"hlpr/procs/internal/render"
+	"hlpr/procs/internal/show"
+)
+
+// showTimeout is ample for a full table. It ends the wait for a process that cannot answer.
+const showTimeout = 30 * time.Second
+
+type showOptions struct {
+	dir    ipc.Dir
+	asJSON bool
+}
+
+func showCommand() *cobra.Command {
+	o := &showOptions{}
+	cmd := group("show", "Show the state of a running router",
+		view(o, "neighbors", "Sessions, with their counters and last errors", show.Neighbors),
+		view(o, "routes", "The best route to each AS", show.Routes),
+		view(o, "links", "The link-state base", show.Links),
+		view(o, "prefixes", "The map from prefixes to their origin ASes", show.Prefixes),
+		view(o, "fib", "Forwarding entries, and whether the kernel has them", show.FIB),
+		view(o, "procs", "The router's processes", show.Procs),
+	)
+	dirFlag(cmd, &o.dir)
+	jsonFlag(cmd, &o.asJSON)
+	return cmd
+}
+
+func view[R render.Row](o *showOptions, name, short string, read func(context.Context, *ipc.Node) ([]R, error)) *cobra.Command {
+	return command(name, short, 0, 0, func(cmd *cobra.Command, _ []string) error {
+		ctx, cancel := context.WithTimeout(cmd.Context(), showTimeout)
+		defer cancel()
+		rows, err := show.From(ctx, o.dir, read)
+		if err != nil {
+			return err
+		}
+		return render.Rows(cmd.OutOrStdout(), rows, o.asJSON)
+	})
+}

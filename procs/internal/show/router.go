@@ -1,0 +1,89 @@
+package show
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"hlpr/ipc"
+	"hlpr/procs/internal/process"
+	"hlpr/procs/internal/render"
+)
+
+// pingTimeout is how long a process gets to answer before it is shown as not answering.
+const pingTimeout = 2 * time.Second
+
+// A Neighbor is a configured neighbor.
+type Neighbor struct{ ipc.NeighborStatus }
+
+// Cells implements render.Row.
+func (n Neighbor) Cells() []render.Cell {
+	counts := func(c ipc.Counts) string { return fmt.Sprintf("%d/%d/%d", c.LSAs, c.FPVs, c.Records) }
+	return []render.Cell{
+		cell("address", n.Address), cell("as", n.ASN), cell("relation", n.Relation), cell("state", n.State),
+		cell("for", age(n.Since)), cell("flaps", n.Flaps), cell("cost", unlessZero(n.Cost)),
+		cell("in lsa/fpv/map", counts(n.Received)), cell("out", counts(n.Sent)),
+		cell("description", n.Description), cell("last error", n.LastError),
+	}
+}
+
+// Neighbors lists the configured neighbors.
+func Neighbors(ctx context.Context, node *ipc.Node) ([]Neighbor, error) {
+	statuses, err := ipc.Call(ctx, node, ipc.Neighbors, ipc.None{})
+	rows := make([]Neighbor, len(statuses))
+	for i, s := range statuses {
+		rows[i] = Neighbor{s}
+	}
+	return rows, err
+}
+
+// A Proc is a process that is registered with the finder.
+type Proc struct {
+	Name        string    `json:"name"`
+	PID         int       `json:"pid"`
+	State       string    `json:"state"` // ready, starting or unresponsive
+	Waiting     []string  `json:"waiting,omitempty"`
+	Started     time.Time `json:"started"`
+	Incarnation string    `json:"incarnation"`
+	Interfaces  []string  `json:"interfaces"`
+}
+
+// Cells implements render.Row.
+func (p Proc) Cells() []render.Cell {
+	return []render.Cell{
+		cell("name", p.Name), cell("pid", p.PID), cell("state", p.State), cell("up for", age(p.Started)),
+		cell("interfaces", render.Join(p.Interfaces)), cell("waiting for", strings.Join(p.Waiting, " ")),
+	}
+}
+
+// Procs lists the running processes.
+func Procs(ctx context.Context, node *ipc.Node) ([]Proc, error) {
+	instances, err := ipc.Call(ctx, node, ipc.List, ipc.None{})
+	var rows []Proc
+	for _, i := range instances {
+		row := Proc{Name: i.Name, PID: i.PID, State: "ready", Started: i.Started, Incarnation: i.Incarnation}
+		for _, offered := range i.Interfaces {
+			row.Interfaces = append(row.Interfaces, offered.String())
+		}
+		ctx, cancel := context.WithTimeout(ctx, pingTimeout)
+		health, err := ipc.CallInstance(ctx, node, i, ipc.Ping, ipc.None{})
+		cancel()
+		switch {
+		case errors.Is(err, ipc.ErrGone):
+			continue // the finder will notice in a moment
+		case err != nil:
+			row.State = "unresponsive"
+		case len(health.Waiting) > 0:
+			row.State, row.Waiting = "starting", health.Waiting
+		}
+		rows = append(rows, row)
+	}
+	order := process.Names()
+	slices.SortStableFunc(rows, func(a, b Proc) int { return slices.Index(order, a.Name) - slices.Index(order, b.Name) })
+	return rows, err
+}
+
+func age(since time.Time) time.Duration { return time.Since(since).Truncate(time.Second) }

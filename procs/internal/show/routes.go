@@ -1,0 +1,120 @@
+package show
+
+import (
+	"cmp"
+	"context"
+	"net/netip"
+	"slices"
+
+	"hlpr/hlp"
+	"hlpr/ipc"
+	"hlpr/procs/internal/render"
+)
+
+// A Route is the best route to an AS.
+type Route struct {
+	Destination hlp.ASN    `json:"destination"`
+	Via         hlp.ASN    `json:"via"`
+	Cost        hlp.Cost   `json:"cost"`
+	Tag         hlp.Tag    `json:"tag"`
+	PeeringHops uint8      `json:"peering_hops"`
+	Path        []hlp.ASN  `json:"path"` // of the FPV, without the destination
+	Neighbor    netip.Addr `json:"neighbor,omitzero"`
+	Backup      netip.Addr `json:"backup,omitzero"`
+}
+
+// RouteOf describes a choice.
+func RouteOf(dest hlp.ASN, c hlp.Choice) Route {
+	return Route{dest, c.Via, c.Cost, c.Tag, c.PeeringHops, c.Path.ASes(), c.Neighbor, c.Backup}
+}
+
+// Cells implements render.Row.
+func (r Route) Cells() []render.Cell {
+	return []render.Cell{
+		cell("destination", r.Destination), cell("via", r.Via), cell("cost", r.Cost), cell("tag", r.Tag),
+		cell("fpv", render.Join(r.Path)), cell("neighbor", r.Neighbor), cell("backup", r.Backup),
+	}
+}
+
+// Routes lists the best route to each AS.
+func Routes(ctx context.Context, node *ipc.Node) ([]Route, error) {
+	routes := ipc.Follow(node, ipc.Routes, nil)
+	if err := node.Sync(ctx); err != nil {
+		return nil, err
+	}
+	var rows []Route
+	for dest, choice := range routes.All() {
+		rows = append(rows, RouteOf(dest, choice))
+	}
+	slices.SortFunc(rows, func(a, b Route) int { return cmp.Compare(a.Destination, b.Destination) })
+	return rows, nil
+}
+
+// A Link is an entry of the link-state base.
+type Link struct {
+	hlp.Link
+	State    string       `json:"state"`
+	Cost     hlp.Cost     `json:"cost,omitempty"`
+	InCone   bool         `json:"in_cone"`
+	Flooding hlp.Scope    `json:"flooding"`
+	Sequence hlp.Sequence `json:"sequence"`
+}
+
+// Cells implements render.Row.
+func (l Link) Cells() []render.Cell {
+	return []render.Cell{
+		cell("provider", l.Provider), cell("customer", l.Customer), cell("state", l.State), cell("cost", unlessZero(l.Cost)),
+		cell("in cone", yesNo(l.InCone)), cell("flooding", l.Flooding), cell("sequence", l.Sequence),
+	}
+}
+
+// Links lists the link-state base.
+func Links(ctx context.Context, node *ipc.Node) ([]Link, error) {
+	lsas := ipc.Follow(node, ipc.LSAs, nil)
+	if err := node.Sync(ctx); err != nil {
+		return nil, err
+	}
+	var rows []Link
+	for link, lsa := range lsas.All() {
+		row := Link{Link: link, State: "down", InCone: lsa.To.Includes(hlp.Providers), Flooding: lsa.Scope, Sequence: lsa.Sequence}
+		if lsa.Up() {
+			row.State, row.Cost = "up", lsa.Cost
+		}
+		rows = append(rows, row)
+	}
+	slices.SortFunc(rows, func(a, b Link) int {
+		return cmp.Or(cmp.Compare(a.Provider, b.Provider), cmp.Compare(a.Customer, b.Customer))
+	})
+	return rows, nil
+}
+
+// A Prefix is an entry of the prefix map.
+type Prefix struct {
+	Prefix    netip.Prefix `json:"prefix"`
+	Origin    hlp.ASN      `json:"origin"`
+	Reachable bool         `json:"reachable"` // the origin is this AS, or there is a route to it
+	Sequence  hlp.Sequence `json:"sequence"`
+}
+
+// Cells implements render.Row.
+func (p Prefix) Cells() []render.Cell {
+	return []render.Cell{cell("prefix", p.Prefix), cell("origin", p.Origin), cell("reachable", yesNo(p.Reachable)), cell("sequence", p.Sequence)}
+}
+
+// Prefixes lists the prefix map.
+func Prefixes(ctx context.Context, node *ipc.Node) ([]Prefix, error) {
+	records, routes := ipc.Follow(node, ipc.Records, nil), ipc.Follow(node, ipc.Routes, nil)
+	if err := node.Sync(ctx); err != nil {
+		return nil, err
+	}
+	var rows []Prefix
+	for origin, record := range records.All() {
+		_, routed := routes.Get(origin)
+		for p := range record.Prefixes.All() {
+			// Our own record is the one in our cone that needs no route.
+			rows = append(rows, Prefix{p, origin, routed || record.To.Includes(hlp.Providers), record.Sequence})
+		}
+	}
+	slices.SortFunc(rows, func(a, b Prefix) int { return cmp.Or(a.Prefix.Compare(b.Prefix), cmp.Compare(a.Origin, b.Origin)) })
+	return rows, nil
+}
