@@ -16,7 +16,7 @@ import (
 )
 
 // checkInterval is how often we look whether the registered processes are still on the bus.
-const checkInterval = time.Second
+const checkInterval = 2 * time.Second
 
 type registry struct {
 	ctx       context.Context

@@ -6,8 +6,8 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// silentProbes is how many probes may go unanswered before we ask the finder whether the owner has changed.
-const silentProbes = 2
+// idleTicks is how long a stream may be silent before we ask the owner, and the finder, whether it is still there.
+const idleTicks = 5
 
 // A follower keeps a stream open to whoever owns a table, and notices when it breaks.
 type follower struct {
@@ -19,12 +19,12 @@ type follower struct {
 
 	needed, complete, closed bool
 
-	owner      Instance
-	locating   bool
-	stream     string
-	inbox      *nats.Subscription
-	applied    uint64
-	unanswered int
+	owner    Instance
+	locating bool
+	stream   string
+	inbox    *nats.Subscription
+	applied  uint64
+	silence  int // in ticks
 }
 
 func (f *follower) String() string { return f.iface.Name + "." + f.table }
@@ -80,7 +80,7 @@ func (f *follower) open(owner Instance) {
 		n.Fail(err)
 		return
 	}
-	f.owner, f.stream, f.inbox, f.applied, f.unanswered = owner, stream, inbox, 0, 0
+	f.owner, f.stream, f.inbox, f.applied, f.silence = owner, stream, inbox, 0, 0
 	f.copy.beginSnapshot()
 	f.tell(actionOpen)
 }
@@ -98,7 +98,7 @@ func (f *follower) receive(h header, apply func(), err error) {
 		return
 	}
 	apply()
-	f.applied, f.unanswered = h.Number, 0
+	f.applied, f.silence = h.Number, 0
 	f.tell(actionAck)
 	if h.Complete {
 		f.copy.endSnapshot()
@@ -108,9 +108,15 @@ func (f *follower) receive(h header, apply func(), err error) {
 	}
 }
 
+func (f *follower) tick() {
+	if f.silence++; f.silence >= idleTicks || f.applied == 0 || f.stream == "" {
+		f.probe()
+	}
+}
+
 // probe asks the owner for a sign of life. The number on its answer shows whether a batch was lost.
 func (f *follower) probe() {
-	if f.unanswered++; f.stream == "" || f.unanswered > silentProbes {
+	if f.silence > idleTicks || f.applied == 0 || f.stream == "" {
 		f.locate()
 	}
 	f.tell(actionProbe)

@@ -8,7 +8,7 @@ import (
 	"time"
 )
 
-// tickInterval paces the probes that reveal a lost message on an idle stream.
+// tickInterval paces the checks for a lost message.
 const tickInterval = 2 * time.Second
 
 type loop struct {
@@ -118,9 +118,10 @@ func (n *Node) waiting() []string {
 
 func (n *Node) tick(now time.Time) {
 	for _, f := range n.followers {
-		f.probe()
+		f.tick()
 	}
 	for _, t := range n.tables {
 		t.dropReaders(func(r *readerState) bool { return now.Sub(r.heard) > readerTimeout })
+		t.remind()
 	}
 }

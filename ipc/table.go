@@ -35,6 +35,7 @@ type Table[K, V comparable] struct {
 type owned interface {
 	credit(credit)
 	send()
+	remind()
 	dropReaders(func(*readerState) bool)
 }
 
@@ -153,6 +154,17 @@ func (t *Table[K, V]) dropReaders(drop func(*readerState) bool) {
 		r.stopWalk()
 		return true
 	})
+}
+
+// remind sends an empty batch to each reader that owes an acknowledgement. If the last batch or its
+// acknowledgement was lost, this brings that to light.
+func (t *Table[K, V]) remind() {
+	for _, r := range t.readers {
+		if r.applied < r.sent {
+			r.sent++
+			t.publish(&r.readerState, &batcher[K, V]{})
+		}
+	}
 }
 
 // send gives each reader as much as its credit allows.

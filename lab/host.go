@@ -3,122 +3,53 @@ package lab
 import (
 	"errors"
 	"fmt"
-	"net"
 	"net/netip"
-	"os"
-	"runtime"
+	"sync/atomic"
+	"time"
 
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netns"
+	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
+	"hlpr/internal/namespace"
 	"hlpr/lab/topology"
 )
 
-// A host is the network namespace of one AS. It has no name, and no link to the machine's network; it
-// ends with the last process in it. A thread of the keeper stays inside, and does whatever needs doing there.
+// A host is the network namespace of one AS.
 type host struct {
+	*namespace.Namespace
 	node       topology.Node
 	ports      []topology.Port
 	interfaces map[topology.Edge]string
-	namespace  netns.NsHandle
-	work       chan func()
-}
-
-// sysctls make a namespace a router whose addresses are usable at once, and outlast a link's failure.
-var sysctls = [][2]string{
-	{"ipv4/ip_forward", "1"}, {"ipv6/conf/all/disable_ipv6", "0"}, {"ipv6/conf/all/forwarding", "1"},
-	{"ipv4/conf/all/rp_filter", "0"}, {"ipv4/conf/default/rp_filter", "0"}, // routes need not be symmetric
-	{"ipv6/conf/all/accept_dad", "0"}, {"ipv6/conf/default/accept_dad", "0"},
-	{"ipv6/conf/all/keep_addr_on_down", "1"},
+	changed    atomic.Int64 // when its kernel last changed a route or a nexthop, in Unix nanoseconds
 }
 
 func newHost(g *topology.Graph, node topology.Node, ports []topology.Port) (*host, error) {
-	h := &host{node: node, ports: ports, interfaces: interfaceNames(g, ports), work: make(chan func())}
-	entered := make(chan error)
-	go func() {
-		runtime.LockOSThread() // for good, so that no other goroutine ever runs in here
-		var err error
-		h.namespace, err = netns.New()
-		if entered <- err; err != nil {
-			return
-		}
-		for f := range h.work {
-			f()
-		}
-	}()
-	if err := <-entered; err != nil {
+	inside, err := namespace.New(netip.PrefixFrom(Host(node, IPv4), 32), netip.PrefixFrom(Host(node, IPv6), 128))
+	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrNoNamespaces, err)
 	}
-	return h, h.do(func() error {
-		for _, s := range sysctls {
-			if err := os.WriteFile("/proc/sys/net/"+s[0], []byte(s[1]), 0); err != nil {
-				return fmt.Errorf("%w: %w", ErrNoNamespaces, err)
-			}
-		}
-		return configure("lo", netip.PrefixFrom(Host(node, IPv4), 32), netip.PrefixFrom(Host(node, IPv6), 128))
-	})
+	h := &host{Namespace: inside, node: node, ports: ports, interfaces: interfaceNames(g, ports)}
+	return h, h.Do(h.watchKernel)
 }
 
-// do runs f inside the namespace. The sockets and processes that it makes stay there.
-func (h *host) do(f func() error) error {
-	result := make(chan error)
-	h.work <- func() { result <- f() }
-	return <-result
-}
-
-func configure(name string, addresses ...netip.Prefix) error {
-	link, err := netlink.LinkByName(name)
+func (h *host) watchKernel() error {
+	socket, err := nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_NEXTHOP)
 	if err != nil {
 		return err
 	}
-	for _, a := range addresses {
-		subnet := &net.IPNet{IP: a.Addr().AsSlice(), Mask: net.CIDRMask(a.Bits(), a.Addr().BitLen())}
-		if err := netlink.AddrAdd(link, &netlink.Addr{IPNet: subnet, Flags: unix.IFA_F_NODAD}); err != nil {
-			return fmt.Errorf("adding %v to %s: %w", a, name, err)
+	go func() {
+		for err := error(nil); err == nil || errors.Is(err, unix.ENOBUFS); _, _, err = socket.Receive() {
+			h.changed.Store(time.Now().UnixNano())
 		}
-	}
-	return netlink.LinkSetUp(link)
+	}()
+	return nil
 }
 
-// join lays a link between two hosts.
-func join(e topology.Edge, ends [2]*host) error {
-	// The kernel reports a change of carrier at once only if a veth's two ends have different indices.
-	const indexBase = 100_000
-	veth := netlink.NewVeth(netlink.NewLinkAttrs())
-	veth.Name, veth.Index = ends[0].interfaces[e], indexBase+int(e)
-	veth.PeerName, veth.PeerNamespace = ends[1].interfaces[e], netlink.NsFd(ends[1].namespace)
-	err := ends[0].do(func() error { return netlink.LinkAdd(veth) })
-	for end, h := range ends {
-		if err == nil {
-			err = h.do(func() error {
-				return configure(h.interfaces[e], linkAddress(e, uint8(end), IPv4), linkAddress(e, uint8(end), IPv6))
-			})
-		}
-	}
-	return err
-}
-
-// setLink switches this end of a link on or off. The other end gains or loses its carrier.
-func (h *host) setLink(e topology.Edge, up bool) error {
-	return h.do(func() error {
-		link, err := netlink.LinkByName(h.interfaces[e])
-		if err != nil {
-			return err
-		} else if up {
-			return netlink.LinkSetUp(link)
-		}
-		return netlink.LinkSetDown(link)
-	})
-}
-
-// linkWorks reports whether both ends of a link are on.
-func (h *host) linkWorks(e topology.Edge) (works bool) {
-	return h.do(func() error {
-		link, err := netlink.LinkByName(h.interfaces[e])
-		works = err == nil && link.Attrs().RawFlags&unix.IFF_LOWER_UP != 0
-		return err
-	}) == nil && works
+// end describes this host's end of a link.
+func (h *host) end(e topology.Edge, end uint8) namespace.End {
+	addresses := []netip.Prefix{linkAddress(e, end, IPv4), linkAddress(e, end, IPv6)}
+	return namespace.End{In: h.Namespace, Name: h.interfaces[e], Addresses: addresses}
 }
 
 // A Lookup is the kernel's answer to where it would send a packet for an AS.
@@ -132,7 +63,7 @@ type Lookup struct {
 
 // lookUp asks the kernel about each AS. It leaves out those for which there is no route.
 func (h *host) lookUp(ases int) (lookups []Lookup, err error) {
-	err = h.do(func() error {
+	err = h.Do(func() error {
 		kernel, err := netlink.NewHandle(unix.NETLINK_ROUTE)
 		if err != nil {
 			return err

@@ -14,6 +14,7 @@ import (
 	"syscall"
 	"time"
 
+	"hlpr/internal/namespace"
 	"hlpr/internal/selfexec"
 	"hlpr/internal/unixsock"
 	"hlpr/lab/topology"
@@ -47,6 +48,7 @@ const (
 	opDown    operation[none, none]              = "down"
 	opSetLink operation[linkChange, none]        = "set-link"
 	opState   operation[none, state]             = "state"
+	opChanged operation[none, time.Time]         = "changed"
 	opLookUp  operation[topology.Node, []Lookup] = "look-up"
 	opPing    operation[Probe, Echoes]           = "ping"
 	opExec    operation[command, int]            = "exec"
@@ -107,9 +109,10 @@ func (k *keeper) build(ctx context.Context) error {
 		}
 		k.hosts = append(k.hosts, h)
 	}
-	for e, l := range k.Graph.Links {
-		if err := join(topology.Edge(e), [2]*host{k.hosts[l.Ends[0]], k.hosts[l.Ends[1]]}); err != nil {
-			return fmt.Errorf("making link %s: %w", k.Graph.LinkName(topology.Edge(e)), err)
+	for i, l := range k.Graph.Links {
+		e := topology.Edge(i)
+		if err := namespace.Join(k.hosts[l.Ends[0]].end(e, 0), k.hosts[l.Ends[1]].end(e, 1)); err != nil {
+			return fmt.Errorf("making link %s: %w", k.Graph.LinkName(e), err)
 		}
 	}
 	for _, h := range k.hosts {
@@ -146,7 +149,7 @@ func (k *keeper) startRouter(ctx context.Context, h *host) error {
 	defer log.Close()
 	cmd := selfexec.Command("run", "--config", config, "--dir", dir)
 	cmd.Stdout, cmd.Stderr = log, log
-	if err := h.do(cmd.Start); err != nil {
+	if err := h.Do(cmd.Start); err != nil {
 		return err
 	}
 	k.routers[h.node].Store(int64(cmd.Process.Pid))
@@ -168,13 +171,15 @@ func (k *keeper) listen(ctx context.Context, end func()) error {
 		return none{}, nil
 	})
 	opSetLink.handle(h, func(_ context.Context, c linkChange, _ []*os.File) (none, error) {
-		return none{}, k.hosts[k.Graph.Links[c.Link].Ends[0]].setLink(c.Link, c.Up)
+		end := k.hosts[k.Graph.Links[c.Link].Ends[0]]
+		return none{}, end.SetLink(end.interfaces[c.Link], c.Up)
 	})
 	opLookUp.handle(h, func(_ context.Context, as topology.Node, _ []*os.File) ([]Lookup, error) {
 		return k.hosts[as].lookUp(len(k.hosts))
 	})
 	opPing.handle(h, func(ctx context.Context, p Probe, _ []*os.File) (Echoes, error) { return k.hosts[p.From].ping(ctx, p) })
 	opState.handle(h, k.state)
+	opChanged.handle(h, k.changed)
 	opExec.handle(h, k.exec)
 
 	listener, err := unixsock.Listen(k.path(socketFile))
@@ -196,7 +201,8 @@ func (k *keeper) listen(ctx context.Context, end func()) error {
 
 func (k *keeper) state(context.Context, none, []*os.File) (s state, _ error) {
 	for e, l := range k.Graph.Links {
-		s.Links = append(s.Links, k.hosts[l.Ends[0]].linkWorks(topology.Edge(e)))
+		end := k.hosts[l.Ends[0]]
+		s.Links = append(s.Links, end.HasCarrier(end.interfaces[topology.Edge(e)]))
 	}
 	for i := range k.routers {
 		s.Routers = append(s.Routers, int(k.routers[i].Load()))
@@ -204,12 +210,20 @@ func (k *keeper) state(context.Context, none, []*os.File) (s state, _ error) {
 	return s, nil
 }
 
+func (k *keeper) changed(context.Context, none, []*os.File) (time.Time, error) {
+	var last int64
+	for _, h := range k.hosts {
+		last = max(last, h.changed.Load())
+	}
+	return time.Unix(0, last), nil
+}
+
 // exec runs a command on the client's standard files, and returns its exit status as a shell would.
 // Whatever it leaves running in its process group ends with it.
 func (k *keeper) exec(ctx context.Context, c command, files []*os.File) (int, error) {
 	cmd := &exec.Cmd{Path: c.Args[0], Args: c.Args[1:], Env: c.Env, Dir: c.Dir, Stdin: files[0], Stdout: files[1], Stderr: files[2]}
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true, Pdeathsig: syscall.SIGKILL}
-	if err := k.hosts[c.AS].do(cmd.Start); err != nil {
+	if err := k.hosts[c.AS].Do(cmd.Start); err != nil {
 		return 0, err
 	}
 	signalGroup := func(s syscall.Signal) { _ = syscall.Kill(-cmd.Process.Pid, s) } // it may be empty

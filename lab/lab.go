@@ -18,10 +18,10 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"syscall"
 
 	"golang.org/x/sys/unix"
 
+	"hlpr/internal/namespace"
 	"hlpr/internal/selfexec"
 	"hlpr/lab/topology"
 )
@@ -81,7 +81,8 @@ func (l *Lab) startKeeper(lock *os.File) (report *os.File, err error) {
 	}
 	defer theirReport.Close()
 
-	for _, attributes := range isolations() {
+	for _, attributes := range namespace.Isolations() {
+		attributes.Setsid = true // a Ctrl-C is for the starter, who decides what becomes of the lab
 		keeper := selfexec.Command("lab", "keep", l.dir)
 		keeper.Dir, keeper.Stdout, keeper.Stderr = "/", log, log
 		keeper.ExtraFiles, keeper.SysProcAttr = []*os.File{lifeline, theirReport, lock}, attributes
@@ -95,18 +96,6 @@ func (l *Lab) startKeeper(lock *os.File) (report *os.File, err error) {
 		}
 	}
 	return nil, errors.Join(fmt.Errorf("%w: %w", ErrNoNamespaces, err), report.Close(), ourLifeline.Close())
-}
-
-// isolations lists the ways to give a process a network of its own: as root, or as root of a user namespace.
-func isolations() []*syscall.SysProcAttr {
-	return []*syscall.SysProcAttr{
-		{Setsid: true, Cloneflags: syscall.CLONE_NEWNET},
-		{
-			Setsid: true, Cloneflags: syscall.CLONE_NEWNET | syscall.CLONE_NEWUSER,
-			UidMappings: []syscall.SysProcIDMap{{HostID: os.Geteuid(), Size: 1}},
-			GidMappings: []syscall.SysProcIDMap{{HostID: os.Getegid(), Size: 1}},
-		},
-	}
 }
 
 // Open returns the lab that is running in a directory.

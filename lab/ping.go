@@ -41,7 +41,7 @@ type Echoes struct {
 }
 
 func (h *host) listen(f Family, port uint16) (socket *net.UDPConn, err error) {
-	err = h.do(func() error {
+	err = h.Do(func() error {
 		socket, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(Host(h.node, f), port)))
 		return err
 	})

@@ -19,6 +19,8 @@ import (
 type Status struct {
 	Routers []RouterStatus `json:"routers"`
 	Links   []LinkStatus   `json:"links"`
+	// LastChange is when any of the lab's kernels last changed a route or a nexthop.
+	LastChange time.Time `json:"last_change"`
 }
 
 // RouterStatus describes the router of one AS.
@@ -34,9 +36,8 @@ type RouterStatus struct {
 	Received    ipc.Counts   `json:"received"`
 	Error       string       `json:"error,omitempty"`
 
-	sent    ipc.Counts
-	synced  map[netip.Addr]bool
-	lookups []Lookup
+	sent   ipc.Counts
+	synced map[netip.Addr]bool
 }
 
 // LinkStatus describes one link.
@@ -49,7 +50,14 @@ type LinkStatus struct {
 
 // Status asks each router and each kernel.
 func (l *Lab) Status(ctx context.Context) (Status, error) {
-	var s Status
+	s, err := l.askRouters(ctx)
+	if err == nil {
+		err = l.askKernels(ctx, s)
+	}
+	return s, err
+}
+
+func (l *Lab) askRouters(ctx context.Context) (s Status, err error) {
 	kept, err := opState.call(ctx, l, none{})
 	if err != nil {
 		return s, err
@@ -62,20 +70,28 @@ func (l *Lab) Status(ctx context.Context) (Status, error) {
 		node := topology.Node(i)
 		r := RouterStatus{Name: as.Name, ASN: as.ASN, Dir: l.RouterDir(node), PID: kept.Routers[i]}
 		r.Hosts = []netip.Addr{Host(node, IPv4), Host(node, IPv6)}
-		if r.lookups, err = l.LookUp(ctx, node); err != nil {
-			return s, err
-		}
-		for j := 1; j < len(r.lookups); j++ {
-			if r.lookups[j].To == r.lookups[j-1].To {
-				r.Reaches++
-			}
-		}
 		if err := r.askRouter(ctx); err != nil {
 			r.Error = err.Error()
 		}
 		s.Routers = append(s.Routers, r)
 	}
-	return s, nil
+	s.LastChange, err = opChanged.call(ctx, l, none{})
+	return s, err
+}
+
+func (l *Lab) askKernels(ctx context.Context, s Status) error {
+	for i := range s.Routers {
+		lookups, err := l.LookUp(ctx, topology.Node(i))
+		if err != nil {
+			return err
+		}
+		for j := 1; j < len(lookups); j++ {
+			if lookups[j].To == lookups[j-1].To {
+				s.Routers[i].Reaches++
+			}
+		}
+	}
+	return nil
 }
 
 func (r *RouterStatus) askRouter(ctx context.Context) error {
@@ -98,10 +114,20 @@ func (r *RouterStatus) askRouter(ctx context.Context) error {
 // Settle waits until the network is quiet: there are sessions on just the links that work, and for a
 // while no router has sent an update and no kernel has changed a route.
 func (l *Lab) Settle(ctx context.Context) (Status, error) {
-	const pause, steadyRounds = 100 * time.Millisecond, 3
+	const pause = 200 * time.Millisecond
 	var last Status
-	for steady := 0; ; {
-		s, err := l.Status(context.WithoutCancel(ctx))
+	obstacle := ""
+	for {
+		select {
+		case <-ctx.Done():
+			return last, fmt.Errorf("the lab has not settled%s: %w", obstacle, context.Cause(ctx))
+		case <-time.After(pause):
+		}
+		// Asking the routers would slow them down, so that waits until the kernels are still.
+		if changed, err := opChanged.call(ctx, l, none{}); err == nil && time.Since(changed) < pause {
+			continue
+		}
+		s, err := l.askRouters(ctx)
 		if err != nil {
 			return s, err
 		}
@@ -110,18 +136,10 @@ func (l *Lab) Settle(ctx context.Context) (Status, error) {
 				return s, fmt.Errorf("router %s has ended:\n%s", r.Name, l.logTail(topology.Node(i)))
 			}
 		}
-		obstacle := l.obstacle(s)
-		if steady++; obstacle != "" || !reflect.DeepEqual(s, last) {
-			steady, last = 0, s
+		if obstacle = l.obstacle(s); obstacle == "" && reflect.DeepEqual(s, last) {
+			return s, l.askKernels(ctx, s)
 		}
-		if steady == steadyRounds {
-			return s, nil
-		}
-		select {
-		case <-ctx.Done():
-			return s, fmt.Errorf("the lab has not settled%s: %w", obstacle, context.Cause(ctx))
-		case <-time.After(pause):
-		}
+		last = s
 	}
 }
 
@@ -140,8 +158,8 @@ func (l *Lab) obstacle(s Status) string {
 	return ""
 }
 
-// Log returns the log of an AS's router.
-func (l *Lab) Log(as topology.Node) string {
+// RouterLog returns the log of an AS's router.
+func (l *Lab) RouterLog(as topology.Node) string {
 	log, err := os.ReadFile(l.routerFile(as, routerLogFile))
 	if err != nil {
 		return err.Error()
@@ -150,6 +168,6 @@ func (l *Lab) Log(as topology.Node) string {
 }
 
 func (l *Lab) logTail(as topology.Node) string {
-	lines := strings.Split(strings.TrimSpace(l.Log(as)), "\n")
+	lines := strings.Split(strings.TrimSpace(l.RouterLog(as)), "\n")
 	return strings.Join(lines[max(len(lines)-10, 0):], "\n")
 }

@@ -42,20 +42,38 @@ type Write struct {
 // WriteRoutes applies up to BatchSize writes, and returns the kernel's refusals by index.
 // A refused write leaves the old route in place.
 func (c *Conn) WriteRoutes(writes []Write) (map[int]error, error) {
+	removes6 := false
 	for i := range writes {
 		c.route(&writes[i])
+		removes6 = removes6 || writes[i].removes() && writes[i].Prefix.Addr().Is6()
+	}
+	if removes6 {
+		c.expireIPv6Cache()
 	}
 	refused, err := c.commit()
 	maps.DeleteFunc(refused, func(i int, err error) bool {
-		return writes[i].Route == ipc.KernelRoute{} && errors.Is(err, unix.ESRCH) // it was gone already
+		return i >= len(writes) || writes[i].removes() && errors.Is(err, unix.ESRCH) // it was gone already
 	})
 	return refused, err
+}
+
+func (w *Write) removes() bool { return w.Route.Action == "" }
+
+// expireIPv6Cache adds and removes a route to an address that no packet has.
+//
+// The kernel caches one look-up for each IPv6 nexthop, tied to the route that first used it. Once that
+// route is removed, "ip route get" calls all the other routes of the nexthop unreachable, until any
+// route is added.
+func (c *Conn) expireIPv6Cache() {
+	nowhere := netip.PrefixFrom(netip.IPv6Unspecified(), 128)
+	c.route(&Write{nowhere, ipc.KernelRoute{Action: rib.Unreachable}})
+	c.route(&Write{Prefix: nowhere})
 }
 
 func (c *Conn) route(w *Write) {
 	dst, r := w.Prefix.Addr(), &w.Route
 	kind, flags, scope := uint16(unix.RTM_NEWROUTE), uint16(unix.NLM_F_CREATE|unix.NLM_F_REPLACE), byte(unix.RT_SCOPE_UNIVERSE)
-	if r.Action == "" {
+	if w.removes() {
 		kind, flags, scope = unix.RTM_DELROUTE, 0, unix.RT_SCOPE_NOWHERE
 	}
 	header := [unix.SizeofRtMsg]byte{family(dst), byte(w.Prefix.Bits()), 0, 0, unix.RT_TABLE_MAIN, Protocol, scope, routeTypes[r.Action]}

@@ -17,8 +17,11 @@ import (
 	"hlpr/procs/internal/render"
 )
 
-// settleTimeout is ample for the largest lab.
-const settleTimeout = 5 * time.Minute
+// These are ample for the largest lab.
+const (
+	startTimeout = 5 * time.Minute
+	eventTimeout = 30 * time.Second
+)
 
 func labCommand() *cobra.Command {
 	dir := new(string)
@@ -57,7 +60,8 @@ func onLab(dir *string, use, short string, least, most int, run func(*cobra.Comm
 func labUp(dir *string) *cobra.Command {
 	var source topologyFlags
 	var foreground bool
-	cmd := command("up [TOPOLOGY]", "Start a lab from a TOML topology or a file of AS relationships", 0, 1, func(cmd *cobra.Command, args []string) error {
+	const short = "Start a lab from a TOML topology or a file of AS relationships"
+	cmd := command("up [TOPOLOGY]", short, 0, 1, func(cmd *cobra.Command, args []string) error {
 		g, err := source.load(cmd, args, demo.Topology)
 		if err != nil {
 			return err
@@ -84,7 +88,7 @@ func labUp(dir *string) *cobra.Command {
 }
 
 func settle(ctx context.Context, l *lab.Lab) (lab.Status, error) {
-	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
+	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
 	return l.Settle(ctx)
 }
@@ -105,7 +109,8 @@ func labStatus(dir *string) *cobra.Command {
 }
 
 func labExec(dir *string) *cobra.Command {
-	cmd := onLab(dir, "exec AS COMMAND...", "Run a command in the namespace of an AS", 2, math.MaxInt, func(cmd *cobra.Command, l *lab.Lab, args []string) error {
+	const short = "Run a command in the namespace of an AS"
+	cmd := onLab(dir, "exec AS COMMAND...", short, 2, math.MaxInt, func(cmd *cobra.Command, l *lab.Lab, args []string) error {
 		as, err := l.Graph.Find(args[0])
 		if err != nil {
 			return err
@@ -132,11 +137,21 @@ func labLink(dir *string, name, short string, up bool) *cobra.Command {
 		} else if which > 0 {
 			links = links[which-1 : which]
 		}
+		started := time.Now()
 		for _, e := range links {
 			if err := l.SetLink(cmd.Context(), e, up); err != nil {
 				return err
 			}
 		}
+		outcome := "no kernel changed a route"
+		ctx, cancel := context.WithTimeout(cmd.Context(), eventTimeout)
+		defer cancel()
+		if status, err := l.Settle(ctx); err != nil {
+			outcome = err.Error() // the cable has moved all the same
+		} else if took := status.LastChange.Sub(started); took > 0 {
+			outcome = fmt.Sprintf("the last kernel changed a route after %v", took.Round(time.Millisecond))
+		}
+		fmt.Fprintf(cmd.OutOrStdout(), "%s is %s; %s\n", l.Graph.LinkName(links[0]), upOrDown(up), outcome)
 		return nil
 	})
 	cmd.Flags().IntVar(&which, "link", 0, "of several parallel links, only the `N`th (default all)")
@@ -145,7 +160,8 @@ func labLink(dir *string, name, short string, up bool) *cobra.Command {
 
 func labPing(dir *string) *cobra.Command {
 	var probe lab.Probe
-	cmd := onLab(dir, "ping AS AS", "Send IPv4 and IPv6 packets from one AS to another, and count the echoes", 2, 2, func(cmd *cobra.Command, l *lab.Lab, args []string) error {
+	const short = "Send IPv4 and IPv6 packets from one AS to another, and count the echoes"
+	cmd := onLab(dir, "ping AS AS", short, 2, 2, func(cmd *cobra.Command, l *lab.Lab, args []string) error {
 		var ends [2]topology.Node
 		for i := range ends {
 			var err error
@@ -177,14 +193,18 @@ func (r routerRow) Cells() []render.Cell {
 type linkRow lab.LinkStatus
 
 func (l linkRow) Cells() []render.Cell {
-	kind, state := "provider-customer", "down"
+	kind := "provider-customer"
 	if l.Peering {
 		kind = "peering"
 	}
-	if l.Up {
-		state = "up"
+	return []render.Cell{render.C("link", l.Ends[0]+"-"+l.Ends[1]), render.C("kind", kind), render.C("cost", l.Cost), render.C("state", upOrDown(l.Up))}
+}
+
+func upOrDown(up bool) string {
+	if up {
+		return "up"
 	}
-	return []render.Cell{render.C("link", l.Ends[0]+"-"+l.Ends[1]), render.C("kind", kind), render.C("cost", l.Cost), render.C("state", state)}
+	return "down"
 }
 
 func printLab(cmd *cobra.Command, s lab.Status) error {

@@ -45,7 +45,7 @@ func Run(ctx context.Context, out io.Writer) (err error) {
 	if err != nil {
 		return err
 	}
-	defer os.Remove(dir)
+	defer func() { err = errors.Join(err, os.Remove(dir)) }()
 
 	started := time.Now()
 	drawing, _, _ := strings.Cut(configs.Figure2, "\n\n")
@@ -71,7 +71,7 @@ func Run(ctx context.Context, out io.Writer) (err error) {
 	return nil
 }
 
-func (d *demo) heading(format string, args ...any) { fmt.Fprintf(d.out, "\n== "+format+"\n", args...) }
+func (d *demo) heading(text string) { fmt.Fprintf(d.out, "\n== %s\n", text) }
 
 func (d *demo) node(name string) topology.Node {
 	return topology.Node(slices.IndexFunc(d.Graph.ASes, func(as topology.AS) bool { return as.Name == name }))
@@ -145,7 +145,7 @@ func (d *demo) showKernel() error {
 		return !entry.Installed || entry.Prefix != lab.Prefix(e, lab.IPv4) && entry.Prefix != lab.Prefix(e, lab.IPv6)
 	})
 	if len(fib) != len(lab.Families) {
-		return errors.New("A's kernel lacks a prefix of E")
+		return errors.New("a prefix of E is missing from A's kernel")
 	}
 	if err := render.Table(d.out, fib); err != nil {
 		return err

@@ -101,6 +101,8 @@ func (c *conn) update(change func()) {
 func (c *conn) fail(why error) {
 	if errors.Is(why, io.EOF) || errors.Is(why, unix.ECONNRESET) || errors.Is(why, unix.EPIPE) {
 		why = errClosedByNeighbor
+	} else if errors.Is(why, unix.ETIMEDOUT) {
+		why = bgp.Notify(bgp.SendHoldExpired, "the neighbor has taken nothing for %v", c.neighbor.SendHoldTime)
 	}
 	c.neighbor.step(func(now time.Time) { c.neighbor.machine.Failed(now, c, why) })
 }

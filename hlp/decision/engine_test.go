@@ -1,0 +1,78 @@
+package decision_test
+
+import (
+	"net/netip"
+	"testing"
+
+	"hlpr/hlp"
+	"hlpr/hlp/decision"
+)
+
+const self, dest hlp.ASN = 100, 7
+
+var provider, peer = netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("192.0.2.2")
+
+// told is what customers have been told.
+type told map[hlp.ASN]hlp.FPV
+
+func (told) Route(hlp.ASN, hlp.Choice)                            {}
+func (t told) Announce(_ hlp.Audience, dest hlp.ASN, fpv hlp.FPV) { t[dest] = fpv }
+func (t told) Withdraw(_ hlp.Audience, dest hlp.ASN)              { delete(t, dest) }
+
+// newEngine has a provider through which link state suggests a route of cost 5, and a peer.
+func newEngine(t *testing.T, algorithm decision.Algorithm) *decision.Engine {
+	e := decision.New(decision.Config{Self: self, Threshold: 2, Audience: hlp.Customers, Algorithm: algorithm})
+	e.SetNeighbor(provider, hlp.Adjacency{ASN: 1, Relation: hlp.Provider, Cost: 1})
+	e.SetNeighbor(peer, hlp.Adjacency{ASN: 2, Relation: hlp.Peer, Cost: 1})
+	var offers hlp.Offers
+	if err := offers.UnmarshalBinary(hlp.AppendOffer(nil, 1, 4)); err != nil {
+		t.Fatal(err)
+	}
+	e.SetOffers(dest, offers)
+	return e
+}
+
+func TestAnFPVOverridesLinkStateEvenWhenItIsNoRouteOrALoop(t *testing.T) {
+	for _, fpv := range []hlp.FPV{hlp.NoRoute, {Cost: 1, Path: hlp.PathOf(1, self, 3)}} {
+		e, customers := newEngine(t, nil), told{}
+		e.Hear(provider, dest, fpv)
+		if e.Settle(customers); e.Choice(dest) != (hlp.Choice{}) || customers[dest] != hlp.NoRoute {
+			t.Errorf("after %v the choice is %+v and customers are told %v; want no route for both", fpv, e.Choice(dest), customers)
+		}
+		e.Forget(provider, dest)
+		if e.Settle(customers); e.Choice(dest).Cost != 5 || len(customers) != 0 {
+			t.Errorf("then the choice is %+v and customers are told %v; want link state for both", e.Choice(dest), customers)
+		}
+	}
+}
+
+func TestAPathThatLoopDetectionNeedsIsNeverHidden(t *testing.T) {
+	e, customers := newEngine(t, nil), told{}
+	for _, far := range []hlp.ASN{3, 4} {
+		e.Hear(peer, dest, hlp.FPV{Cost: 3, Path: hlp.PathOf(2, far)})
+		if e.Settle(customers); customers[dest].Path != hlp.PathOf(self, 2, far) {
+			t.Errorf("customers are told the path %v, want it to end in %v", customers[dest].Path.ASes(), far)
+		}
+	}
+}
+
+func TestCostsSaturate(t *testing.T) {
+	e := newEngine(t, nil)
+	e.Hear(provider, dest, hlp.FPV{Cost: hlp.MaxCost})
+	if e.Settle(told{}); e.Choice(dest).Cost != hlp.MaxCost {
+		t.Errorf("the choice is %+v, want the greatest cost", e.Choice(dest))
+	}
+}
+
+type sticky struct{}
+
+func (sticky) Choose(_ []hlp.Route, current int) int { return max(current, 0) }
+
+func TestAnotherAlgorithmCanKeepTheRouteInUse(t *testing.T) {
+	e := newEngine(t, sticky{})
+	e.Settle(told{})
+	e.Hear(peer, dest, hlp.FPV{Path: hlp.PathOf(2)})
+	if e.Settle(told{}); e.Choice(dest).Neighbor != provider || e.Choice(dest).Backup != peer {
+		t.Errorf("the choice is %+v, want the provider, with the peer as its backup", e.Choice(dest))
+	}
+}

@@ -1,0 +1,60 @@
+package prefixmap_test
+
+import (
+	"net/netip"
+	"testing"
+	"time"
+
+	"hlpr/hlp"
+	"hlpr/hlp/prefixmap"
+	"hlpr/internal/testenv"
+)
+
+var start = time.Unix(1000, 0)
+
+func prefixes(t *testing.T, text string) hlp.Prefixes {
+	list, err := hlp.PrefixesOf(netip.MustParsePrefix(text))
+	testenv.Check(t, err)
+	return list
+}
+
+func settle(m *prefixmap.Map, after time.Duration) map[hlp.ASN]hlp.FloodedRecord {
+	changed := map[hlp.ASN]hlp.FloodedRecord{}
+	m.Settle(start.Add(after), func(origin hlp.ASN, r hlp.FloodedRecord) { changed[origin] = r })
+	return changed
+}
+
+func TestOnlyANewerRecordIsFloodedAndOnlyOurConeGoesUp(t *testing.T) {
+	m := prefixmap.New(1, hlp.Prefixes{})
+	record := hlp.Record{Sequence: 5, Prefixes: prefixes(t, "198.18.2.0/24")}
+	m.Hear(2, record)
+	if got := settle(m, 0)[2]; got.Record != record || got.To.Includes(hlp.Providers|hlp.Peers) || !got.To.Includes(hlp.Customers) {
+		t.Errorf("a record from outside our cone is flooded as %+v", got)
+	}
+	m.Hear(2, record)
+	m.Hear(2, hlp.Record{Sequence: 4})
+	if got := settle(m, 0); len(got) != 0 {
+		t.Errorf("old news is flooded: %+v", got)
+	}
+	m.SetInCone(2, true)
+	if got := settle(m, 0)[2]; got.Record != record || !got.To.Includes(hlp.Providers) || !got.To.Includes(hlp.Peers) {
+		t.Errorf("a record of our cone is flooded as %+v", got)
+	}
+}
+
+func TestAnUntrueRecordOfOursIsOutbidAtABoundedRate(t *testing.T) {
+	ours, untrue := prefixes(t, "198.18.1.0/24"), prefixes(t, "198.18.9.0/24")
+	m := prefixmap.New(1, ours)
+	const future = 1 << 60
+	m.Hear(1, hlp.Record{Sequence: future, Prefixes: untrue})
+	if got := settle(m, 0)[1].Record; got != (hlp.Record{Sequence: future + 1, Prefixes: ours}) {
+		t.Errorf("our record is %+v", got)
+	}
+	m.Hear(1, hlp.Record{Sequence: future + 2, Prefixes: untrue})
+	if got := settle(m, time.Second); len(got) != 0 {
+		t.Errorf("a second later we flood %+v", got)
+	}
+	if got := settle(m, time.Minute)[1].Record; got != (hlp.Record{Sequence: future + 3, Prefixes: ours}) {
+		t.Errorf("a minute later our record is %+v", got)
+	}
+}

@@ -1,0 +1,196 @@
+package wire_test
+
+import (
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"io"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"hlpr/bgp"
+	"hlpr/hlp"
+	"hlpr/hlp/wire"
+	"hlpr/internal/seeded"
+)
+
+var (
+	anASN     = rapid.Map(rapid.Uint32Min(1), func(n uint32) hlp.ASN { return hlp.ASN(n) })
+	aLinkCost = rapid.Map(rapid.Uint32Range(1, uint32(hlp.MaxLinkCost)), func(n uint32) hlp.Cost { return hlp.Cost(n) })
+	aSequence = rapid.Map(rapid.Uint64Min(1), func(n uint64) hlp.Sequence { return hlp.Sequence(n) })
+	aCount    = rapid.SampledFrom([]int{0, 1, 3, 20_000}) // the last needs several messages
+)
+
+func drawTerms(t *rapid.T) wire.Terms {
+	a, b := aLinkCost.Draw(t, "bound"), aLinkCost.Draw(t, "bound")
+	return wire.Terms{
+		Cost: aLinkCost.Draw(t, "cost"), MinCost: min(a, b), MaxCost: max(a, b),
+		NextHop4: rapid.SampledFrom([]netip.Addr{{}, netip.MustParseAddr("192.0.2.1")}).Draw(t, "v4"),
+		NextHop6: rapid.SampledFrom([]netip.Addr{{}, netip.MustParseAddr("fe80::1")}).Draw(t, "v6"),
+	}
+}
+
+func drawPrefixes(t *rapid.T) hlp.Prefixes {
+	size := rapid.SampledFrom([]int{4, 16}).Draw(t, "family")
+	addr, _ := netip.AddrFromSlice(rapid.SliceOfN(rapid.Byte(), size, size).Draw(t, "address"))
+	var list []netip.Prefix
+	for i := range aCount.Draw(t, "prefixes") {
+		if addr = addr.Next(); addr.IsValid() {
+			list = append(list, netip.PrefixFrom(addr, 8*size-i%2*(i%(8*size+1))).Masked())
+		}
+	}
+	packed, err := hlp.PrefixesOf(list...)
+	slices.SortFunc(list, netip.Prefix.Compare)
+	if got := slices.Collect(packed.All()); err != nil || !slices.Equal(got, slices.Compact(list)) {
+		t.Fatalf("the prefixes do not survive packing: %v", err)
+	}
+	return packed
+}
+
+func drawUpdate(t *rapid.T) wire.Update {
+	u := wire.Update{Terms: new(drawTerms(t)), End: rapid.Bool().Draw(t, "end")}
+	lsas := []hlp.LSA{
+		{}, {Sequence: aSequence.Draw(t, "sequence"), Cost: aLinkCost.Draw(t, "cost")}, {Sequence: 1, Cost: hlp.Infinite, Scope: hlp.Cone},
+	}
+	for i := range aCount.Draw(t, "LSAs") {
+		u.LSAs = append(u.LSAs, wire.LinkLSA{Link: hlp.Link{Provider: 1 << 31, Customer: hlp.ASN(i + 1)}, LSA: lsas[i%3]})
+	}
+	fpv := hlp.FPV{Cost: hlp.Cost(rapid.Uint32().Draw(t, "cost")), Path: hlp.PathOf(rapid.SliceOfN(anASN, 0, hlp.MaxPathLen).Draw(t, "path")...)}
+	for i := range hlp.ASN(aCount.Draw(t, "FPVs")) {
+		u.FPVs, u.ASDown = append(u.FPVs, wire.DestinationFPV{Destination: 2*i + 1, FPV: fpv}), append(u.ASDown, 2*i+2)
+	}
+	u.FPVs = append(u.FPVs, wire.DestinationFPV{Destination: 1 << 31, FPV: hlp.NoRoute})
+	for range rapid.IntRange(0, 2).Draw(t, "records") {
+		record := hlp.Record{Sequence: aSequence.Draw(t, "sequence"), Prefixes: drawPrefixes(t)}
+		u.Records = append(u.Records, wire.OriginRecord{Origin: anASN.Draw(t, "origin"), Record: record})
+	}
+	return u
+}
+
+// decode reads a provider's messages, and joins them into one update.
+func decode(data []byte) (all wire.Update, err error) {
+	messages, decoder := bgp.NewReader(bytes.NewReader(data)), wire.NewDecoder(1, hlp.Provider)
+	for {
+		m, err := messages.Next()
+		if errors.Is(err, io.EOF) {
+			return all, nil
+		} else if err != nil {
+			return all, err
+		}
+		u, bad := decoder.Decode(m)
+		if bad != nil {
+			return all, bad
+		}
+		if u.Terms != nil {
+			all.Terms = u.Terms
+		}
+		all.LSAs, all.Records, all.End = append(all.LSAs, u.LSAs...), append(all.Records, u.Records...), u.End
+		all.FPVs, all.ASDown = append(all.FPVs, u.FPVs...), append(all.ASDown, u.ASDown...)
+	}
+}
+
+func set[T comparable](list []T) map[T]int {
+	counts := map[T]int{}
+	for _, item := range list {
+		counts[item]++
+	}
+	return counts
+}
+
+func TestUpdatesSurviveTheWire(t *testing.T) {
+	seeded.Check(t, 50, func(t *rapid.T) {
+		sent := drawUpdate(t)
+		got, err := decode(sent.Append(nil))
+		if err != nil || *got.Terms != *sent.Terms || got.End != sent.End || !maps.Equal(set(got.LSAs), set(sent.LSAs)) ||
+			!slices.Equal(got.FPVs, sent.FPVs) || !slices.Equal(got.ASDown, sent.ASDown) || !slices.Equal(got.Records, sent.Records) {
+			t.Fatalf("the update came out differently: %v", err)
+		}
+	})
+}
+
+func TestOpenSurvivesTheWire(t *testing.T) {
+	seeded.Check(t, 200, func(t *rapid.T) {
+		sent := wire.Open{
+			ASN: anASN.Draw(t, "asn"), ID: netip.MustParseAddr("192.0.2.1"), Terms: drawTerms(t),
+			HoldTime: time.Duration(rapid.Uint16().Draw(t, "hold")) * time.Second,
+			Relation: hlp.Relation(rapid.IntRange(1, 3).Draw(t, "relation")),
+		}
+		if got, bad := wire.ParseOpen(sent.Body()); bad != nil || got != sent {
+			t.Fatalf("got %+v and %v", got, bad)
+		}
+	})
+}
+
+func unhex(t *testing.T, text string) []byte {
+	data, err := hex.DecodeString(strings.Join(strings.Fields(text), ""))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return data
+}
+
+// The examples of docs/protocol.md.
+func TestTheBytesAreAsDocumented(t *testing.T) {
+	prefixes, _ := hlp.PrefixesOf(netip.MustParsePrefix("198.18.5.0/24"), netip.MustParsePrefix("2001:db8::/32"))
+	for want, u := range map[string]wire.Update{
+		"0025 02  02 000f 00000002 01 0000fbf0 0000 0000fbf4": {
+			FPVs: []wire.DestinationFPV{{Destination: 64500, FPV: hlp.FPV{Cost: 2, Path: hlp.PathOf(64496)}}},
+		},
+		"002b 10  02 0015 0000fbf2 0000fbf4 0000000000000007 ffffffff 00": {
+			LSAs: []wire.LinkLSA{{Link: hlp.Link{Provider: 64498, Customer: 64500}, LSA: hlp.LSA{Sequence: 7, Cost: hlp.Infinite}}},
+		},
+		"002e 11  01 0018 0000fbf4 0000000000000007 00  01 18 c61205  02 20 20010db8": {
+			Records: []wire.OriginRecord{{Origin: 64500, Record: hlp.Record{Sequence: 7, Prefixes: prefixes}}},
+		},
+	} {
+		if got := u.Append(nil)[16:]; !bytes.Equal(got, unhex(t, want)) {
+			t.Errorf("got %x, want %s", got, want)
+		}
+	}
+}
+
+func TestAFaultIsNamedAndAnExtensionIsSkipped(t *testing.T) {
+	for _, c := range []struct {
+		kind       bgp.Type
+		body, want string
+	}{
+		{2, "7f 0002 abcd", ""},
+		{2, "02 0012 00000002 01 00000001 0003 090000 00000007", ""},
+		{2, "ff 0000", "section 255 is critical"},
+		{2, "02 000e 00000002 00 0003 890000 00000007", "must start with that peer"},
+		{2, "01 0004 00000000", "AS number 0"},
+		{2, "01 0003 000001", "cut short"},
+		{17, "01 0011 00000007 0000000000000001 00 01 09 c6ff", "bits set beyond its length"},
+		{17, "01 000f 00000007 0000000000000001 00 03 00", "no prefix has family 3"},
+		{17, "01 000d 00000007 0000000000000001 01  01 000d 00000008 0000000000000001 00", "breaks off"},
+		{18, "01 000c 00000000 00000001 00000001", "a link cannot cost 0"},
+		{18, "02 0005 c000020100", "1 bytes too many"},
+	} {
+		_, bad := wire.NewDecoder(1, hlp.Peer).Decode(bgp.Message{Type: c.kind, Body: unhex(t, c.body)})
+		if (bad == nil) != (c.want == "") || bad != nil && !strings.Contains(bad.Text, c.want) {
+			t.Errorf("%s: got %v, want %q", c.body, bad, c.want)
+		}
+	}
+	if _, bad := wire.ParseOpen([]byte{4, 0xfb, 0xf4}); bad == nil || bad.Code != bgp.UnsupportedVersion {
+		t.Errorf("a BGP speaker is told %v", bad)
+	}
+}
+
+func TestDamageIsANotificationAndNeverACrash(t *testing.T) {
+	seeded.Check(t, 100, func(t *rapid.T) {
+		u := drawUpdate(t)
+		data := u.Append(nil)
+		for range 3 {
+			data[rapid.IntRange(0, len(data)-1).Draw(t, "where")] = rapid.Byte().Draw(t, "what")
+		}
+		if _, err := decode(data); err != nil && !errors.As(err, new(*bgp.Notification)) {
+			t.Fatalf("the error %v is no NOTIFICATION", err)
+		}
+	})
+}

@@ -1,0 +1,98 @@
+package topology_test
+
+import (
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"hlpr/internal/testenv"
+	"hlpr/lab/topology"
+)
+
+func load(t *testing.T, name, text string) (*topology.Graph, topology.Repairs, error) {
+	return topology.Load(testenv.File(t, name, text))
+}
+
+func describe(g *topology.Graph) string {
+	var links []string
+	for e, l := range g.Links {
+		links = append(links, strings.Replace(g.LinkName(topology.Edge(e)), "-", map[bool]string{false: ">", true: "="}[l.Peering], 1))
+	}
+	return strings.Join(links, " ")
+}
+
+func TestEveryFormatOfRelationsGivesTheSameGraph(t *testing.T) {
+	for name, text := range map[string]string{
+		"serial-1": "# source: test\n65546|2|-1\n2|3|0\n",
+		"serial-2": "\ufeff65546|2|-1|bgp\r\n\r\n3|2|0|mlp\r\n",
+		"Cyclops":  "2\t1.10\tc2p\n2\t3\tp2p",
+		"by hand":  "  AS3, AS2, P2P  # a comment\n\"AS1.10\";\"AS2\";\"p2c\"\n",
+	} {
+		if g, repairs, err := load(t, "relations", text); err != nil || describe(g) != "AS2=AS3 AS65546>AS2" || repairs.Notes() != nil {
+			t.Errorf("%s: got %+v, %v, %v", name, g, repairs, err)
+		}
+	}
+}
+
+func TestRepairsAreMadeAndCounted(t *testing.T) {
+	g, repairs, err := load(t, "relations", "1 2 p2c\n2 3 p2c\n3 1 p2c\n1 4 -\n2 1 c2p\n5 5 p2p\n1 6 p2c\n6 1 p2c\n1 7 -\n1 7 p2c\n")
+	testenv.Check(t, err)
+	want := topology.Repairs{Unlabelled: 1, Repeated: 3, Conflicting: 1, SelfLinks: 1, CycleLinks: 1}
+	if got := describe(g); got != "AS1>AS2 AS3=AS1 AS1=AS4 AS1=AS6 AS1>AS7 AS2>AS3" || repairs != want {
+		t.Errorf("got %s with %+v", got, repairs)
+	}
+}
+
+func TestAFaultIsReportedWithItsLine(t *testing.T) {
+	for _, c := range [][3]string{
+		{"a.txt", "1|2|-1\n\n1|x|0\n", `a.txt:3: "x" is not an AS number`},
+		{"a.txt", "1|2|7\n", `a.txt:1: "7" is not a relation`},
+		{"a.txt", "1|2\n", `a.txt:1: expected two AS numbers and a relation`},
+		{"a.txt", "# nothing\n", `a.txt: the file lists no link`},
+		{"a.gz", "\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\x03", `a.gz: cannot read beyond line 0: unexpected EOF`},
+		{"a.toml", "", `a.toml: the topology has no [[link]]`},
+		{"a.toml", "[[as]]\nname='A'\n[[link]]\nprovider='A'\ncustomer='B'", `a.toml:5: link: customer: no [[as]] is named "B"`},
+		{"a.toml", "link=[\n{peers=['A','B']},\n{provider='A',customer='B'}]", `a.toml:3: link: an earlier link gives these two ASes another relation`},
+		{"a.toml", "[[link]]\nprovider='A'", `a.toml:1: link: give either provider and customer, or two peers`},
+		{"a.toml", "[[link]]\npeers=['A','../B']", `a.toml:2: link: peers: "../B" is not a name`},
+		{"a.toml", "as=[{name='A',asn=1},\n{name='AS1'}]", `a.toml:2: as: AS1 is listed twice`},
+	} {
+		if _, _, err := load(t, c[0], c[1]); err == nil || !strings.Contains(err.Error(), c[2]) {
+			t.Errorf("got %v\nwant %s", err, c[2])
+		}
+	}
+}
+
+func TestEveryPublishedTopologyLoads(t *testing.T) {
+	for name, want := range map[string][2]int{
+		"19980101.as-rel.txt": {3233, 5773}, "20040101.as-rel.txt": {16565, 38943}, "20080101.as-rel.txt": {27320, 75094},
+		"20100101.as-rel.txt": {33486, 94797}, "20250901.as-rel2.txt.bz2": {78643, 570696}, "Cyclopsmap.20101209": {37906, 116042},
+	} {
+		if testing.Short() && want[0] > 20_000 {
+			continue
+		}
+		g, repairs, err := topology.Load(testenv.Data(t, "topology/"+name))
+		testenv.Check(t, err)
+		if got := [2]int{len(g.ASes), len(g.Links) + repairs.Repeated + repairs.SelfLinks}; got != want {
+			t.Errorf("%s has %v ASes and lines, want %v", name, got, want)
+		}
+	}
+}
+
+func TestASampleIsConnectedAndRepeatable(t *testing.T) {
+	g, _, err := load(t, "relations", "1|2|-1\n2|3|-1\n3|4|0\n4|5|-1\n1|5|0\n6|7|0\n8|9|-1\n")
+	testenv.Check(t, err)
+	for seed := range uint64(20) {
+		sample, err := g.Sample(4, seed)
+		testenv.Check(t, err)
+		again, _ := g.Sample(4, seed)
+		outside := slices.ContainsFunc(sample.ASes, func(as topology.AS) bool { return as.ASN > 5 })
+		if len(sample.ASes) != 4 || len(sample.Links) != 3 || outside || !reflect.DeepEqual(sample, again) {
+			t.Errorf("seed %d gives %s", seed, describe(sample))
+		}
+	}
+	if _, err := g.Sample(6, 1); err == nil {
+		t.Error("six ASes were found connected")
+	}
+}
