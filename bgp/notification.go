@@ -112,13 +112,25 @@ type NeighborError struct{ Notification Notification }
 
 func (e *NeighborError) Error() string { return fmt.Sprintf("the neighbor says: %v", &e.Notification) }
 
+// notificationIn returns the NOTIFICATION, sent or received, that closed a connection; nil if none did.
+func notificationIn(why error) *Notification {
+	if theirs, ok := errors.AsType[*NeighborError](why); ok {
+		return &theirs.Notification
+	}
+	ours, _ := errors.AsType[*Notification](why)
+	return ours
+}
+
 // IsRoutine reports whether a connection was closed in the ordinary course of bringing up a session.
 func IsRoutine(why error) bool {
-	n, _ := errors.AsType[*Notification](why)
-	if theirs, ok := errors.AsType[*NeighborError](why); ok {
-		n = &theirs.Notification
-	}
+	n := notificationIn(why)
 	return n != nil && (n.Code == Collision || *n == errIdle)
+}
+
+// IsDeliberate reports whether either end chose to close a connection, rather than lost the other.
+func IsDeliberate(why error) bool {
+	n := notificationIn(why)
+	return n != nil && n.Code != HoldExpired
 }
 
 var errIdle = Notification{Rejected, "the session is idle"}

@@ -38,6 +38,7 @@ type HLP struct {
 	Flooding       hlp.Scope
 	Port           uint16
 	UpdateInterval time.Duration // zero for triggered updates
+	OutageHold     time.Duration
 }
 
 // Decision is the [decision] table.

@@ -58,6 +58,7 @@ func readHLP(t *toml.Table) HLP {
 		Flooding:       toml.Get(t, "flooding", hlp.Hierarchy, toml.Text[hlp.Scope]),
 		Port:           toml.Get(t, "port", wire.Port, port),
 		UpdateInterval: toml.Get(t, "update_interval", 0, toml.Duration(0, time.Hour)),
+		OutageHold:     toml.Get(t, "outage_hold", 0, toml.Duration(0, time.Hour)),
 	}
 }
 

@@ -79,6 +79,8 @@ type Adjacency struct {
 	Relation Relation `json:"relation"` // what the neighbor is to us
 	Cost     Cost     `json:"cost"`     // of the link, as both ends settled it
 	Indirect bool     `json:"indirect_peering"`
+	// Held says that the link is down, and that we keep this to ourselves for now. Its routes stay, and drop their packets.
+	Held bool `json:"held"`
 
 	Interface int        `json:"interface"` // the kernel's index
 	NextHop4  netip.Addr `json:"next_hop4"` // the neighbor's addresses on the link; either may be unset

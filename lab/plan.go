@@ -76,7 +76,7 @@ func routerConfig(g *topology.Graph, node topology.Node, ports []topology.Port) 
 	var b strings.Builder
 	as := g.ASes[node]
 	fmt.Fprintf(&b, "[router]\nasn = %d\nid = %q\nprefixes = [%q, %q]\n", as.ASN, Host(node, IPv4), Prefix(node, IPv4), Prefix(node, IPv6))
-	fmt.Fprintf(&b, "\n[hlp]\nflooding = %q\nhide_threshold = %d\n", as.Scope, as.Threshold)
+	fmt.Fprintf(&b, "\n[hlp]\nflooding = %q\nhide_threshold = %d\noutage_hold = %q\n", as.Scope, as.Threshold, as.OutageHold)
 	fmt.Fprintf(&b, "\n[fib]\nsource = [%q, %q]\n", Host(node, IPv4), Host(node, IPv6))
 	for _, p := range ports {
 		link, neighbor := g.Links[p.Link], g.ASes[p.Neighbor]

@@ -9,6 +9,7 @@ import (
 type neighbor struct {
 	v4, v6 Gateway
 	up     bool
+	held   bool
 }
 
 // SetNeighbor notes that a session is up, or has changed. The zero Adjacency says that it is down.
@@ -16,10 +17,10 @@ type neighbor struct {
 func (r *RIB) SetNeighbor(addr netip.Addr, adj hlp.Adjacency) {
 	old := r.neighbors[addr]
 	if adj == (hlp.Adjacency{}) {
-		r.neighbors[addr] = neighbor{v4: old.v4, v6: old.v6}
+		r.neighbors[addr] = neighbor{v4: old.v4, v6: old.v6, held: old.held}
 		return
 	}
-	n := neighbor{up: true}
+	n := neighbor{up: true, held: adj.Held}
 	if adj.NextHop6.IsValid() {
 		n.v6 = Gateway{adj.NextHop6, adj.Interface}
 	}
@@ -27,7 +28,7 @@ func (r *RIB) SetNeighbor(addr netip.Addr, adj hlp.Adjacency) {
 		n.v4 = Gateway{adj.NextHop4, adj.Interface}
 	}
 	r.neighbors[addr] = n
-	if n.v4 == old.v4 && n.v6 == old.v6 {
+	if n.v4 == old.v4 && n.v6 == old.v6 && n.held == old.held {
 		return
 	}
 	for dest, choice := range r.routes {

@@ -161,5 +161,9 @@ func (r *RIB) hlpEntry(p netip.Prefix) (entry Entry) {
 			entry = Entry{Source: FromHLP, Action: Forward, Primary: primary, Backup: backup}
 		}
 	}
+	if r.neighbors[best.Neighbor].held {
+		// Others still send us these packets, so a covering prefix would send them back.
+		return Entry{Source: FromHLP, Action: Unreachable}
+	}
 	return entry
 }

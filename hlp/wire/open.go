@@ -23,6 +23,7 @@ type Terms struct {
 	MinCost, MaxCost hlp.Cost // a provider's bounds on its customer's cost
 	NextHop4         netip.Addr
 	NextHop6         netip.Addr
+	Captive          bool // the sender is a customer, and this link is the only way into and out of its cone
 }
 
 // LinkCost returns what the link costs us, given what the neighbor is to us. On a provider-customer
@@ -42,6 +43,7 @@ const (
 	kindCost kind = iota + 1
 	kindNextHop4
 	kindNextHop6
+	kindCaptive
 )
 
 // Body encodes the OPEN.
@@ -106,6 +108,9 @@ func (t Terms) append(b []byte) []byte {
 	if t.NextHop6.IsValid() {
 		b = appendSection(b, kindNextHop6, t.NextHop6.AsSlice())
 	}
+	if t.Captive {
+		b = appendSection(b, kindCaptive, nil)
+	}
 	return b
 }
 
@@ -122,6 +127,8 @@ func (c *cursor) terms() Terms {
 			t.NextHop4 = value.nextHop(4)
 		case kindNextHop6:
 			t.NextHop6 = value.nextHop(16)
+		case kindCaptive:
+			t.Captive = true
 		default:
 			return false
 		}

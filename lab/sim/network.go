@@ -1,17 +1,22 @@
 // Package sim runs whole networks in one process, message by message, on the engines of the real
-// router. A run depends only on its graph, its options and its events.
+// router. A run depends only on its graph, its delays and its events, however many cores it uses.
+//
+// Routers take no time to think, and the ends of a link notice its failure at once. The prefix map is
+// left out, since no link event changes it.
 //
 // The package imports hlp, its engines and topology.
 package sim
 
 import (
 	"cmp"
+	"context"
 	"iter"
 	"maps"
 	"slices"
 	"time"
 
 	"hlpr/hlp"
+	"hlpr/internal/parallel"
 	"hlpr/lab/topology"
 )
 
@@ -22,22 +27,24 @@ type Delay func(topology.Edge) time.Duration
 // A Network is a simulated router for each AS of a graph.
 type Network struct {
 	graph   *topology.Graph
+	ports   [][]topology.Port
 	delay   Delay
 	routers []*router
 	links   []linkState
 
-	now      time.Duration
-	inFlight map[time.Duration][]delivery
-	awake    map[topology.Node]bool
-	heard    map[topology.Node]int
+	now     time.Duration
+	agenda  agenda
+	awake   map[topology.Node]bool
+	traffic Traffic
 }
 
 type linkState struct {
 	up      bool
 	cost    hlp.Cost
-	session int // counts the sessions that the link has had
+	session int // changes whenever the link does
 }
 
+// A delivery is a message on its way. One without a message is the end of an outage hold.
 type delivery struct {
 	message *message
 	to      topology.Node
@@ -47,25 +54,48 @@ type delivery struct {
 
 // New returns a network in which all links have just come up, and nothing has been sent yet.
 func New(g *topology.Graph, delay Delay) *Network {
-	n := &Network{
-		graph:    g,
-		delay:    delay,
-		links:    make([]linkState, len(g.Links)),
-		inFlight: map[time.Duration][]delivery{},
-		awake:    map[topology.Node]bool{},
-		heard:    map[topology.Node]int{},
-	}
-	for i, ports := range g.Ports() {
+	n := &Network{graph: g, ports: g.Ports(), delay: delay, links: make([]linkState, len(g.Links)), awake: map[topology.Node]bool{}}
+	for i, ports := range n.ports {
 		n.routers = append(n.routers, newRouter(g, g.ASes[i], ports))
+		n.awake[topology.Node(i)] = true
 	}
 	for e, l := range g.Links {
-		n.links[e].cost = l.Cost
-		n.SetLink(topology.Edge(e), true)
+		n.links[e].up = true
+		n.SetCost(topology.Edge(e), l.Cost)
 	}
 	return n
 }
 
-// SetLink fails or restores a link. Both ends notice at once, and messages on their way are lost.
+// Boot takes a new network straight to a stable state, in no simulated time. Each router waits until
+// it has heard from all its customers, and then from all its providers, so it explores no paths.
+// That is one of the orders in which messages can arrive, and by far the cheapest.
+func (n *Network) Boot(ctx context.Context) error {
+	levels, _ := topology.TopDown(n.ports)
+	sweep := func(level []topology.Node, send func(*port, *message)) {
+		n.step(ctx, slices.DeleteFunc(slices.Clone(level), func(as topology.Node) bool { return !n.awake[as] }), send)
+	}
+	for len(n.awake) > 0 && ctx.Err() == nil { // once, unless there is indirect peering or a cycle
+		var later []func()
+		for _, level := range slices.Backward(levels) {
+			sweep(level, func(p *port, m *message) {
+				if p.Relation == hlp.Provider {
+					n.handOver(p, m)
+				} else {
+					later = append(later, func() { n.handOver(p, m) })
+				}
+			})
+		}
+		for _, handOver := range later {
+			handOver()
+		}
+		for _, level := range levels {
+			sweep(level, n.handOver)
+		}
+	}
+	return context.Cause(ctx)
+}
+
+// SetLink fails or restores a link. Messages on their way over it are lost.
 func (n *Network) SetLink(e topology.Edge, up bool) {
 	link := &n.links[e]
 	if link.up == up {
@@ -73,10 +103,15 @@ func (n *Network) SetLink(e topology.Edge, up bool) {
 	}
 	link.up = up
 	link.session++
-	for r, p := range n.ends(e) {
-		r.setNeighbor(e, n.adjacency(p))
-		if up {
-			n.send(p, r.transfer(p))
+	captive := !n.graph.Links[e].Peering && topology.Captive(n.ports, n.graph.Links[e].Ends[1])
+	for as, p := range n.ends(e) {
+		hold := n.graph.ASes[as].OutageHold
+		if p.held = !up && captive && hold > 0; p.held {
+			n.agenda.add(n.now+hold, delivery{to: as, link: e, session: link.session})
+		}
+		if n.tell(as, p); up {
+			p.arrival = 0
+			n.send(p, n.routers[as].transfer(p))
 		}
 	}
 }
@@ -84,114 +119,99 @@ func (n *Network) SetLink(e topology.Edge, up bool) {
 // SetCost changes the cost of a link.
 func (n *Network) SetCost(e topology.Edge, cost hlp.Cost) {
 	n.links[e].cost = cost
-	for r, p := range n.ends(e) {
-		r.setNeighbor(e, n.adjacency(p))
+	for as, p := range n.ends(e) {
+		n.tell(as, p)
 	}
 }
 
-// ends yields the two ends of a link, and wakes them.
-func (n *Network) ends(e topology.Edge) iter.Seq2[*router, *port] {
-	return func(yield func(*router, *port) bool) {
-		for _, node := range n.graph.Links[e].Ends {
-			r := n.routers[node]
-			at, _ := slices.BinarySearchFunc(r.ports, e, func(p port, e topology.Edge) int { return cmp.Compare(p.Link, e) })
-			if n.awake[node] = true; !yield(r, &r.ports[at]) {
+func (n *Network) ends(e topology.Edge) iter.Seq2[topology.Node, *port] {
+	return func(yield func(topology.Node, *port) bool) {
+		for _, as := range n.graph.Links[e].Ends {
+			if !yield(as, n.port(as, e)) {
 				return
 			}
 		}
 	}
 }
 
-func (n *Network) adjacency(p *port) hlp.Adjacency {
-	if !n.links[p.Link].up {
-		return hlp.Adjacency{}
+func (n *Network) port(as topology.Node, e topology.Edge) *port {
+	ports := n.routers[as].ports
+	at, _ := slices.BinarySearchFunc(ports, e, func(p port, e topology.Edge) int { return cmp.Compare(p.Link, e) })
+	return &ports[at]
+}
+
+// tell gives a router the state of one of its sessions.
+func (n *Network) tell(as topology.Node, p *port) {
+	var adj hlp.Adjacency
+	if link := n.links[p.Link]; link.up || p.held {
+		adj = hlp.Adjacency{ASN: n.graph.ASes[p.Neighbor].ASN, Relation: p.Relation, Cost: link.cost, Indirect: p.class == hlp.IndirectPeers}
 	}
-	return hlp.Adjacency{
-		ASN:      n.graph.ASes[p.Neighbor].ASN,
-		Relation: p.Relation,
-		Cost:     n.links[p.Link].cost,
-		Indirect: p.class == hlp.IndirectPeers,
-	}
+	n.routers[as].setNeighbor(p.Link, adj)
+	n.awake[as] = true
 }
 
 func (n *Network) send(p *port, m *message) {
-	if link := n.links[p.Link]; link.up && m.updates() > 0 {
+	if link := n.links[p.Link]; link.up {
 		p.arrival = max(p.arrival, n.now+n.delay(p.Link))
-		n.inFlight[p.arrival] = append(n.inFlight[p.arrival], delivery{m, p.Neighbor, p.Link, link.session})
+		n.agenda.add(p.arrival, delivery{m, p.Neighbor, p.Link, link.session})
+	}
+}
+
+// handOver is send without the wait.
+func (n *Network) handOver(p *port, m *message) {
+	if n.links[p.Link].up {
+		n.routers[p.Neighbor].inbox = append(n.routers[p.Neighbor].inbox, delivery{message: m, link: p.Link})
+		n.awake[p.Neighbor] = true
 	}
 }
 
 // Run lets the network work for at most d, and reports whether it has gone quiet.
+// If it has, the clock stops at the last thing that happened.
 func (n *Network) Run(d time.Duration) (quiet bool) {
-	end := n.now + d
-	for {
-		n.stepAwake()
-		if len(n.inFlight) == 0 {
+	for end := n.now + d; ; {
+		n.step(context.Background(), slices.Sorted(maps.Keys(n.awake)), n.send)
+		next, pending := n.agenda.next()
+		if !pending {
 			return true
-		}
-		next := slices.Min(slices.Collect(maps.Keys(n.inFlight)))
-		if next > end {
+		} else if next > end {
 			n.now = end
 			return false
 		}
-		n.now = next
-		for _, d := range n.inFlight[next] {
+		for _, d := range n.agenda.take() {
 			if d.session == n.links[d.link].session {
-				n.routers[d.to].inbox = append(n.routers[d.to].inbox, d)
-				n.awake[d.to] = true
-				n.heard[d.to] += d.message.updates()
+				n.now = next
+				n.deliver(d)
 			}
 		}
-		delete(n.inFlight, next)
 	}
 }
 
-func (n *Network) stepAwake() {
-	for _, node := range slices.Sorted(maps.Keys(n.awake)) {
-		r := n.routers[node]
-		r.step(n.now)
+func (n *Network) deliver(d delivery) {
+	if d.message == nil {
+		p := n.port(d.to, d.link)
+		p.held = false
+		n.tell(d.to, p)
+		return
+	}
+	n.routers[d.to].inbox, n.awake[d.to] = append(n.routers[d.to].inbox, d), true
+	n.traffic.count(d, n.now)
+}
+
+// step lets routers think, all at once, and then sends what they have to say, in a fixed order.
+func (n *Network) step(ctx context.Context, ases []topology.Node, send func(*port, *message)) {
+	parallel.Each(ctx, len(ases), func() func(int) { return func(i int) { n.routers[ases[i]].step(n.now) } })
+	for _, as := range ases {
+		delete(n.awake, as)
+	}
+	for _, as := range ases {
+		r := n.routers[as]
 		for _, m := range r.outbox {
 			for i := range r.ports {
 				if p := &r.ports[i]; m.to.Includes(p.class) {
-					n.send(p, m)
+					send(p, m)
 				}
 			}
 		}
 		r.outbox = nil
 	}
-	clear(n.awake)
-}
-
-// Heard returns how many updates each AS has received since the last call.
-func (n *Network) Heard() map[topology.Node]int {
-	heard := n.heard
-	n.heard = map[topology.Node]int{}
-	return heard
-}
-
-// A Route is a router's choice, with its neighbors given as links. A missing backup is NoLink.
-type Route struct {
-	hlp.Route
-	Link, Backup topology.Edge
-}
-
-// NoLink stands for no link.
-const NoLink topology.Edge = -1
-
-// Route returns the route from one AS to another.
-func (n *Network) Route(from, to topology.Node) (Route, bool) {
-	choice := n.routers[from].decision.Choice(n.graph.ASes[to].ASN)
-	if !choice.Exists() {
-		return Route{}, false
-	}
-	route := Route{choice.Route, edge(choice.Neighbor), NoLink}
-	if choice.Backup.IsValid() {
-		route.Backup = edge(choice.Backup)
-	}
-	return route, true
-}
-
-// Links yields the link-state base of an AS.
-func (n *Network) Links(of topology.Node) iter.Seq2[hlp.Link, hlp.FloodedLSA] {
-	return n.routers[of].base.Links()
 }

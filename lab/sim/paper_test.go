@@ -71,7 +71,7 @@ func (s story) link(name string) topology.Edge {
 func (s story) listeners() string {
 	settle(s, s.Network)
 	var names []string
-	for node := range maps.Keys(s.Heard()) {
+	for node := range maps.Keys(s.Traffic().Heard) {
 		names = append(names, s.graph.ASes[node].Name)
 	}
 	slices.Sort(names)

@@ -25,13 +25,16 @@ type router struct {
 type port struct {
 	topology.Port
 	class   hlp.Audience
+	held    bool          // the link is down, and this end keeps that to itself
 	arrival time.Duration // of the last message sent, which the next must not overtake
 }
 
 // A message is an update that all neighbors of one class share.
 type message struct {
 	wire.Update
-	to hlp.Audience
+	to             hlp.Audience
+	transfer       bool // it opens a session, and replaces what an earlier one left
+	packets, bytes int  // on the wire; counted when first needed
 }
 
 func (m *message) updates() int { return len(m.LSAs) + len(m.FPVs) + len(m.ASDown) }
@@ -61,14 +64,18 @@ func (r *router) setNeighbor(e topology.Edge, adj hlp.Adjacency) {
 	r.base.SetNeighbor(address(e), adj)
 	r.decision.SetNeighbor(address(e), adj)
 	if adj == (hlp.Adjacency{}) {
-		r.base.Flush(address(e))
-		r.decision.Flush(address(e))
+		r.flush(e)
 	}
+}
+
+func (r *router) flush(e topology.Edge) {
+	r.base.Flush(address(e))
+	r.decision.Flush(address(e))
 }
 
 // transfer returns what a new session gets.
 func (r *router) transfer(p *port) *message {
-	m := &message{}
+	m := &message{transfer: true}
 	for link, flooded := range r.base.Links() {
 		if flooded.To.Includes(p.class) {
 			m.LSAs = append(m.LSAs, wire.LinkLSA{Link: link, LSA: flooded.LSA})
@@ -96,6 +103,9 @@ func (r *router) receive(e topology.Edge, u *wire.Update) {
 // step works off the inbox, and fills the outbox. It touches no other router.
 func (r *router) step(now time.Duration) {
 	for _, d := range r.inbox {
+		if d.message.transfer {
+			r.flush(d.link)
+		}
 		r.receive(d.link, &d.message.Update)
 	}
 	r.inbox = nil

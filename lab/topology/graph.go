@@ -5,6 +5,7 @@ package topology
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"hlpr/hlp"
 )
@@ -23,19 +24,21 @@ type Edge int32
 
 // An AS is one autonomous system, and its settings.
 type AS struct {
-	Name      string        `json:"name"`
-	ASN       hlp.ASN       `json:"asn"`
-	Scope     hlp.Scope     `json:"flooding"`
-	Threshold hlp.Threshold `json:"hide_threshold"`
+	Name       string        `json:"name"`
+	ASN        hlp.ASN       `json:"asn"`
+	Scope      hlp.Scope     `json:"flooding"`
+	Threshold  hlp.Threshold `json:"hide_threshold"`
+	OutageHold time.Duration `json:"outage_hold,omitempty"`
 }
 
 // A Link joins two ASes. Two ASes may have several, of one kind.
 type Link struct {
-	Ends     [2]Node  `json:"ends"` // the provider first, unless it is a peering link
-	Peering  bool     `json:"peering"`
-	Cost     hlp.Cost `json:"cost"`
-	Indirect [2]bool  `json:"indirect_peering"` // whether each end marks the other for indirect peering
-	IPv6     bool     `json:"ipv6"`             // the session runs over IPv6; it carries both families either way
+	Ends     [2]Node       `json:"ends"` // the provider first, unless it is a peering link
+	Peering  bool          `json:"peering"`
+	Cost     hlp.Cost      `json:"cost"`
+	Delay    time.Duration `json:"delay,omitempty"`  // for the simulator; zero leaves it to the experiment
+	Indirect [2]bool       `json:"indirect_peering"` // whether each end marks the other for indirect peering
+	IPv6     bool          `json:"ipv6"`             // the session runs over IPv6; it carries both families either way
 }
 
 // A Port is a link as one of its ends sees it.
@@ -121,5 +124,12 @@ func (g *Graph) SetScope(s hlp.Scope) {
 func (g *Graph) SetThreshold(t hlp.Threshold) {
 	for i := range g.ASes {
 		g.ASes[i].Threshold = t
+	}
+}
+
+// SetOutageHold gives every AS the same outage hold.
+func (g *Graph) SetOutageHold(hold time.Duration) {
+	for i := range g.ASes {
+		g.ASes[i].OutageHold = hold
 	}
 }

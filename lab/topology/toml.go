@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"time"
 
 	"hlpr/hlp"
 	toml "hlpr/internal/tomlfile"
@@ -62,6 +63,7 @@ type tomlReader struct {
 
 func readSettings(t *toml.Table, as AS) AS {
 	as.Scope = toml.Get(t, "flooding", as.Scope, toml.Text[hlp.Scope])
+	as.OutageHold = toml.Get(t, "outage_hold", as.OutageHold, toml.Duration(0, time.Hour))
 	as.Threshold = toml.Get(t, "hide_threshold", as.Threshold, toml.Int(0, hlp.Unlimited))
 	return as
 }
@@ -131,6 +133,7 @@ func (r *tomlReader) readLink(t *toml.Table, declared bool) (link Link, sound bo
 		Ends:    [2]Node{toml.Get(t, "provider", none, node), toml.Get(t, "customer", none, node)},
 		Peering: t.Has("peers"),
 		Cost:    toml.Get(t, "cost", hlp.DefaultCost, toml.Int(1, hlp.MaxLinkCost)),
+		Delay:   toml.Get(t, "delay", 0, toml.Duration(time.Microsecond, time.Hour)),
 		IPv6:    toml.Get(t, "transport", "ipv4", toml.OneOf("ipv4", "ipv6")) == "ipv6",
 	}
 	faults := t.Faults()

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"strconv"
 	"strings"
 	"syscall"
 
@@ -16,6 +17,7 @@ import (
 
 	"hlpr/internal/textfile"
 	"hlpr/ipc"
+	"hlpr/procs/internal/render"
 )
 
 // An exitStatus ends the program with that status and no message.
@@ -29,7 +31,7 @@ func Main() int {
 	defer stop()
 
 	root := group("hlpr", "A router suite for Linux that speaks HLP",
-		runCommand(), procCommand(), checkCommand(), showCommand(), labCommand())
+		runCommand(), procCommand(), checkCommand(), showCommand(), labCommand(), simCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	if info, ok := debug.ReadBuildInfo(); ok {
 		root.Version = info.Main.Version
@@ -93,4 +95,18 @@ func configFlag(cmd *cobra.Command, path *string) {
 
 func jsonFlag(cmd *cobra.Command, asJSON *bool) {
 	cmd.PersistentFlags().BoolVar(asJSON, "json", false, "print JSON instead of a table")
+}
+
+func formatFlags(cmd *cobra.Command, format *render.Format) {
+	for name, choice := range map[string]render.Format{"json": render.AsJSON, "csv": render.AsCSV} {
+		cmd.PersistentFlags().BoolFunc(name, "print "+strings.ToUpper(name)+" instead of a table", func(value string) error {
+			wanted, err := strconv.ParseBool(value)
+			if wanted && *format != render.AsTable && *format != choice {
+				return errors.New("choose one of --json and --csv")
+			} else if wanted {
+				*format = choice
+			}
+			return err
+		})
+	}
 }

@@ -83,6 +83,7 @@ func labUp(dir *string) *cobra.Command {
 		return errors.Join(err, l.Down())
 	})
 	source.register(cmd, "the paper's figure 2")
+	source.registerSettings(cmd)
 	cmd.Flags().BoolVar(&foreground, "foreground", false, "stay until Ctrl-C, and then end the lab")
 	return cmd
 }

@@ -16,7 +16,7 @@ const showTimeout = 30 * time.Second
 
 type showOptions struct {
 	dir    ipc.Dir
-	asJSON bool
+	format render.Format
 }
 
 func showCommand() *cobra.Command {
@@ -30,7 +30,7 @@ func showCommand() *cobra.Command {
 		view(o, "procs", "The router's processes", show.Procs),
 	)
 	dirFlag(cmd, &o.dir)
-	jsonFlag(cmd, &o.asJSON)
+	formatFlags(cmd, &o.format)
 	return cmd
 }
 
@@ -42,6 +42,6 @@ func view[R render.Row](o *showOptions, name, short string, read func(context.Co
 		if err != nil {
 			return err
 		}
-		return render.Rows(cmd.OutOrStdout(), rows, o.asJSON)
+		return render.Rows(cmd.OutOrStdout(), rows, o.format)
 	})
 }

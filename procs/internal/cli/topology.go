@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -17,7 +18,8 @@ type topologyFlags struct {
 	sample    int
 	seed      uint64
 	scope     hlp.Scope
-	threshold thresholdFlag
+	threshold hlp.Threshold
+	hold      time.Duration
 }
 
 func (f *topologyFlags) register(cmd *cobra.Command, fallback string) {
@@ -25,8 +27,14 @@ func (f *topologyFlags) register(cmd *cobra.Command, fallback string) {
 	flags.StringVar(&f.path, "topology", "", "a TOML topology, or a CAIDA or Cyclops `file` (default "+fallback+")")
 	flags.IntVar(&f.sample, "sample", 0, "take a connected sample of `N` ASes")
 	flags.Uint64Var(&f.seed, "seed", 1, "the seed of all random choices")
+}
+
+// registerSettings adds the flags that change the settings of every AS.
+func (f *topologyFlags) registerSettings(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.DurationVar(&f.hold, "outage-hold", 0, "the outage_hold of every AS")
+	thresholdFlag(cmd, &f.threshold, "the topology's, or 2")
 	flags.Func("flooding", "the flooding `scope` of every AS: hierarchy or cone", func(s string) error { return f.scope.UnmarshalText([]byte(s)) })
-	flags.Func("hide-threshold", "the `threshold` of every AS for cost hiding: 0 for none, a cost, or unlimited", f.threshold.set)
 }
 
 // load returns the graph that the flags, or the one argument, ask for.
@@ -55,20 +63,29 @@ func (f *topologyFlags) load(cmd *cobra.Command, args []string, fallback func() 
 		g.SetScope(f.scope)
 	}
 	if cmd.Flags().Changed("hide-threshold") {
-		g.SetThreshold(hlp.Threshold(f.threshold))
+		g.SetThreshold(f.threshold)
+	}
+	if cmd.Flags().Changed("outage-hold") {
+		g.SetOutageHold(f.hold)
 	}
 	return g, nil
 }
 
-type thresholdFlag hlp.Threshold
+func thresholdFlag(cmd *cobra.Command, threshold *hlp.Threshold, fallback string) {
+	usage := "the `threshold` of every AS for cost hiding: 0 for none, a cost, or unlimited (default " + fallback + ")"
+	cmd.Flags().Func("hide-threshold", usage, func(text string) (err error) {
+		*threshold, err = parseThreshold(text)
+		return err
+	})
+}
 
-func (t *thresholdFlag) set(s string) error {
-	n, err := strconv.ParseUint(s, 10, 32)
-	if s == "unlimited" {
-		n = uint64(hlp.Unlimited)
-	} else if err != nil {
-		return fmt.Errorf("expected a whole number from 0 to %d, or unlimited", hlp.Unlimited)
+func parseThreshold(text string) (hlp.Threshold, error) {
+	if text == "unlimited" {
+		return hlp.Unlimited, nil
 	}
-	*t = thresholdFlag(n)
-	return nil
+	n, err := strconv.ParseUint(text, 10, 32)
+	if err != nil {
+		return 0, fmt.Errorf("%q is neither a whole number from 0 to %d, nor unlimited", text, hlp.Unlimited)
+	}
+	return hlp.Threshold(n), nil
 }

@@ -1,7 +1,8 @@
-// Package render prints a command's result, as an aligned table or as JSON.
+// Package render prints a command's result, as an aligned table, JSON or CSV.
 package render
 
 import (
+	"encoding/csv"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -26,12 +27,42 @@ type Cell struct {
 // C returns a Cell.
 func C(heading string, value any) Cell { return Cell{heading, value} }
 
-// Rows prints rows in one form or the other.
-func Rows[R Row](w io.Writer, rows []R, asJSON bool) error {
-	if asJSON {
+// A Format is a way to print a result.
+type Format int
+
+// The formats.
+const (
+	AsTable Format = iota
+	AsJSON
+	AsCSV
+)
+
+// Rows prints rows in a format.
+func Rows[R Row](w io.Writer, rows []R, format Format) error {
+	switch format {
+	case AsJSON:
 		return JSON(w, append([]R{}, rows...)) // no rows are [], not null
+	case AsCSV:
+		return writeCSV(w, rows)
+	default:
+		return Table(w, rows)
 	}
-	return Table(w, rows)
+}
+
+func writeCSV[R Row](w io.Writer, rows []R) error {
+	lines := [][]string{parts((*new(R)).Cells(), func(c Cell) string { return strings.ReplaceAll(c.Heading, " ", "_") })}
+	for _, row := range rows {
+		lines = append(lines, parts(row.Cells(), func(c Cell) string { return text(c.Value, "") }))
+	}
+	return csv.NewWriter(w).WriteAll(lines)
+}
+
+func parts(cells []Cell, part func(Cell) string) []string {
+	line := make([]string, len(cells))
+	for i, c := range cells {
+		line[i] = part(c)
+	}
+	return line
 }
 
 // JSON prints any result.
@@ -45,25 +76,19 @@ func JSON(w io.Writer, v any) error {
 // Table prints rows under their headings.
 func Table[R Row](w io.Writer, rows []R) error {
 	out := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	line := func(cells []Cell, part func(Cell) string) {
-		parts := make([]string, len(cells))
-		for i, c := range cells {
-			parts[i] = part(c)
-		}
-		fmt.Fprintln(out, strings.Join(parts, "\t"))
-	}
+	line := func(cells []Cell, part func(Cell) string) { fmt.Fprintln(out, strings.Join(parts(cells, part), "\t")) }
 	line((*new(R)).Cells(), func(c Cell) string { return strings.ToUpper(c.Heading) })
 	for _, row := range rows {
-		line(row.Cells(), func(c Cell) string { return text(c.Value) })
+		line(row.Cells(), func(c Cell) string { return text(c.Value, "-") })
 	}
 	return out.Flush()
 }
 
-// text shows a value on one line, and nothing as a dash.
-func text(v any) string {
+// text shows a value on one line.
+func text(v any, nothing string) string {
 	s := fmt.Sprint(v)
 	if s == "" || v == (netip.Addr{}) {
-		return "-"
+		return nothing
 	}
 	return strings.Map(func(r rune) rune {
 		if unicode.IsControl(r) {

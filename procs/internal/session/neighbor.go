@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -27,8 +28,12 @@ type neighbor struct {
 	process *process
 	log     zerolog.Logger
 
-	received, sent ipc.Counts // these two belong to the loop
-	leftovers      bool       // so does this: the tables still have rows of a session that is over
+	// These belong to the loop.
+	adjIn
+	received, sent ipc.Counts
+	saysCaptive    bool
+
+	captive atomic.Bool // it is our provider, and we are captive
 
 	mu          sync.Mutex
 	machine     *bgp.Machine
@@ -105,7 +110,10 @@ func (n *neighbor) ourOpen() wire.Open {
 	router := n.process.config.Router
 	return wire.Open{
 		ASN: router.ASN, ID: router.ID, HoldTime: n.HoldTime, Relation: n.Relation.Reverse(),
-		Terms: wire.Terms{Cost: n.Cost, MinCost: n.MinCost, MaxCost: n.MaxCost, NextHop4: n.link.nextHop4, NextHop6: n.link.nextHop6},
+		Terms: wire.Terms{
+			Cost: n.Cost, MinCost: n.MinCost, MaxCost: n.MaxCost,
+			NextHop4: n.link.nextHop4, NextHop6: n.link.nextHop6, Captive: n.captive.Load(),
+		},
 	}
 }
 
@@ -187,7 +195,8 @@ func (n *neighbor) Up(c bgp.Conn, open []byte) {
 
 // Down implements bgp.Effects.
 func (n *neighbor) Down(why error) {
-	n.process.node.Post(n.established.end)
+	s := n.established
+	n.process.node.Post(func() { s.end(why) })
 	n.established, n.since, n.lastError = nil, time.Now(), why.Error()
 	n.flaps++
 	n.log.Warn().Err(why).Msg("session down")

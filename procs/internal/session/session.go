@@ -69,6 +69,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	p.adjacencies, p.heardRecords = ipc.Own(node, ipc.Adjacencies), ipc.Own(node, ipc.HeardRecords)
 	p.heardLSAs, p.heardFPVs = ipc.Own(node, ipc.HeardLSAs), ipc.Own(node, ipc.HeardFPVs)
 	p.followTold()
+	p.reviewCaptivity()
 	linksChanged := true
 	addresses := ipc.Follow(node, ipc.Addresses, func(ipc.Change[rib.Address, ipc.None]) { linksChanged = true })
 	ipc.Handle(node, ipc.Neighbors, p.statuses)

@@ -23,35 +23,29 @@ func newStream(n *neighbor, c *conn, theirs wire.Terms) *stream {
 }
 
 func (s *stream) begin() {
-	s.forgetLeftovers()
 	s.streams[s.neighbor] = s
-	s.adjacencies.Set(s.neighbor.Address, s.adjacency())
+	s.renewAdjIn(s.neighbor)
+	s.noteTerms()
 	s.queueEverything()
 }
 
-// end publishes the loss at once, and leaves the slower removal of rows to the next turn.
-func (s *stream) end() {
+func (s *stream) end(why error) {
 	delete(s.streams, s.neighbor)
-	s.adjacencies.Delete(s.neighbor.Address)
-	s.neighbor.leftovers = true
-	s.node.Post(s.forgetLeftovers)
+	if s.holdsOutage(why) {
+		adj := s.adjacency()
+		adj.Held = true
+		s.adjacencies.Set(s.neighbor.Address, adj)
+		s.keepAdjIn(s.neighbor, s.config.HLP.OutageHold)
+	} else {
+		s.keepAdjIn(s.neighbor, 0)
+	}
 }
 
-func (s *stream) forgetLeftovers() {
-	n := s.neighbor
-	if !n.leftovers {
-		return
-	}
-	n.leftovers = false
-	for k := range s.heardLSAs.All() {
-		if k.Neighbor == n.Address {
-			s.heardLSAs.Delete(k)
-		}
-	}
-	for k := range s.heardFPVs.All() {
-		if k.Neighbor == n.Address {
-			s.heardFPVs.Delete(k)
-		}
+func (s *stream) noteTerms() {
+	s.adjacencies.Set(s.neighbor.Address, s.adjacency())
+	if n := s.neighbor; n.saysCaptive != s.theirs.Captive {
+		n.saysCaptive = s.theirs.Captive
+		s.reviewCaptivity()
 	}
 }
 
@@ -78,16 +72,18 @@ func (s *stream) receive(u *wire.Update) {
 	}
 	if u.Terms != nil {
 		s.theirs = *u.Terms
-		s.adjacencies.Set(from, s.adjacency())
+		s.noteTerms()
 	}
 	for _, l := range u.LSAs {
 		s.heardLSAs.Put(ipc.NeighborLink{Neighbor: from, Link: l.Link}, l.LSA)
+		delete(s.neighbor.staleLSAs, l.Link)
 	}
 	for _, dest := range u.ASDown {
 		s.heardFPVs.Delete(ipc.NeighborDestination{Neighbor: from, Destination: dest})
 	}
 	for _, f := range u.FPVs {
 		s.heardFPVs.Set(ipc.NeighborDestination{Neighbor: from, Destination: f.Destination}, f.FPV)
+		delete(s.neighbor.staleFPVs, f.Destination)
 	}
 	for _, r := range u.Records {
 		if old, _ := s.heardRecords.Get(r.Origin); r.Record.Supersedes(old) {
@@ -95,7 +91,10 @@ func (s *stream) receive(u *wire.Update) {
 		}
 		s.noteKnown(r.Origin, r.Record)
 	}
-	s.synced = s.synced || u.End
+	if u.End {
+		s.synced = true
+		s.sweepAdjIn(s.neighbor)
+	}
 	tally(&s.neighbor.received, u)
 }
 

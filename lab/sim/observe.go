@@ -1,0 +1,82 @@
+package sim
+
+import (
+	"encoding/binary"
+	"iter"
+	"net/netip"
+	"time"
+
+	"hlpr/bgp"
+	"hlpr/hlp"
+	"hlpr/lab/topology"
+)
+
+// Traffic is what the routers have received over some time.
+type Traffic struct {
+	Messages int // as on the wire, where one holds many updates
+	Bytes    int
+	LSAs     int
+	FPVs     int                   // withdrawals count as well
+	Heard    map[topology.Node]int // the updates of each AS that had any
+	last     time.Duration
+}
+
+func (t *Traffic) count(d delivery, now time.Duration) {
+	m := d.message
+	if m.updates() == 0 {
+		return
+	}
+	if m.packets == 0 {
+		const lengthAt = bgp.HeaderSize - 3
+		data := m.Append(nil)
+		for m.bytes = len(data); len(data) > 0; m.packets++ {
+			data = data[binary.BigEndian.Uint16(data[lengthAt:]):]
+		}
+	}
+	if t.Heard == nil {
+		t.Heard = map[topology.Node]int{}
+	}
+	t.Messages, t.Bytes, t.last = t.Messages+m.packets, t.Bytes+m.bytes, now
+	t.LSAs, t.FPVs = t.LSAs+len(m.LSAs), t.FPVs+len(m.FPVs)+len(m.ASDown)
+	t.Heard[d.to] += m.updates()
+}
+
+// Traffic returns the traffic since the last call.
+func (n *Network) Traffic() Traffic {
+	t := n.traffic
+	n.traffic = Traffic{}
+	return t
+}
+
+// A Route is a router's choice, with its neighbors given as links. A missing backup is NoLink.
+type Route struct {
+	hlp.Route
+	Link, Backup topology.Edge
+}
+
+// NoLink stands for no link.
+const NoLink topology.Edge = -1
+
+// Route returns the route from one AS to another.
+func (n *Network) Route(from, to topology.Node) (Route, bool) {
+	choice := n.routers[from].decision.Choice(n.graph.ASes[to].ASN)
+	if !choice.Exists() {
+		return Route{}, false
+	}
+	route := Route{choice.Route, edge(choice.Neighbor), NoLink}
+	route.Neighbor = netip.Addr{} // it has no meaning outside
+	if choice.Backup.IsValid() {
+		route.Backup = edge(choice.Backup)
+	}
+	return route, true
+}
+
+// Links yields the link-state base of an AS.
+func (n *Network) Links(of topology.Node) iter.Seq2[hlp.Link, hlp.FloodedLSA] {
+	return n.routers[of].base.Links()
+}
+
+// Told yields the FPVs that an AS has out with one class of neighbor.
+func (n *Network) Told(by topology.Node, class hlp.Audience) iter.Seq2[hlp.ASN, hlp.FPV] {
+	return n.routers[by].decision.Told(class)
+}
