@@ -91,11 +91,19 @@ func cdf(values []float64) (corners plotter.XYs) {
 	return corners
 }
 
+// decades marks each power of ten, and labels as many as there is room for.
 func decades(low, high float64) (ticks []plot.Tick) {
-	for power := int(math.Round(math.Log10(low))); power <= int(math.Round(math.Log10(high))); power++ {
+	const room = 8
+	first, last := int(math.Round(math.Log10(low))), int(math.Round(math.Log10(high)))
+	for power := first; power <= last; power++ {
 		label := fmt.Sprint(math.Pow10(power))
-		if power >= 3 {
+		switch {
+		case power%(1+(last-first)/(room+1)) != 0:
+			label = ""
+		case power >= 3:
 			label = fmt.Sprint(math.Pow10(power%3)) + string("kMGT"[power/3-1])
+		case power < -2:
+			label = fmt.Sprint("1e", power)
 		}
 		ticks = append(ticks, plot.Tick{Value: math.Pow10(power), Label: label})
 	}

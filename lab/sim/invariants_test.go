@@ -53,24 +53,24 @@ func TestHidingNeverChangesWhoReachesWhom(t *testing.T) {
 	})
 }
 
-func TestWithoutHidingEveryRouteIsThatOfTheReference(t *testing.T) {
-	seeded.Check(t, cases, func(t *rapid.T) {
-		run(t, features{indirect: true}, func(tr trial) {
-			ref := tr.reference()
-			for to := range tr.graph.ASes {
-				for from, want := range ref.RoutesTo(topology.Node(to)) {
-					got, found := tr.Route(topology.Node(from), topology.Node(to))
-					same := found == (want != nil)
-					if same && found {
-						same = got.Link == want.Link && uint64(got.Cost) == want.Cost && int(got.PeeringHops) == want.PeeringHops
-					}
-					if !same {
-						t.Fatalf("from node %d to %d: got %+v, want %+v\n%+v\ndown: %v", from, to, got, want, tr.graph, tr.down)
-					}
-				}
+func checkRoutes(tr trial) {
+	ref := tr.reference()
+	for to := range topology.Node(len(tr.graph.ASes)) {
+		for from, want := range ref.RoutesTo(to) {
+			got, found := tr.Route(topology.Node(from), to)
+			same := found == (want != nil)
+			if same && found {
+				same = got.Link == want.Link && uint64(got.Cost) == want.Cost && int(got.PeeringHops) == want.PeeringHops
 			}
-		})
-	})
+			if !same {
+				tr.Fatalf("from node %d to %d: got %+v, want %+v\n%+v\ndown: %v", from, to, got, want, tr.graph, tr.down)
+			}
+		}
+	}
+}
+
+func TestWithoutHidingEveryRouteIsThatOfTheReference(t *testing.T) {
+	seeded.Check(t, cases, func(t *rapid.T) { run(t, features{indirect: true}, checkRoutes) })
 }
 
 func workingLinks(n *sim.Network, of topology.Node) map[hlp.Link]hlp.Cost {

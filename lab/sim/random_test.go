@@ -29,6 +29,7 @@ func drawGraph(t *rapid.T, with features) *topology.Graph {
 		if with.hiding {
 			as.Threshold = rapid.SampledFrom([]hlp.Threshold{2, 0, 1, 5, hlp.Unlimited}).Draw(t, "threshold")
 		}
+		as.OutageHold = rapid.SampledFrom([]time.Duration{0, 0, 100 * time.Millisecond, time.Second}).Draw(t, "hold")
 		g.ASes = append(g.ASes, as)
 	}
 

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"hlpr/hlp"
 	"hlpr/internal/testenv"
 	"hlpr/lab/topology"
 )
@@ -94,5 +95,42 @@ func TestASampleIsConnectedAndRepeatable(t *testing.T) {
 	}
 	if _, err := g.Sample(6, 1); err == nil {
 		t.Error("six ASes were found connected")
+	}
+}
+
+func TestBothFormatsOfOriginsGiveTheSameCounts(t *testing.T) {
+	for name, text := range map[string]string{
+		"pfx2as": "198.18.0.0\t24\t7\n198.18.1.0\t24\t7_65546,9\n2001:db8::\t32\t9\n",
+		"pyasn":  "\ufeff; IP-ASN32-DAT file\r\n;\r\n198.18.0.0/24\t7\r\n198.18.0.0/24\tAS7\r\n\r\n198.18.1.0/24\t{7,1.10,9}\r\n2001:db8::/32\t9",
+	} {
+		origins, err := topology.LoadOrigins(testenv.File(t, name, text))
+		if err != nil || len(origins) != 3 || !reflect.DeepEqual(origins.Counts(), map[hlp.ASN]int{7: 2, 9: 2, 65546: 1}) {
+			t.Errorf("%s: got %v, %v", name, origins, err)
+		}
+	}
+	for text, want := range map[string]string{"::/0 1\n198.18.0.0 33 7": "map:2: expected a prefix", "::/0": "map:1: expected", "::/0 x": `map:1: "x" is not`} {
+		if _, err := topology.LoadOrigins(testenv.File(t, "map", text)); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
+func TestEveryPublishedPrefixMapLoads(t *testing.T) {
+	for name, want := range map[string]int{"ipasn_20080501_v12.dat.gz": 270849, "RouteViewIPv4.pfx2as.gz": 845161, "RouteViewIPv6.pfx2as.gz": 83125} {
+		if testing.Short() && want > 100_000 {
+			continue
+		}
+		if origins, err := topology.LoadOrigins(testenv.Data(t, "prefixes/"+name)); err != nil || len(origins) != want {
+			t.Errorf("%s has %d prefixes (%v), want %d", name, len(origins), err, want)
+		}
+	}
+}
+
+func TestASyntheticGraphIsAHierarchyOfTheSizeAskedFor(t *testing.T) {
+	for _, size := range []int{2, 3, 7, 20, 3000} {
+		g := topology.Synthetic(size, 1)
+		if _, acyclic := topology.TopDown(g.Ports()); len(g.ASes) != size || !acyclic || !reflect.DeepEqual(g, topology.Synthetic(size, 1)) {
+			t.Errorf("size %d: got %d ASes; free of cycles: %v", size, len(g.ASes), acyclic)
+		}
 	}
 }
