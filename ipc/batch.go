@@ -48,10 +48,10 @@ const (
 // window is how many batches may be unacknowledged.
 const window = 4
 
-// Enumerations travel by name. Addresses, prefixes and packed lists travel as bytes.
+// Enumerations travel by name, and the name of an interface need not be UTF-8. Addresses, prefixes and packed lists travel as bytes.
 var (
 	encoding = must(cbor.EncOptions{TextMarshaler: cbor.TextMarshalerTextString}.EncMode())
-	decoding = must(cbor.DecOptions{TextUnmarshaler: cbor.TextUnmarshalerTextString}.DecMode())
+	decoding = must(cbor.DecOptions{UTF8: cbor.UTF8DecodeInvalid, TextUnmarshaler: cbor.TextUnmarshalerTextString}.DecMode())
 )
 
 func must[T any](v T, err error) T {

@@ -20,6 +20,7 @@ type follower struct {
 	needed, complete, closed bool
 
 	owner    Instance
+	again    bool // something has happened since the finder was asked
 	locating bool
 	stream   string
 	inbox    *nats.Subscription
@@ -38,7 +39,7 @@ type replicated interface {
 
 // locate asks the finder for the owner. If there is none yet, its birth notice will tell us.
 func (f *follower) locate() {
-	if f.locating || f.closed {
+	if f.again = f.locating; f.locating || f.closed {
 		return
 	}
 	f.locating = true
@@ -48,6 +49,9 @@ func (f *follower) locate() {
 		n.Post(func() {
 			if f.locating = false; err == nil && f.owner.Incarnation == asked { // else a notice has overtaken this
 				f.found(owner)
+			}
+			if f.again {
+				f.locate()
 			}
 		})
 	})
@@ -110,16 +114,11 @@ func (f *follower) receive(h header, apply func(), err error) {
 
 func (f *follower) tick() {
 	if f.silence++; f.silence >= idleTicks || f.applied == 0 || f.stream == "" {
-		f.probe()
+		f.tell(actionProbe) // the number on the answer shows whether a batch was lost
 	}
-}
-
-// probe asks the owner for a sign of life. The number on its answer shows whether a batch was lost.
-func (f *follower) probe() {
 	if f.silence > idleTicks || f.applied == 0 || f.stream == "" {
 		f.locate()
 	}
-	f.tell(actionProbe)
 }
 
 func (f *follower) tell(a action) {

@@ -166,7 +166,8 @@ func (n *Node) rejoin() {
 		}
 	})
 	for _, f := range n.followers {
-		f.probe()
+		f.locate() // we may have missed a birth
+		f.tell(actionProbe)
 	}
 }
 

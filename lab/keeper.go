@@ -171,8 +171,8 @@ func (k *keeper) listen(ctx context.Context, end func()) error {
 		return none{}, nil
 	})
 	opSetLink.handle(h, func(_ context.Context, c linkChange, _ []*os.File) (none, error) {
-		end := k.hosts[k.Graph.Links[c.Link].Ends[0]]
-		return none{}, end.SetLink(end.interfaces[c.Link], c.Up)
+		a, b := k.hosts[k.Graph.Links[c.Link].Ends[0]], k.hosts[k.Graph.Links[c.Link].Ends[1]]
+		return none{}, errors.Join(a.SetLink(a.interfaces[c.Link], c.Up), b.SetLink(b.interfaces[c.Link], true))
 	})
 	opLookUp.handle(h, func(_ context.Context, as topology.Node, _ []*os.File) ([]Lookup, error) {
 		return k.hosts[as].lookUp(len(k.hosts))

@@ -59,8 +59,10 @@ func (r *RIB) gateways(choice *hlp.Choice, is4 bool) (primary, backup Gateway) {
 	if primary, backup = first.v6, second.v6; is4 {
 		primary, backup = first.v4, second.v4
 	}
+	// The backup never stands in for a primary that lacks this family: its neighbor may be in the
+	// same position, with us as its backup.
 	if !primary.IsValid() || primary == backup {
-		return backup, Gateway{}
+		return primary, Gateway{}
 	}
 	return primary, backup
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"math/rand/v2"
 	"os"
@@ -33,12 +34,19 @@ func startNetwork(t testing.TB, g *topology.Graph) *network {
 	l, err := lab.Up(g, filepath.Join(t.TempDir(), "lab"))
 	check(t, err)
 	t.Cleanup(func() {
-		for as := range g.ASes {
-			if !t.Failed() || len(g.ASes) < 12 {
-				checkLog(t, g.ASes[as].Name, l.RouterLog(topology.Node(as)))
-			}
+		var logs []*os.File // open, so that what the routers say as they shut down can be read after it is removed
+		for as := range topology.Node(len(g.ASes)) {
+			log, err := os.Open(filepath.Join(string(l.RouterDir(as)), "hlpr.log"))
+			check(t, err)
+			defer log.Close()
+			logs = append(logs, log)
 		}
 		check(t, l.Down())
+		for as, log := range logs {
+			if text, _ := io.ReadAll(log); !t.Failed() || len(logs) < 12 {
+				checkLog(t, g.ASes[as].Name, string(text))
+			}
+		}
 	})
 	return &network{t, l, map[topology.Edge]bool{}}
 }

@@ -2,13 +2,11 @@ package main
 
 import (
 	"fmt"
-	"net"
 	"os"
 	"slices"
 	"testing"
 
 	"hlpr/hlp"
-	"hlpr/hlp/wire"
 	"hlpr/procs/internal/process"
 )
 
@@ -83,11 +81,7 @@ func TestEachProcessIsItsOwnAndIsRestartedWhenItDies(t *testing.T) {
 func TestARouterThatCannotStartSaysWhyAndExits(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 0)
-	var squatter net.Listener
-	check(t, r.inside.Do(func() (err error) {
-		squatter, err = net.Listen("tcp", fmt.Sprint(":", wire.Port))
-		return err
-	}))
+	squatter := r.listenIn(r.inside)
 	r.write(ourRouter)
 	if r.spawn("run").Wait() == nil {
 		t.Error("hlpr run succeeded")

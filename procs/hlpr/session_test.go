@@ -22,12 +22,7 @@ func TestBothEndsConnectingAtOnceLeavesOneSession(t *testing.T) {
 		t.Run(id, func(t *testing.T) {
 			t.Parallel()
 			r := newRig(t, 1)
-			var listener net.Listener
-			check(t, r.outside.Do(func() (err error) {
-				listener, err = net.Listen("tcp", fmt.Sprint(":", wire.Port))
-				return err
-			}))
-			defer listener.Close()
+			listener := r.listenIn(r.outside)
 			r.start(ourRouter + strings.Replace(neighborOn(1, hlp.Peer), "passive = true", "", 1))
 
 			conn, err := listener.Accept()
@@ -186,12 +181,7 @@ func TestALargeTableAndStalledReadersCauseNoFlap(t *testing.T) {
 func TestLinkLossAndReturnNeedNoTimer(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 1)
-	var listener net.Listener
-	check(t, r.outside.Do(func() (err error) {
-		listener, err = net.Listen("tcp", fmt.Sprint(":", wire.Port))
-		return err
-	}))
-	defer listener.Close()
+	listener := r.listenIn(r.outside)
 	r.start(ourRouter + fmt.Sprintf("[[neighbor]]\naddress = %q\nasn = 64501\nrelation = \"peer\"\nhold_time = 3600\nconnect_retry = \"1h\"\n", address6(1, 2)))
 
 	for range 2 {
@@ -315,4 +305,15 @@ func TestSequenceNumbersRiseAcrossARestart(t *testing.T) {
 		})
 		r.stop(syscall.SIGTERM)
 	}
+}
+
+func TestAnOriginIsAlwaysToldWhatWeHoldOfIt(t *testing.T) {
+	t.Parallel()
+	r := startRig(t, 1, ourRouter+neighborOn(1, hlp.Peer))
+	before := r.connect(1, hlp.Peer)
+	before.offer(ourAS+1, 0, "198.18.1.0/24")
+	r.awaitVia(eth(1), "198.18.1.1")
+	before.conn.Close()
+	r.awaitVia(noRoute, "198.18.1.1")
+	r.connect(1, hlp.Peer).await("its own record", func(h *heard) bool { return h.records[ourAS+1].Sequence == 1 })
 }

@@ -11,6 +11,7 @@ import (
 	"hlpr/bgp"
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
+	"hlpr/internal/namespace"
 	"hlpr/internal/testenv"
 )
 
@@ -243,4 +244,14 @@ func (s *speaker) offerTable(ases int, cost hlp.Cost) (last string) {
 		s.offer(hlp.ASN(100_000+as), cost, prefixes...)
 	}
 	return last
+}
+
+// listenIn listens on HLP's port in a namespace.
+func (r *rig) listenIn(n *namespace.Namespace) (listener net.Listener) {
+	check(r, n.Do(func() (err error) {
+		listener, err = net.Listen("tcp", fmt.Sprint(":", wire.Port))
+		return err
+	}))
+	r.Cleanup(func() { listener.Close() })
+	return listener
 }

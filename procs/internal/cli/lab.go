@@ -148,7 +148,7 @@ func labLink(dir *string, name, short string, up bool) *cobra.Command {
 		ctx, cancel := context.WithTimeout(cmd.Context(), eventTimeout)
 		defer cancel()
 		if status, err := l.Settle(ctx); err != nil {
-			outcome = err.Error() // the cable has moved all the same
+			return fmt.Errorf("%s is %s, but %w", l.Graph.LinkName(links[0]), upOrDown(up), err)
 		} else if took := status.LastChange.Sub(started); took > 0 {
 			outcome = fmt.Sprintf("the last kernel changed a route after %v", took.Round(time.Millisecond))
 		}

@@ -50,7 +50,7 @@ func (p *process) followTold() {
 	}).Relay(ipc.ToldLSAs)
 	p.records = ipc.Watch(p.node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) {
 		for n, s := range p.streams {
-			if c.New.To.Includes(n.Class()) {
+			if n.gets(c.Key, c.New) {
 				s.dueRecords.Push(c.Key, ipc.None{})
 			}
 		}
@@ -75,7 +75,7 @@ func (s *stream) queueEverything() {
 		}
 	}
 	for origin, record := range s.records.All() {
-		if record.To.Includes(class) {
+		if s.neighbor.gets(origin, record) {
 			s.dueRecords.Push(origin, ipc.None{})
 		}
 	}
@@ -84,6 +84,12 @@ func (s *stream) queueEverything() {
 			s.dueFPVs.Push(k.Destination, maybeFPV{})
 		}
 	}
+}
+
+// gets reports whether a record is for a neighbor. Its own always is, so that it can outbid one from
+// before a restart.
+func (n *neighbor) gets(origin hlp.ASN, record hlp.FloodedRecord) bool {
+	return record.To.Includes(n.Class()) || origin == n.ASN
 }
 
 // noteKnown reports whether the record is news to the neighbor.
@@ -143,7 +149,7 @@ func (s *stream) nextUpdate() (u wire.Update) {
 	}
 	for size := 0; room > 0 && size < updateBytes && s.dueRecords.Len() > 0; room-- {
 		origin, _ := s.dueRecords.Pop()
-		if r, _ := s.records.Get(origin); r.To.Includes(class) && s.noteKnown(origin, r.Record) {
+		if r, _ := s.records.Get(origin); s.neighbor.gets(origin, r) && s.noteKnown(origin, r.Record) {
 			u.Records = append(u.Records, wire.OriginRecord{Origin: origin, Record: r.Record})
 			size += r.Prefixes.Size()
 		}
