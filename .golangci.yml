@@ -18,6 +18,7 @@ linters:
         - (net.Listener).Close
         - (*net.conn).Close
         - (*os.File).Close
+        - (*net.TCPListener).Close
     misspell:
       ignore-rules: [realtion] # the tests misspell on purpose
     funlen:

@@ -31,9 +31,12 @@ const (
 	UnexpectedInOpenConfirm Code = 0x0502
 	UnexpectedInEstablished Code = 0x0503
 
-	Shutdown  Code = 0x0602
-	Rejected  Code = 0x0605
-	Collision Code = 0x0607
+	Shutdown     Code = 0x0602
+	Deconfigured Code = 0x0603
+	Reset        Code = 0x0604
+	Rejected     Code = 0x0605
+	Reconfigured Code = 0x0606
+	Collision    Code = 0x0607
 
 	SendHoldExpired Code = 0x0800
 )
@@ -54,6 +57,9 @@ var codeNames = map[Code]string{
 	UnexpectedInOpenConfirm: "unexpected message before KEEPALIVE",
 	UnexpectedInEstablished: "unexpected message in an established session",
 	Shutdown:                "administrative shutdown",
+	Deconfigured:            "neighbor removed",
+	Reset:                   "administrative reset",
+	Reconfigured:            "configuration changed",
 	Rejected:                "connection rejected",
 	Collision:               "connection collision",
 	SendHoldExpired:         "send hold timer expired",

@@ -9,6 +9,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"hlpr/hlp"
+	"hlpr/hlp/decision"
 )
 
 // Version is the version of the file format. A file without a version key is of version 1.
@@ -23,6 +24,11 @@ type Config struct {
 	Log       Log
 	Neighbors []Neighbor
 	Statics   []Static
+
+	Supervisor Supervisor
+	Processes  map[string]Process
+	Web        Web
+	Bus        Bus
 }
 
 // Router is the [router] table.
@@ -39,6 +45,7 @@ type HLP struct {
 	Port           uint16
 	UpdateInterval time.Duration // zero for triggered updates
 	OutageHold     time.Duration
+	RestartTime    time.Duration
 }
 
 // Decision is the [decision] table.
@@ -56,14 +63,24 @@ const Standard Algorithm = "standard"
 type FIB struct {
 	NexthopCompat *bool // nil leaves the kernel's setting alone
 	MaxNexthops   int
+	DryRun        bool
 	Source        []netip.Addr // at most one of each family
 }
 
 // Log is the [log] table.
 type Log struct {
-	Level zerolog.Level
-	JSON  bool
+	Level  zerolog.Level
+	Format LogFormat
 }
+
+// A LogFormat is the form of a log's lines.
+type LogFormat string
+
+// The formats.
+const (
+	Text LogFormat = "text"
+	JSON LogFormat = "json"
+)
 
 // A Protocol names what we speak with a neighbor.
 type Protocol string
@@ -98,4 +115,13 @@ func (n Neighbor) Class() hlp.Audience { return hlp.AudienceOf(n.Relation, n.Ind
 type Static struct {
 	Prefix netip.Prefix
 	Via    netip.Addr // unset for a blackhole
+}
+
+// Policy returns the settings of the decision engine.
+func (c *Config) Policy() decision.Config {
+	policy := decision.Config{Self: c.Router.ASN, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold}
+	for _, n := range c.Neighbors {
+		policy.Audience |= n.Class()
+	}
+	return policy
 }

@@ -9,19 +9,39 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
+	"hlpr/internal/textfile"
 	toml "hlpr/internal/tomlfile"
 )
 
 const (
+	defaultRestartTime = 30 * time.Second
 	defaultMaxNexthops = 256
 	// Deleting a nexthop object that routes use walks the whole table under the kernel's network lock,
 	// and a carrier loss makes the kernel delete many at once. So their number has a hard limit.
 	mostNexthops = 1024
 )
 
-// Load reads and checks a configuration file. The error lists each fault as "file:line: cause".
+// A Source is the text of a configuration file.
+type Source struct{ Path, Text string }
+
+// Read reads a file, without checking it.
+func Read(path string) (Source, error) {
+	text, err := textfile.Read(path)
+	return Source{path, text}, err
+}
+
+// Load reads and checks a configuration file.
 func Load(path string) (*Config, error) {
-	file, err := toml.Read(path)
+	source, err := Read(path)
+	if err != nil {
+		return nil, err
+	}
+	return source.Parse()
+}
+
+// Parse checks a configuration. The error lists each fault as "file:line: cause".
+func (s Source) Parse() (*Config, error) {
+	file, err := toml.Parse(s.Path, s.Text)
 	if err != nil {
 		return nil, err
 	}
@@ -35,6 +55,7 @@ func Load(path string) (*Config, error) {
 	}
 	c.Neighbors = readNeighbors(file.Tables("neighbor"), c)
 	c.Statics = readStatics(file.Tables("static"))
+	readOperation(file, c)
 	if err := file.Err(); err != nil {
 		return nil, err
 	}
@@ -58,6 +79,7 @@ func readHLP(t *toml.Table) HLP {
 		Flooding:       toml.Get(t, "flooding", hlp.Hierarchy, toml.Text[hlp.Scope]),
 		Port:           toml.Get(t, "port", wire.Port, port),
 		UpdateInterval: toml.Get(t, "update_interval", 0, toml.Duration(0, time.Hour)),
+		RestartTime:    toml.Get(t, "restart_time", defaultRestartTime, toml.Duration(0, time.Hour)),
 		OutageHold:     toml.Get(t, "outage_hold", 0, toml.Duration(0, time.Hour)),
 	}
 }
@@ -65,6 +87,7 @@ func readHLP(t *toml.Table) HLP {
 func readFIB(t *toml.Table) FIB {
 	f := FIB{
 		MaxNexthops: toml.Get(t, "max_nexthops", defaultMaxNexthops, toml.Int(0, mostNexthops)),
+		DryRun:      toml.Get(t, "dry_run", false, toml.Bool),
 		Source:      toml.List(t, "source", address),
 	}
 	if compat := toml.Get(t, "nexthop_compat", false, toml.Bool); t.Has("nexthop_compat") {
@@ -78,7 +101,7 @@ func readFIB(t *toml.Table) FIB {
 
 func readLog(t *toml.Table) Log {
 	level, _ := zerolog.ParseLevel(toml.Get(t, "level", "info", toml.OneOf("debug", "info", "warn", "error")))
-	return Log{Level: level, JSON: toml.Get(t, "format", "text", toml.OneOf("text", "json")) == "json"}
+	return Log{Level: level, Format: toml.Get(t, "format", Text, toml.OneOf(Text, JSON))}
 }
 
 func readStatics(tables []*toml.Table) []Static {

@@ -14,10 +14,7 @@ package fea
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"net/netip"
-	"os"
 	"slices"
 	"sync"
 	"time"
@@ -34,7 +31,8 @@ import (
 type fea struct {
 	configs.FIB
 	node   *ipc.Node
-	kernel *rtnl.Conn
+	conn   *rtnl.Conn
+	kernel kernel
 	log    zerolog.Logger
 
 	entries   *ipc.Replica[netip.Prefix, rib.Entry]
@@ -59,26 +57,33 @@ type chores struct{ interfaces, failOver, audit, review, tampered bool }
 // Run programs the kernel until ctx ends. It leaves its routes in place for the next process to adopt;
 // only a call of ipc.RemoveRoutes takes them out.
 func Run(ctx context.Context, node *ipc.Node, router *configs.Config, log zerolog.Logger) error {
-	config := router.FIB
-	kernel, err := rtnl.Open()
+	conn, err := rtnl.Open()
 	if err != nil {
 		return err
 	}
-	defer kernel.Close()
-	if err := prepare(kernel, config); err != nil {
+	defer conn.Close()
+	check := func(c *configs.Config) error { return checkAccess(conn, c.FIB) }
+	if err := check(router); err != nil {
 		return err
 	}
 
-	f := &fea{FIB: config, node: node, kernel: kernel, log: log, used: map[int]bool{}, due: chores{interfaces: true, audit: true}}
+	f := &fea{node: node, conn: conn, log: log, used: map[int]bool{}, due: chores{interfaces: true}}
 	f.addresses = ipc.Own(node, ipc.Addresses)
 	f.routes = ipc.Own(node, ipc.KernelRoutes)
 	f.refusals = ipc.Own(node, ipc.Refusals)
-	f.groups = groups{kernel: kernel, log: log, limit: config.MaxNexthops, members: ipc.Own(node, ipc.KernelGroups)}
+	f.groups = groups{log: log, members: ipc.Own(node, ipc.KernelGroups)}
 	f.entries = ipc.Watch(node, ipc.Entries, func(c ipc.Change[netip.Prefix, rib.Entry]) { f.touch(c.Key) })
 	f.lost = ipc.Watch(node, ipc.LostGateways, func(ipc.Change[rib.Gateway, ipc.None]) { f.due.failOver, f.due.review = true, true })
 	ipc.Handle(node, ipc.RemoveRoutes, f.removeRoutes)
+	ipc.Handle(node, ipc.AskKernel, f.lookUp)
+	ipc.Handle(node, ipc.Kernel, f.status)
+	ipc.OnReload(node, check, func(c *configs.Config) { f.configure(c.FIB) })
+	f.configure(router.FIB)
+	if s, _ := f.status(ipc.None{}); !s.DryRun && (!s.Forwards4 || !s.Forwards6) {
+		log.Warn().Bool("ipv4", s.Forwards4).Bool("ipv6", s.Forwards6).Msg("the kernel does not forward packets, so transit traffic is lost")
+	}
 
-	monitor, err := kernel.Monitor()
+	monitor, err := conn.Monitor()
 	if err != nil {
 		return err
 	}
@@ -99,25 +104,8 @@ func Run(ctx context.Context, node *ipc.Node, router *configs.Config, log zerolo
 	})
 }
 
-func prepare(kernel *rtnl.Conn, config configs.FIB) error {
-	// No route of ours is for loopback, so this deletes nothing.
-	refused, err := kernel.WriteRoutes([]rtnl.Write{{Prefix: netip.PrefixFrom(netip.IPv6Loopback(), 128)}})
-	if errors.Is(refused[0], os.ErrPermission) {
-		return errors.New("changing the kernel's routes needs CAP_NET_ADMIN: run as root, or try hlpr lab")
-	}
-	if err != nil || config.NexthopCompat == nil {
-		return err
-	}
-	mode := map[bool]string{false: "0", true: "1"}[*config.NexthopCompat]
-	err = os.WriteFile("/proc/sys/net/ipv4/nexthop_compat_mode", []byte(mode), 0)
-	if err != nil && !errors.Is(err, os.ErrNotExist) {
-		return fmt.Errorf("applying nexthop_compat: %w", err)
-	}
-	return nil
-}
-
 func (f *fea) notice(e rtnl.Event) {
-	concerned := slices.ContainsFunc(e.Interfaces, func(i int) bool { return f.used[i] || len(f.Source) > 0 })
+	concerned := slices.ContainsFunc(e.Interfaces, func(i int) bool { return f.used[i] }) || e.Addresses && len(f.Source) > 0
 	f.due.interfaces = f.due.interfaces || e.Overrun || len(e.Interfaces) > 0
 	f.due.audit = f.due.audit || e.Overrun || e.Tampered || concerned
 	f.due.tampered = f.due.tampered || e.Tampered
@@ -142,12 +130,15 @@ func (f *fea) settle(now time.Time) error {
 		f.node.Wake()
 		return nil
 	case f.due.audit:
-		if f.due.tampered {
-			f.log.Warn().Msg("another program has changed our routes or nexthops; repairing them")
-		}
+		tampered, stale := f.due.tampered, f.stale.Len()
 		f.due = chores{}
 		if err := f.audit(); err != nil {
 			return err
+		}
+		if tampered && f.stale.Len() > stale {
+			const text = "another program has changed our routes or nexthops; repairing them"
+			f.log.Warn().Int("routes", f.stale.Len()-stale).Msg(text)
+			f.node.Record(ipc.Event{Kind: ipc.KernelEvent, Text: text})
 		}
 	case f.due.review:
 		f.due.review = false

@@ -16,7 +16,7 @@ const firstID ipc.NexthopID = rtnl.Protocol * 1_000_000
 // groups manages our nexthop objects: one for each gateway, and one group for each pair of primary and
 // backup. Their number depends on the neighbors and never on the table, and it has a cap.
 type groups struct {
-	kernel *rtnl.Conn
+	kernel kernel
 	log    zerolog.Logger
 	limit  int
 

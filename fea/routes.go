@@ -138,11 +138,11 @@ func (f *fea) retryRefused(now time.Time) {
 // audit reads back what the kernel has of ours, and has every prefix looked at again.
 // It is also how a new process adopts the work of the last one.
 func (f *fea) audit() error {
-	nexthops, err := rtnl.Nexthops()
+	nexthops, err := f.kernel.Nexthops()
 	if err != nil {
 		return err
 	}
-	found, err := rtnl.Routes()
+	found, err := f.kernel.Routes()
 	if err != nil {
 		return err
 	}

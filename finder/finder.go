@@ -1,8 +1,9 @@
 // Package finder is the process through which the others find each other. It runs the NATS server,
-// keeps the list of who is registered with which interfaces, and announces births and deaths.
+// keeps the list of who is registered with which interfaces, announces births and deaths, and holds the
+// running configuration.
 //
-// It holds nothing that must survive it. When it restarts, the others reconnect and register again,
-// and meanwhile they carry on with the tables that they have. The package imports ipc.
+// When it restarts, the others reconnect and register again, and meanwhile they carry on with the tables
+// that they have. The package imports ipc and configs.
 package finder
 
 import (
@@ -10,34 +11,94 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"sync"
+	"time"
 
 	"github.com/rs/zerolog"
 
+	"hlpr/configs"
 	"hlpr/internal/lockfile"
 	"hlpr/ipc"
 )
 
-// Run serves the bus of the router in dir until ctx ends.
-// It makes a password for each of the named processes, for itself and for the operator.
-func Run(ctx context.Context, dir ipc.Dir, processes []string, log zerolog.Logger) error {
-	lock, err := lockfile.Claim(filepath.Join(string(dir), "finder.lock"))
+// Options describes a finder.
+type Options struct {
+	Dir        ipc.Dir
+	ConfigFile string
+	Processes  []string // each gets a password for the bus, as do the finder and the operator
+	Log        zerolog.Logger
+	Joined     func(*ipc.Node) // may be nil; it is called before the node runs
+}
+
+// Run serves a router's bus until ctx ends.
+func Run(ctx context.Context, o Options) error {
+	lock, err := lockfile.Claim(filepath.Join(string(o.Dir), "finder.lock"))
 	if errors.Is(err, lockfile.ErrHeld) {
-		return fmt.Errorf("a finder is running in %s already", dir)
+		return fmt.Errorf("a finder is running in %s already", o.Dir)
 	} else if err != nil {
 		return err
 	}
 	defer lock.Close()
 
-	bus, err := startServer(dir, append([]string{ipc.Finder.Name, ipc.Operator}, processes...), log)
+	k := &keeper{dir: o.Dir, path: o.ConfigFile, log: o.Log}
+	config, err := k.open()
 	if err != nil {
 		return err
 	}
-	defer bus.stop()
+	alive, err := Attend(o.Dir)
+	if err != nil {
+		return err
+	}
+	defer alive.Close()
 
-	node, err := ipc.Join(ctx, dir, ipc.Finder.Name, log, ipc.Finder)
-	if err != nil {
+	if config.Bus.URL == "" {
+		bus, err := startServer(o.Dir, append([]string{ipc.Finder.Name, ipc.Operator}, o.Processes...), o.Log)
+		if err != nil {
+			return err
+		}
+		defer bus.stop()
+	} else if err := o.Dir.SetBus(ipc.Bus{Bus: config.Bus}); err != nil {
 		return err
 	}
-	defer node.Close()
-	return serveRegistry(ctx, node, log)
+	if k.node, err = ipc.Join(ctx, o.Dir, ipc.Finder.Name, o.Log, ipc.Finder); err != nil {
+		return err
+	}
+	defer k.node.Close()
+	if o.Joined != nil {
+		o.Joined(k.node)
+	}
+	return serve(ctx, k)
+}
+
+func (k *keeper) open() (config *configs.Config, err error) {
+	if k.stored, err = load(k.dir, k.path); err != nil {
+		return nil, err
+	}
+	if config, err = k.Running.Parse(); err != nil {
+		return nil, err
+	}
+	return config, k.save(k.dir)
+}
+
+func serve(ctx context.Context, k *keeper) error {
+	ctx, stop := context.WithCancel(ctx)
+	var chores sync.WaitGroup
+	defer chores.Wait()
+	defer stop()
+	every := func(interval time.Duration, chore func()) {
+		chores.Go(func() {
+			for tick := time.Tick(interval); ; {
+				select {
+				case <-ctx.Done():
+					return
+				case <-tick:
+					chore()
+				}
+			}
+		})
+	}
+	k.serve()
+	every(checkInterval, newRegistry(ctx, k.node, k.log).buryTheDead)
+	every(time.Second, func() { k.rollBackIfDue(ctx) })
+	return k.node.Run(ctx, func(time.Time) {})
 }

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -25,8 +24,7 @@ type registry struct {
 	instances map[string]ipc.Instance // by name
 }
 
-func serveRegistry(ctx context.Context, node *ipc.Node, log zerolog.Logger) error {
-	ctx, stop := context.WithCancel(ctx)
+func newRegistry(ctx context.Context, node *ipc.Node, log zerolog.Logger) *registry {
 	r := &registry{ctx: ctx, node: node, log: log, instances: map[string]ipc.Instance{}}
 	ipc.Handle(node, ipc.Register, r.register)
 	ipc.Handle(node, ipc.Unregister, func(i ipc.Instance) (ipc.None, error) {
@@ -36,12 +34,7 @@ func serveRegistry(ctx context.Context, node *ipc.Node, log zerolog.Logger) erro
 	ipc.Handle(node, ipc.Resolve, r.resolve)
 	ipc.Handle(node, ipc.List, func(ipc.None) ([]ipc.Instance, error) { return r.list(), nil })
 	r.add(node.Self())
-
-	var watcher sync.WaitGroup
-	watcher.Go(r.watch)
-	defer watcher.Wait()
-	defer stop()
-	return node.Run(ctx, func(time.Time) {})
+	return r
 }
 
 func (r *registry) list() []ipc.Instance {
@@ -90,7 +83,7 @@ func (r *registry) resolve(want ipc.Interface) (ipc.Instance, error) {
 
 func (r *registry) add(i ipc.Instance) {
 	if r.instances[i.Name].Incarnation != i.Incarnation {
-		r.log.Debug().Str("name", i.Name).Int("pid", i.PID).Msg("process registered")
+		r.record(i, "has registered")
 	}
 	r.instances[i.Name] = i
 	r.node.Announce(ipc.Notice{Alive: true, Instance: i})
@@ -98,10 +91,16 @@ func (r *registry) add(i ipc.Instance) {
 
 func (r *registry) remove(i ipc.Instance) {
 	if known, found := r.instances[i.Name]; found && known.Incarnation == i.Incarnation {
-		r.log.Debug().Str("name", i.Name).Int("pid", known.PID).Msg("process gone")
+		r.record(known, "has gone")
 		delete(r.instances, i.Name)
 		r.node.Announce(ipc.Notice{Instance: known})
 	}
+}
+
+func (r *registry) record(i ipc.Instance, what string) {
+	text := fmt.Sprintf("%s (process %d) %s", i.Name, i.PID, what)
+	r.log.Debug().Msg(text)
+	r.node.Record(ipc.Event{Kind: ipc.ProcessEvent, Text: text})
 }
 
 // gone reports whether an instance has left the bus. The server knows that at once; one that is merely
@@ -113,21 +112,15 @@ func (r *registry) gone(i ipc.Instance) bool {
 	return errors.Is(err, ipc.ErrGone)
 }
 
-func (r *registry) watch() {
-	for {
-		select {
-		case <-r.ctx.Done():
-			return
-		case <-time.After(checkInterval):
-		}
-		var instances []ipc.Instance
-		if !r.node.Do(r.ctx, func() { instances = r.list() }) {
-			return
-		}
-		for _, i := range instances {
-			if i.Name != ipc.Finder.Name && r.gone(i) {
-				r.node.Post(func() { r.remove(i) })
-			}
+// buryTheDead runs off the loop.
+func (r *registry) buryTheDead() {
+	var instances []ipc.Instance
+	if !r.node.Do(r.ctx, func() { instances = r.list() }) {
+		return
+	}
+	for _, i := range instances {
+		if i.Name != ipc.Finder.Name && r.gone(i) {
+			r.node.Post(func() { r.remove(i) })
 		}
 	}
 }

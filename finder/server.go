@@ -2,20 +2,19 @@ package finder
 
 import (
 	"crypto/rand"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"net"
 	"os"
-	"path/filepath"
 	"sync"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/rs/zerolog"
 
+	"hlpr/internal/privatefile"
 	"hlpr/internal/unixsock"
 	"hlpr/ipc"
 )
@@ -65,7 +64,7 @@ func account(dir ipc.Dir, name string) (*server.User, error) {
 	password, err := dir.Password(name)
 	if errors.Is(err, fs.ErrNotExist) || err == nil && password == "" {
 		password = rand.Text()
-		err = writeFile(dir.PasswordFile(name), []byte(password+"\n"))
+		err = privatefile.Write(dir.PasswordFile(name), []byte(password+"\n"))
 	}
 	publish, subscribe := ipc.Permissions(name)
 	return &server.User{Username: name, Password: password, Permissions: &server.Permissions{
@@ -91,11 +90,7 @@ func (b *bus) advertise() (err error) {
 			}
 		}
 	})
-	data, err := json.Marshal(ipc.Bus{Version: ipc.DirVersion, Address: b.address})
-	if err != nil {
-		return err
-	}
-	return writeFile(b.dir.BusFile(), append(data, '\n'))
+	return b.dir.SetBus(ipc.Bus{Address: b.address})
 }
 
 // relay joins a connection on the Unix socket to the server, which listens only on TCP.
@@ -121,17 +116,6 @@ func (b *bus) stop() {
 	b.server.Shutdown()
 	b.server.WaitForShutdown()
 	b.relays.Wait()
-}
-
-// writeFile replaces a private file in one step, so that no reader sees half of it.
-func writeFile(path string, data []byte) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
-		return err
-	}
-	if err := os.WriteFile(path+".new", data, 0o600); err != nil {
-		return err
-	}
-	return os.Rename(path+".new", path)
 }
 
 // serverLog passes the server's complaints to our log.

@@ -2,6 +2,7 @@ package hlp
 
 import (
 	"encoding/binary"
+	"encoding/json"
 	"errors"
 	"slices"
 )
@@ -58,6 +59,17 @@ func (p Path) ASes() []ASN {
 		ases[i] = ASN(word(p.packed[4*i:]))
 	}
 	return ases
+}
+
+// MarshalJSON returns an array of AS numbers.
+func (p Path) MarshalJSON() ([]byte, error) { return json.Marshal(p.ASes()) }
+
+// UnmarshalJSON is the inverse of MarshalJSON.
+func (p *Path) UnmarshalJSON(b []byte) error {
+	var ases []ASN
+	err := json.Unmarshal(b, &ases)
+	*p = PathOf(ases...)
+	return err
 }
 
 // MarshalBinary returns four big-endian bytes for each AS.

@@ -1,6 +1,9 @@
 package hlp
 
-import "net/netip"
+import (
+	"net/netip"
+	"strings"
+)
 
 // A Relation is what one AS is to another.
 type Relation uint8
@@ -68,6 +71,16 @@ func AudienceOf(r Relation, indirect bool) Audience {
 		return IndirectPeers
 	}
 	return Peers
+}
+
+func (a Audience) String() string {
+	var classes []string
+	for i, name := range []string{"customers", "peers", "indirect peers", "providers"} {
+		if a.Includes(1 << i) {
+			classes = append(classes, name)
+		}
+	}
+	return strings.Join(classes, ", ")
 }
 
 // Includes reports whether class is part of the audience.

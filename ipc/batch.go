@@ -27,6 +27,17 @@ type batch[K, V any] struct {
 	Deleted []K           `json:"deleted,omitempty"`
 }
 
+func (b *batch[K, V]) each(row func(k K, v V, present bool)) {
+	for _, g := range b.Rows {
+		for _, k := range g.Keys {
+			row(k, g.Value, true)
+		}
+	}
+	for _, k := range b.Deleted {
+		row(k, *new(V), false)
+	}
+}
+
 type header struct {
 	Incarnation string `json:"incarnation"`
 	Number      uint64 `json:"number"`             // from 1; 0 says that the owner does not know the stream

@@ -3,11 +3,9 @@ package ipc_test
 import (
 	"bufio"
 	"context"
-	"encoding/json"
 	"fmt"
 	"io"
 	"net"
-	"os"
 	"strconv"
 	"strings"
 	"sync"
@@ -56,8 +54,9 @@ func newBus(t *testing.T) *bus {
 }
 
 func (b *bus) startFinder() {
+	config := testenv.Root("configs/hlpr.toml")
 	b.stopFinder = background(b.T, func(ctx context.Context) error {
-		return finder.Run(ctx, b.dir, []string{"owner", "reader", "other"}, zerolog.Nop())
+		return finder.Run(ctx, finder.Options{Dir: b.dir, ConfigFile: config, Processes: []string{"owner", "reader", "other"}, Log: zerolog.Nop()})
 	})
 	testenv.Eventually(b, func() error {
 		node, err := ipc.Dial(b.dir)
@@ -95,8 +94,7 @@ func (b *bus) loseBatches() *atomic.Int32 {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(b, err)
 	b.Cleanup(func() { listener.Close() })
-	data, _ := json.Marshal(ipc.Bus{Version: ipc.DirVersion, Address: listener.Addr().String()})
-	check(b, os.WriteFile(b.dir.BusFile(), data, 0o600))
+	check(b, b.dir.SetBus(ipc.Bus{Address: listener.Addr().String()}))
 
 	var toLose atomic.Int32
 	go func() {

@@ -10,7 +10,7 @@ import (
 	"github.com/nats-io/nats.go"
 )
 
-// callTimeout bounds a call whose context does not end sooner.
+// callTimeout bounds a call whose context has no deadline.
 const callTimeout = 5 * time.Second
 
 // A Method is a call with a JSON argument and result.
@@ -34,27 +34,42 @@ type reply struct {
 	Error  Refusal         `json:"error,omitempty"`
 }
 
+// A handler starts to serve a request, on the loop, and calls answer when it is done.
+type handler func(request []byte, answer func(any, error))
+
 // Handle serves a method on the node's loop. Call it before Run.
 func Handle[In, Out any](n *Node, m Method[In, Out], serve func(In) (Out, error)) {
-	n.methods[m.String()] = func(request []byte) (any, error) {
+	n.methods[m.String()] = m.handler(func(in In, answer func(any, error)) { answer(serve(in)) })
+}
+
+// HandleAside is Handle for a method that has to wait for something. Each call gets a goroutine.
+func HandleAside[In, Out any](n *Node, m Method[In, Out], serve func(context.Context, In) (Out, error)) {
+	n.methods[m.String()] = m.handler(func(in In, answer func(any, error)) { n.helpers.Go(func() { answer(serve(n.life, in)) }) })
+}
+
+func (m Method[In, Out]) handler(serve func(In, func(any, error))) handler {
+	return func(request []byte, answer func(any, error)) {
 		var in In
-		if len(request) > 0 {
-			if err := json.Unmarshal(request, &in); err != nil {
-				return nil, fmt.Errorf("bad argument to %v: %w", m, err)
-			}
+		if err := json.Unmarshal(request, &in); err != nil && len(request) > 0 {
+			answer(nil, fmt.Errorf("bad argument to %v: %w", m, err))
+			return
 		}
-		return serve(in)
+		serve(in, answer)
 	}
 }
 
 func (n *Node) serveCall(msg *nats.Msg) {
-	var r reply
-	err := fmt.Errorf("%s has no method %s", n.self.Name, lastTwo(msg.Subject))
 	if serve, known := n.methods[lastTwo(msg.Subject)]; known {
-		var result any
-		if result, err = serve(msg.Data); err == nil {
-			r.Result, err = json.Marshal(result)
-		}
+		serve(msg.Data, func(result any, err error) { n.answer(msg, result, err) })
+	} else {
+		n.answer(msg, nil, fmt.Errorf("%s has no method %s", n.self.Name, lastTwo(msg.Subject)))
+	}
+}
+
+func (n *Node) answer(msg *nats.Msg, result any, err error) {
+	var r reply
+	if err == nil {
+		r.Result, err = json.Marshal(result)
 	}
 	if err == nil && int64(len(r.Result)) > n.conn.MaxPayload()-100 {
 		r.Result, err = nil, errors.New("the result is too large for the bus")
@@ -85,8 +100,11 @@ func CallInstance[In, Out any](ctx context.Context, n *Node, to Instance, m Meth
 	if to.Name == Finder.Name {
 		to = theFinder
 	}
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
+	if _, bounded := ctx.Deadline(); !bounded {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, callTimeout)
+		defer cancel()
+	}
 	msg, err := n.conn.RequestWithContext(ctx, callSubject(to, m.Interface.Name, m.Name), request)
 	if errors.Is(err, nats.ErrNoResponders) {
 		err = ErrGone
@@ -103,4 +121,14 @@ func CallInstance[In, Out any](ctx context.Context, n *Node, to Instance, m Meth
 	}
 	err = json.Unmarshal(r.Result, &out)
 	return out, err
+}
+
+// CallOnce connects to the router in dir just to invoke one method.
+func CallOnce[In, Out any](ctx context.Context, dir Dir, m Method[In, Out], in In) (out Out, err error) {
+	n, err := Dial(dir)
+	if err != nil {
+		return out, err
+	}
+	defer n.Close()
+	return Call(ctx, n, m, in)
 }

@@ -3,12 +3,12 @@ package ipc
 import (
 	"encoding/json"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"strings"
 
-	"hlpr/internal/unixsock"
+	"hlpr/configs"
+	"hlpr/internal/privatefile"
 )
 
 // A Dir is the directory through which a router's processes, and its operator, find its bus.
@@ -19,8 +19,9 @@ const DirVersion = 1
 
 // A Bus is the content of a Dir's bus file.
 type Bus struct {
-	Version int    `json:"version"`
-	Address string `json:"address"` // host:port of the NATS server
+	Version     int    `json:"version"`
+	Address     string `json:"address,omitempty"` // host:port of the finder's own server
+	configs.Bus        // or else an external one
 }
 
 // BusFile returns the path of the file that holds the Bus.
@@ -54,17 +55,12 @@ func (d Dir) Bus() (Bus, error) {
 	return bus, nil
 }
 
-// A dialer connects the NATS client wherever the bus is now, whatever address the client asks for.
-type dialer func() (net.Conn, error)
-
-func (dial dialer) Dial(_, _ string) (net.Conn, error) { return dial() }
-
-func (d Dir) dialTCP() (net.Conn, error) {
-	bus, err := d.Bus()
+// SetBus writes the bus file.
+func (d Dir) SetBus(bus Bus) error {
+	bus.Version = DirVersion
+	data, err := json.Marshal(bus)
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return net.DialTimeout("tcp", bus.Address, callTimeout)
+	return privatefile.Write(d.BusFile(), append(data, '\n'))
 }
-
-func (d Dir) dialSocket() (net.Conn, error) { return unixsock.Dial(d.Socket()) }

@@ -2,6 +2,7 @@ package ipc
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/nats-io/nats.go"
 )
@@ -24,6 +25,7 @@ type follower struct {
 	locating bool
 	stream   string
 	inbox    *nats.Subscription
+	orphaned time.Time
 	applied  uint64
 	silence  int // in ticks
 }
@@ -102,7 +104,7 @@ func (f *follower) receive(h header, apply func(), err error) {
 		return
 	}
 	apply()
-	f.applied, f.silence = h.Number, 0
+	f.applied, f.silence, f.orphaned = h.Number, 0, time.Time{}
 	f.tell(actionAck)
 	if h.Complete {
 		f.copy.endSnapshot()

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 
 	"hlpr/hlp"
+	"hlpr/hlp/decision"
 	"hlpr/rib"
 )
 
@@ -27,6 +28,12 @@ var (
 
 	// Neighbors describes every configured neighbor.
 	Neighbors = Method[None, []NeighborStatus]{Session, "neighbors"}
+	// Disabled has the neighbors that the operator has disabled.
+	Disabled = Spec[netip.Addr, None]{Session, "disabled"}
+	// These take an address or an AS number, and return the neighbors that have it.
+	DisableNeighbor = Method[string, []netip.Addr]{Session, "disable"}
+	EnableNeighbor  = Method[string, []netip.Addr]{Session, "enable"}
+	ResetNeighbor   = Method[string, []netip.Addr]{Session, "reset"}
 	// CloseSessions tells the neighbors that the router is shutting down.
 	CloseSessions = Method[None, None]{Session, "shutdown"}
 )
@@ -52,6 +59,9 @@ var (
 	Routes = Spec[hlp.ASN, hlp.Choice]{Decision, "routes"}
 	// FPVs has what each class of neighbor is to be told.
 	FPVs = Spec[ClassDestination, hlp.FPV]{Decision, "fpvs"}
+
+	// Explain accounts for the choice for a destination.
+	Explain = Method[hlp.ASN, decision.Explanation]{Decision, "explain"}
 )
 
 // The rib process turns routes into forwarding entries.
@@ -62,6 +72,9 @@ var (
 	Entries = Spec[netip.Prefix, rib.Entry]{RIB, "entries"}
 	// LostGateways has the gateways whose sessions are down. It changes before Entries does.
 	LostGateways = Spec[rib.Gateway, None]{RIB, "lost_gateways"}
+
+	// Covering returns the prefixes that cover an address, from the longest to the first with an entry.
+	Covering = Method[netip.Addr, []rib.Match]{RIB, "look_up"}
 )
 
 // The fea process programs the kernel.
@@ -76,6 +89,13 @@ var (
 	// Refusals has the kernel's reason for each entry that it would not take.
 	Refusals = Spec[netip.Prefix, string]{FEA, "refusals"}
 
+	// AskKernel asks the kernel where it would send a packet.
+	AskKernel = Method[netip.Addr, KernelAnswer]{FEA, "look_up"}
+	// Kernel describes the kernel's settings.
+	Kernel = Method[None, KernelStatus]{FEA, "status"}
 	// RemoveRoutes takes all that is ours out of the kernel, because the router is shutting down.
 	RemoveRoutes = Method[None, None]{FEA, "shutdown"}
 )
+
+// Web is the interface of the optional web process. It has nothing of its own.
+var Web = Interface{"web", 1, 0}

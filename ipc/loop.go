@@ -2,14 +2,19 @@ package ipc
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/coreos/go-systemd/v22/daemon"
 )
 
 // tickInterval paces the checks for a lost message.
 const tickInterval = 2 * time.Second
+
+var errExit = errors.New("asked to exit")
 
 type loop struct {
 	mu    sync.Mutex
@@ -57,11 +62,15 @@ func (n *Node) Fail(err error) { n.Post(func() { n.err = err }) }
 // changed in the node's own tables. There is a turn at least every few seconds.
 //
 // Until every followed table is complete, settle is not called and readers get nothing. So a process that
-// has just restarted never publishes a half-built table. Run returns nil when ctx ends.
+// has just restarted never publishes a half-built table. Run returns nil when ctx ends,
+// or when the process is asked to exit.
 func (n *Node) Run(ctx context.Context, settle func(now time.Time)) error {
 	ticker := time.NewTicker(tickInterval)
 	defer ticker.Stop()
+	n.running.Store(true)
+	hungry := time.Tick(n.watchdog.interval)
 	for {
+		n.watchdog.feed()
 		n.mu.Lock()
 		queue := n.queue
 		n.queue = nil
@@ -69,21 +78,31 @@ func (n *Node) Run(ctx context.Context, settle func(now time.Time)) error {
 		for _, f := range queue {
 			f()
 		}
-		if n.err != nil {
+		if errors.Is(n.err, errExit) {
+			return nil
+		} else if n.err != nil {
 			return n.err
 		}
 
-		if n.ready = n.ready || len(n.waiting()) == 0; n.ready {
+		if n.ready || len(n.waiting()) == 0 {
 			settle(time.Now())
+			for _, t := range n.tables {
+				t.writeJournal()
+			}
 			for _, t := range n.tables {
 				t.send()
 			}
+			if !n.ready && n.events != nil {
+				notify(daemon.SdNotifyReady)
+			}
+			n.ready = true
 		}
 
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-n.wake:
+		case <-hungry:
 		case now := <-ticker.C:
 			n.tick(now)
 		}
@@ -93,7 +112,7 @@ func (n *Node) Run(ctx context.Context, settle func(now time.Time)) error {
 // Sync runs the loop just until every followed table is complete. It is how a command reads tables.
 func (n *Node) Sync(ctx context.Context) error {
 	for _, f := range n.followers {
-		if _, err := Call(ctx, n, Resolve, f.iface); err != nil {
+		if _, err := Call(ctx, n, Resolve, f.iface); err != nil && f.needed {
 			return err
 		}
 	}
@@ -123,5 +142,6 @@ func (n *Node) tick(now time.Time) {
 	for _, t := range n.tables {
 		t.dropReaders(func(r *readerState) bool { return now.Sub(r.heard) > readerTimeout })
 		t.remind()
+		t.touchJournal(now)
 	}
 }

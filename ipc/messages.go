@@ -40,6 +40,8 @@ type NeighborStatus struct {
 	Flaps     int       `json:"flaps"` // how often an established session has been lost
 	LastError string    `json:"last_error,omitempty"`
 
+	Disabled bool     `json:"disabled"`
+	Stale    bool     `json:"stale"` // we are keeping the routes of its last session
 	Cost     hlp.Cost `json:"cost,omitempty"`
 	Synced   bool     `json:"synced"` // its end marker has come
 	Received Counts   `json:"received"`
@@ -73,4 +75,18 @@ type KernelRoute struct {
 type KernelGroup struct {
 	Primary rib.Gateway `json:"primary"`
 	Backup  rib.Gateway `json:"backup"`
+}
+
+// A KernelAnswer is where the kernel would send a packet, or why it would not.
+type KernelAnswer struct {
+	Gateway   netip.Addr `json:"gateway,omitzero"`
+	Interface string     `json:"interface,omitempty"`
+	Error     string     `json:"error,omitempty"`
+}
+
+// KernelStatus describes the kernel's settings.
+type KernelStatus struct {
+	DryRun    bool `json:"dry_run"` // nothing is written to it
+	Forwards4 bool `json:"forwards_ipv4"`
+	Forwards6 bool `json:"forwards_ipv6"`
 }

@@ -6,8 +6,11 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"os"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -32,11 +35,19 @@ type Node struct {
 	helpers sync.WaitGroup
 
 	loop
-	methods   map[string]func(request []byte) (any, error)
+	methods   map[string]handler
 	tables    map[string]owned
 	followers []*follower
 	streams   int // opened so far
 	ready     bool
+	running   atomic.Bool
+
+	dir       Dir
+	watchdog  watchdog
+	revision  string // of the configuration in force here
+	reloaders []reloader
+	events    *Table[int64, Event]
+	recorded  int64
 }
 
 func newNode(name string, offers []Interface, log zerolog.Logger) *Node {
@@ -44,11 +55,19 @@ func newNode(name string, offers []Interface, log zerolog.Logger) *Node {
 		self:    Instance{Name: name, Incarnation: rand.Text()[:12], PID: os.Getpid(), Started: time.Now(), Interfaces: offers},
 		log:     log,
 		loop:    loop{wake: make(chan struct{}, 1)},
-		methods: map[string]func([]byte) (any, error){},
+		methods: map[string]handler{},
 		tables:  map[string]owned{},
 	}
 	n.life, n.end = context.WithCancel(context.Background())
-	Handle(n, Ping, func(None) (Health, error) { return Health{Waiting: n.waiting()}, nil })
+	Handle(n, Ping, n.health)
+	Handle(n, Prepare, n.prepare)
+	Handle(n, Exit, func(None) (None, error) {
+		n.Fail(errExit)
+		return None{}, nil
+	})
+	if len(offers) > 0 {
+		n.events, n.watchdog = Own(n, Events(offers[0])), newWatchdog()
+	}
 	return n
 }
 
@@ -56,6 +75,7 @@ func newNode(name string, offers []Interface, log zerolog.Logger) *Node {
 // It waits for the bus to come up. The node stays connected and registered through restarts of the finder.
 func Join(ctx context.Context, dir Dir, name string, log zerolog.Logger, offers ...Interface) (*Node, error) {
 	n := newNode(name, offers, log)
+	n.dir = dir
 	connect := func() error { return n.connect(dir, dir.dialTCP) }
 	if err := n.retry(ctx, "waiting for the bus", connect); err != nil {
 		return nil, err
@@ -78,35 +98,6 @@ func Dial(dir Dir) (*Node, error) {
 		return nil, fmt.Errorf("no router is running in %s (%w)", dir, err)
 	}
 	return n, nil
-}
-
-func (n *Node) connect(dir Dir, dial dialer) error {
-	name := n.self.Name
-	if _, err := dir.Password(name); err != nil {
-		return err
-	}
-	conn, err := nats.Connect("nats://bus", nats.SetCustomDialer(dial), nats.SkipHostLookup(), nats.Name(name),
-		nats.UserInfoHandler(func() (string, string) {
-			password, _ := dir.Password(name) // without it we are refused, and try again
-			return name, password
-		}),
-		nats.CustomInboxPrefix(inboxPrefix(name)),
-		nats.Timeout(callTimeout),
-		nats.MaxReconnects(-1), nats.IgnoreAuthErrorAbort(),
-		nats.CustomReconnectDelay(func(attempts int) time.Duration { return min(time.Duration(attempts)*retryWait, time.Second) }),
-		nats.ReconnectBufSize(-1), // what was published while we were away is stale
-		nats.ReconnectHandler(func(*nats.Conn) { n.Post(n.rejoin) }),
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { n.log.Warn().Err(err).Msg("bus error") }),
-	)
-	if err != nil {
-		return err
-	}
-	n.conn = conn
-	if err := n.subscribe(); err != nil {
-		conn.Close()
-		return err
-	}
-	return nil
 }
 
 func (n *Node) subscribe() error {
@@ -132,6 +123,9 @@ func (n *Node) retry(ctx context.Context, doing string, attempt func() error) er
 	const attemptsBeforeWarning = 100
 	for attempts := 1; ; attempts++ {
 		err := attempt()
+		if !n.running.Load() {
+			n.watchdog.feed() // waiting for another process is not hanging
+		}
 		if _, refused := errors.AsType[Refusal](err); err == nil || refused {
 			return err
 		}
@@ -149,6 +143,9 @@ func (n *Node) retry(ctx context.Context, doing string, attempt func() error) er
 func (n *Node) registers() bool { return n.self.Name != Finder.Name && n.self.Name != Operator }
 
 func (n *Node) register(ctx context.Context) error {
+	if n.self.Name == Finder.Name && n.running.Load() {
+		n.Announce(Notice{true, n.self}) // an external server has come back, and others may have been before us
+	}
 	if !n.registers() {
 		return nil
 	}
@@ -182,13 +179,18 @@ func (n *Node) hearNotice(msg *nats.Msg) {
 	}
 	who := notice.Instance
 	switch {
-	case !notice.Alive && who.Incarnation == n.self.Incarnation, notice.Alive && who.Name == Finder.Name:
+	case !notice.Alive && who.Incarnation == n.self.Incarnation, notice.Alive && who.Name == Finder.Name && n.self.Name != Finder.Name:
 		n.rejoin()
 	case notice.Alive:
 		for _, f := range n.followers {
 			f.found(who)
 		}
 	default:
+		for _, f := range n.followers {
+			if f.owner.Incarnation == who.Incarnation {
+				f.orphaned = time.Now()
+			}
+		}
 		for _, t := range n.tables {
 			t.dropReaders(func(r *readerState) bool { return r.incarnation == who.Incarnation })
 		}
@@ -211,6 +213,17 @@ func (n *Node) publishJSON(subject string, v any) {
 	n.publish(subject, data)
 }
 
+func (n *Node) health(None) (Health, error) {
+	h := Health{Waiting: n.waiting(), Revision: n.revision, Methods: slices.Sorted(maps.Keys(n.methods)), Rows: map[string]int{}}
+	for name, t := range n.tables {
+		h.Rows[name] = t.Len()
+	}
+	return h, nil
+}
+
+// Dir returns the directory of the router that a process has joined.
+func (n *Node) Dir() Dir { return n.dir }
+
 // Self describes this process.
 func (n *Node) Self() Instance { return n.self }
 
@@ -223,6 +236,7 @@ func (n *Node) Close() {
 	}
 	for _, t := range n.tables {
 		t.dropReaders(func(*readerState) bool { return true })
+		t.closeJournal()
 	}
 	if n.registers() {
 		n.publishJSON(callSubject(theFinder, Finder.Name, Unregister.Name), n.self)

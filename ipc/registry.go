@@ -40,7 +40,10 @@ type Notice struct {
 // Health is a process's account of itself.
 type Health struct {
 	// Waiting lists the tables without which the process cannot begin. It is ready once there are none.
-	Waiting []string `json:"waiting"`
+	Waiting  []string       `json:"waiting"`
+	Revision string         `json:"revision"` // of its configuration; empty if it follows none
+	Methods  []string       `json:"methods"`
+	Rows     map[string]int `json:"rows"` // of each of its tables
 }
 
 // None is the argument or result of a method that has none.
@@ -57,5 +60,13 @@ var (
 	List       = Method[None, []Instance]{Finder, "list"}
 )
 
-// Ping is served by every process, on its loop.
-var Ping = Method[None, Health]{Interface{"process", 1, 0}, "ping"}
+// The interface that every process serves. Call it on an instance.
+var (
+	Process = Interface{"process", 1, 0}
+
+	Ping = Method[None, Health]{Process, "ping"}
+	// Prepare asks whether the process could run with a configuration. It changes nothing.
+	Prepare = Method[Document, None]{Process, "prepare"}
+	// Exit ends the process as a signal would, so that whoever supervises it starts it again.
+	Exit = Method[None, None]{Process, "exit"}
+)

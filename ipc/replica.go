@@ -2,6 +2,7 @@ package ipc
 
 import (
 	"iter"
+	"time"
 
 	"hlpr/internal/flat"
 )
@@ -57,6 +58,12 @@ func (r *Replica[K, V]) Relay(as Spec[K, V]) *Replica[K, V] {
 	return r
 }
 
+// Persist is [Table.Persist] for a copy that is relayed. What it restores is stale, and is not reported as a change.
+func (r *Replica[K, V]) Persist(path string, maxAge time.Duration) { r.rows.Persist(path, maxAge) }
+
+// OrphanedAt returns when the table's owner died; the zero time if it is alive, or has a successor.
+func (r *Replica[K, V]) OrphanedAt() time.Time { return r.orphaned }
+
 // Complete reports whether a whole snapshot has ever arrived. From then on the copy may be stale, but is never partial.
 func (r *Replica[K, V]) Complete() bool { return r.complete }
 
@@ -78,16 +85,7 @@ func (r *Replica[K, V]) beginSnapshot() {
 func (r *Replica[K, V]) decode(data []byte) (h header, apply func(), err error) {
 	var b batch[K, V]
 	err = decoding.Unmarshal(data, &b)
-	return b.header, func() {
-		for _, g := range b.Rows {
-			for _, k := range g.Keys {
-				r.apply(k, g.Value, true)
-			}
-		}
-		for _, k := range b.Deleted {
-			r.apply(k, *new(V), false)
-		}
-	}, err
+	return b.header, func() { b.each(r.apply) }, err
 }
 
 func (r *Replica[K, V]) endSnapshot() {

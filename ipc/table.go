@@ -29,6 +29,7 @@ type Table[K, V comparable] struct {
 	node    *Node
 	rows    *flat.Map[K, V]
 	readers []*reader[K, V]
+	journal *journal[K, V]
 }
 
 // owned is a Table of any type.
@@ -36,6 +37,10 @@ type owned interface {
 	credit(credit)
 	send()
 	remind()
+	Len() int
+	writeJournal()
+	touchJournal(time.Time)
+	closeJournal()
 	dropReaders(func(*readerState) bool)
 }
 
@@ -112,6 +117,9 @@ func (t *Table[K, V]) touch(k K) {
 	for _, r := range t.readers {
 		r.changed.Push(k, None{})
 	}
+	if t.journal != nil {
+		t.journal.changed.Push(k, None{})
+	}
 }
 
 func (n *Node) serveCredit(msg *nats.Msg) {
@@ -129,9 +137,7 @@ func (t *Table[K, V]) credit(c credit) {
 	at := slices.IndexFunc(t.readers, func(r *reader[K, V]) bool { return r.stream == c.Stream })
 	switch {
 	case c.Action == actionOpen && at < 0:
-		r := &reader[K, V]{readerState: state}
-		r.walk, r.stopWalk = iter.Pull2(t.rows.All())
-		t.readers = append(t.readers, r)
+		t.readers = append(t.readers, t.newReader(state))
 	case c.Action == actionClose:
 		t.dropReaders(func(r *readerState) bool { return r.stream == c.Stream })
 	case at < 0:
@@ -145,6 +151,14 @@ func (t *Table[K, V]) credit(c credit) {
 		}
 	}
 }
+
+func (t *Table[K, V]) newReader(state readerState) *reader[K, V] {
+	r := &reader[K, V]{readerState: state}
+	r.walk, r.stopWalk = iter.Pull2(t.rows.All())
+	return r
+}
+
+func (r *reader[K, V]) owes() bool { return !r.complete || r.changed.Len() > 0 }
 
 func (t *Table[K, V]) dropReaders(drop func(*readerState) bool) {
 	t.readers = slices.DeleteFunc(t.readers, func(r *reader[K, V]) bool {
@@ -170,7 +184,7 @@ func (t *Table[K, V]) remind() {
 // send gives each reader as much as its credit allows.
 func (t *Table[K, V]) send() {
 	for _, r := range t.readers {
-		for r.sent-r.applied < window && (!r.complete || r.changed.Len() > 0) {
+		for r.sent-r.applied < window && r.owes() {
 			r.sent++
 			t.publish(&r.readerState, t.nextBatch(r))
 		}

@@ -25,33 +25,56 @@ type RIB struct {
 	connected Connected
 	neighbors map[netip.Addr]neighbor
 
-	routes   map[hlp.ASN]hlp.Choice
-	records  map[hlp.ASN]hlp.Prefixes
-	byPrefix flat.Index[netip.Prefix, flat.List]
-	origins  flat.Lists[hlp.ASN]
+	distrusted bool
+	routes     map[hlp.ASN]hlp.Choice
+	records    map[hlp.ASN]hlp.Prefixes
+	byPrefix   flat.Index[netip.Prefix, flat.List]
+	origins    flat.Lists[hlp.ASN]
 
 	stalePrefixes flat.Queue[netip.Prefix, struct{}]
 	staleOrigins  flat.Queue[hlp.ASN, struct{}]
 }
 
-// New returns the RIB of an AS that originates the given prefixes. Each static route has a next hop,
-// or the zero address for a blackhole.
-func New(self hlp.ASN, local hlp.Prefixes, statics map[netip.Prefix]netip.Addr) *RIB {
-	r := &RIB{
+// New returns the empty RIB of an AS.
+func New(self hlp.ASN) *RIB {
+	return &RIB{
 		self:      self,
-		local:     map[netip.Prefix]bool{},
-		statics:   statics,
 		neighbors: map[netip.Addr]neighbor{},
 		routes:    map[hlp.ASN]hlp.Choice{},
 		records:   map[hlp.ASN]hlp.Prefixes{},
 		byPrefix:  flat.NewIndex[netip.Prefix, flat.List](),
 	}
+}
+
+// Configure notes the prefixes that we originate, and the static routes. Each of those has a next hop,
+// or the zero address for a blackhole.
+func (r *RIB) Configure(local hlp.Prefixes, statics map[netip.Prefix]netip.Addr) {
+	touchAll := func() {
+		for p := range r.local {
+			r.touch(p)
+		}
+		for p := range r.statics {
+			r.touch(p)
+		}
+	}
+	touchAll()
+	r.local, r.statics = map[netip.Prefix]bool{}, statics
 	for p := range local.All() {
 		r.local[p] = true
-		r.touch(p)
 	}
-	r.SetConnected(Connected{})
-	return r
+	touchAll()
+}
+
+// Distrust notes whether HLP's routes have gone too long without anybody looking after them.
+// While that is so, they give no entries.
+func (r *RIB) Distrust(distrusted bool) {
+	if distrusted == r.distrusted {
+		return
+	}
+	r.distrusted = distrusted
+	for dest := range r.routes {
+		r.staleOrigins.Push(dest, struct{}{})
+	}
 }
 
 func (r *RIB) touch(p netip.Prefix) { r.stalePrefixes.Push(p, struct{}{}) }
@@ -136,15 +159,15 @@ func (r *RIB) entry(p netip.Prefix) Entry {
 		// Without this, packets for an unused address of ours would bounce off a provider's covering prefix.
 		return Entry{Source: FromLocal, Action: Unreachable}
 	}
-	return r.hlpEntry(p)
+	entry, _ := r.hlpEntry(p)
+	return entry
 }
 
-func (r *RIB) hlpEntry(p netip.Prefix) (entry Entry) {
-	if !hlp.Routable(p) {
-		return entry
+func (r *RIB) hlpEntry(p netip.Prefix) (entry Entry, bestOrigin hlp.ASN) {
+	if !hlp.Routable(p) || r.distrusted {
+		return entry, 0
 	}
 	var best hlp.Choice
-	var bestOrigin hlp.ASN
 	list, _ := r.byPrefix.Get(p)
 	for origin := range r.origins.All(list) {
 		choice, reachable := r.routes[*origin]
@@ -163,7 +186,7 @@ func (r *RIB) hlpEntry(p netip.Prefix) (entry Entry) {
 	}
 	if r.neighbors[best.Neighbor].held {
 		// Others still send us these packets, so a covering prefix would send them back.
-		return Entry{Source: FromHLP, Action: Unreachable}
+		return Entry{Source: FromHLP, Action: Unreachable}, bestOrigin
 	}
-	return entry
+	return entry, bestOrigin
 }

@@ -54,7 +54,7 @@ func (m model) interfaces() map[netip.Prefix]int {
 
 func TestEachPrefixFollowsItsBestReachableOrigin(t *testing.T) {
 	seeded.Check(t, 500, func(t *rapid.T) {
-		r, m, got := rib.New(100, hlp.Prefixes{}, nil), model{map[hlp.ASN]hlp.Choice{}, map[hlp.ASN][]netip.Prefix{}}, map[netip.Prefix]int{}
+		r, m, got := rib.New(100), model{map[hlp.ASN]hlp.Choice{}, map[hlp.ASN][]netip.Prefix{}}, map[netip.Prefix]int{}
 		for n := 1; n <= 3; n++ {
 			r.SetNeighbor(neighbor(n), adjacency(n))
 		}
@@ -92,7 +92,7 @@ func TestEachPrefixFollowsItsBestReachableOrigin(t *testing.T) {
 }
 
 func TestAGatewayIsLostOnlyWithItsLastSession(t *testing.T) {
-	r, second := rib.New(100, hlp.Prefixes{}, nil), netip.MustParseAddr("2001:db8::2")
+	r, second := rib.New(100), netip.MustParseAddr("2001:db8::2")
 	r.SetNeighbor(neighbor(2), adjacency(2))
 	r.SetNeighbor(second, adjacency(2))
 	if r.SetNeighbor(neighbor(2), hlp.Adjacency{}); len(r.Lost()) != 0 {

@@ -44,6 +44,7 @@ type Engine struct {
 	extended   struct{ from, to hlp.Path } // the last path that we put ourselves in front of
 	candidates []candidate
 	routes     []hlp.Route
+	rejected   func(from flat.Slot, tag hlp.Tag, fpv hlp.FPV, why Verdict) // set while explaining
 }
 
 type destination struct {
@@ -61,14 +62,20 @@ type heardFPV struct {
 
 // New returns an engine that knows no route.
 func New(c Config) *Engine {
-	if c.Algorithm == nil {
-		c.Algorithm = Standard{}
-	}
-	e := &Engine{Config: c, ourPath: hlp.PathOf(c.Self)}
+	e := &Engine{ourPath: hlp.PathOf(c.Self)}
+	e.Configure(c)
 	e.sessions = map[hlp.ASN][]flat.Slot{}
 	e.suspended = map[hlp.ASN]bool{}
 	e.touch(c.Self)
 	return e
+}
+
+// Configure changes the policy, but for its AS number.
+func (e *Engine) Configure(c Config) {
+	if c.Algorithm == nil {
+		c.Algorithm = Standard{}
+	}
+	e.Config, e.allStale = c, true
 }
 
 // SetOffers notes what link state suggests for a destination.

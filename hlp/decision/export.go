@@ -16,14 +16,10 @@ type selected struct {
 }
 
 // Adopt takes over what a class was told before a restart, so that hidden changes stay hidden.
-// It reports false if we have no neighbor of that class any more.
-func (e *Engine) Adopt(to hlp.Audience, dest hlp.ASN, fpv hlp.FPV) bool {
-	i := slices.Index(classes[:], to)
-	if i < 0 || !e.Audience.Includes(to) {
-		return false
+func (e *Engine) Adopt(to hlp.Audience, dest hlp.ASN, fpv hlp.FPV) {
+	if i := slices.Index(classes[:], to); i >= 0 {
+		e.fpvs.Replace(&e.touch(dest).told[i], fpv)
 	}
-	e.fpvs.Replace(&e.touch(dest).told[i], fpv)
-	return true
 }
 
 // Told yields the FPVs that a class of neighbor has been told, which is what a new session gets.
@@ -49,20 +45,17 @@ func (e *Engine) exportSelf(d *destination, out Output) {
 // export updates what each class is told of one destination.
 func (e *Engine) export(dest hlp.ASN, d *destination, best selected, suggested hlp.Cost, out Output) {
 	for i, class := range classes {
-		if !e.Audience.Includes(class) {
+		told := &d.told[i]
+		if !e.Audience.Includes(class) && *told == 0 {
 			continue
 		}
-		// Without an FPV, this is what the class assumes.
-		assumed, weAre := hlp.NoRoute, hlp.Peer
+		believed, assumed := e.belief(d, i, suggested)
+		truth, weAre := e.advert(class, &best), hlp.Peer
 		if class == hlp.Customers {
 			weAre = hlp.Provider
-			if e.Scope == hlp.Hierarchy {
-				assumed.Cost = suggested
-			}
 		}
-		told, believed, truth := &d.told[i], assumed, e.advert(class, &best)
-		if *told != 0 {
-			believed = e.fpvs.Value(*told)
+		if !e.Audience.Includes(class) { // its last neighbor has been removed
+			believed, truth, assumed = hlp.NoRoute, hlp.NoRoute, hlp.NoRoute
 		}
 
 		switch {
@@ -77,6 +70,17 @@ func (e *Engine) export(dest hlp.ASN, d *destination, best selected, suggested h
 			out.Withdraw(class, dest)
 		}
 	}
+}
+
+// belief returns what the ith class believes of our route, and what it would assume without an FPV.
+func (e *Engine) belief(d *destination, i int, suggested hlp.Cost) (believed, assumed hlp.FPV) {
+	if assumed = hlp.NoRoute; classes[i] == hlp.Customers && e.Scope == hlp.Hierarchy {
+		assumed.Cost = suggested
+	}
+	if d.told[i] != 0 {
+		return e.fpvs.Value(d.told[i]), assumed
+	}
+	return assumed, assumed
 }
 
 // advert is the export rule: the FPV that describes our route to a class, or NoRoute if it is not theirs to use.

@@ -47,6 +47,8 @@ func (e *Engine) gather(d *destination) (suggested hlp.Cost) {
 				up = min(up, onward.Plus(n.Cost))
 				if e.heard.Find(d.heard, func(h *heardFPV) bool { return h.from == at }) == nil {
 					e.consider(at, hlp.ProviderLSA, hlp.FPV{Cost: onward})
+				} else {
+					e.reject(at, hlp.ProviderLSA, hlp.FPV{Cost: onward}, Overridden)
 				}
 			case hlp.Peer: // link state never leads through a peer
 			}
@@ -68,20 +70,34 @@ func (e *Engine) gather(d *destination) (suggested hlp.Cost) {
 }
 
 func (e *Engine) consider(from flat.Slot, tag hlp.Tag, fpv hlp.FPV) {
-	n := e.byAddress.At(from)
-	loops := fpv.CanLoop(n.Relation) && (fpv.Path.Len() >= hlp.MaxPathLen || fpv.Path.Contains(e.Self))
-	if fpv.Cost == hlp.Infinite || loops || e.suspended[n.ASN] {
-		return
+	switch n := e.byAddress.At(from); {
+	case fpv.Cost == hlp.Infinite:
+		e.reject(from, tag, fpv, Denied)
+	case fpv.CanLoop(n.Relation) && (fpv.Path.Len() >= hlp.MaxPathLen || fpv.Path.Contains(e.Self)):
+		e.reject(from, tag, fpv, Loops)
+	case e.suspended[n.ASN]:
+		e.reject(from, tag, fpv, Suspended)
+	default:
+		e.candidates, e.routes = append(e.candidates, candidate{from, fpv.Cost}), append(e.routes, e.route(from, tag, fpv))
 	}
-	e.candidates = append(e.candidates, candidate{from, fpv.Cost})
-	e.routes = append(e.routes, hlp.Route{
+}
+
+func (e *Engine) reject(from flat.Slot, tag hlp.Tag, fpv hlp.FPV, why Verdict) {
+	if e.rejected != nil {
+		e.rejected(from, tag, fpv, why)
+	}
+}
+
+func (e *Engine) route(from flat.Slot, tag hlp.Tag, fpv hlp.FPV) hlp.Route {
+	n := e.byAddress.At(from)
+	return hlp.Route{
 		Neighbor:    e.byAddress.Key(from),
 		Via:         n.ASN,
 		Tag:         tag,
 		Cost:        fpv.Cost.Plus(n.Cost),
 		Path:        fpv.Path,
 		PeeringHops: uint8(fpv.PeeringHops(n.Relation)),
-	})
+	}
 }
 
 // choose picks the best of the gathered routes, and a backup. It uses up the gathered lists.

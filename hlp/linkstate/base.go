@@ -49,6 +49,14 @@ func New(self hlp.ASN, scope hlp.Scope) *Base {
 	return b
 }
 
+// SetScope changes how far we flood.
+func (b *Base) SetScope(scope hlp.Scope) {
+	if scope != b.scope {
+		b.scope, b.neighborsChanged = scope, true
+		b.everything()
+	}
+}
+
 // Hear notes a neighbor's copy of an LSA; the zero LSA withdraws it. Copies count only while their
 // neighbor is up, and may arrive before it is.
 func (b *Base) Hear(from netip.Addr, link hlp.Link, lsa hlp.LSA) {

@@ -33,6 +33,13 @@ func New(self hlp.ASN, prefixes hlp.Prefixes) *Map {
 	return &Map{self: self, prefixes: prefixes, records: map[hlp.ASN]hlp.Record{}, cone: map[hlp.ASN]bool{self: true}}
 }
 
+// SetPrefixes changes what we originate.
+func (m *Map) SetPrefixes(prefixes hlp.Prefixes) {
+	if prefixes != m.prefixes {
+		m.prefixes, m.renewed = prefixes, time.Time{}
+	}
+}
+
 // Hear notes a record, from a neighbor or from before a restart.
 func (m *Map) Hear(origin hlp.ASN, record hlp.Record) {
 	if record.Supersedes(m.records[origin]) {

@@ -23,7 +23,8 @@ type Terms struct {
 	MinCost, MaxCost hlp.Cost // a provider's bounds on its customer's cost
 	NextHop4         netip.Addr
 	NextHop6         netip.Addr
-	Captive          bool // the sender is a customer, and this link is the only way into and out of its cone
+	RestartTime      time.Duration // how long the sender's routes stay good if its connection closes without a word
+	Captive          bool          // the sender is a customer, and this link is the only way into and out of its cone
 }
 
 // LinkCost returns what the link costs us, given what the neighbor is to us. On a provider-customer
@@ -44,6 +45,7 @@ const (
 	kindNextHop4
 	kindNextHop6
 	kindCaptive
+	kindRestart
 )
 
 // Body encodes the OPEN.
@@ -108,6 +110,9 @@ func (t Terms) append(b []byte) []byte {
 	if t.NextHop6.IsValid() {
 		b = appendSection(b, kindNextHop6, t.NextHop6.AsSlice())
 	}
+	if t.RestartTime > 0 {
+		b = appendSection(b, kindRestart, be.AppendUint32(nil, uint32(t.RestartTime.Milliseconds())))
+	}
 	if t.Captive {
 		b = appendSection(b, kindCaptive, nil)
 	}
@@ -127,6 +132,8 @@ func (c *cursor) terms() Terms {
 			t.NextHop4 = value.nextHop(4)
 		case kindNextHop6:
 			t.NextHop6 = value.nextHop(16)
+		case kindRestart:
+			t.RestartTime = time.Duration(value.uint32()) * time.Millisecond
 		case kindCaptive:
 			t.Captive = true
 		default:

@@ -31,9 +31,10 @@ func drawTerms(t *rapid.T) wire.Terms {
 	a, b := aLinkCost.Draw(t, "bound"), aLinkCost.Draw(t, "bound")
 	return wire.Terms{
 		Cost: aLinkCost.Draw(t, "cost"), MinCost: min(a, b), MaxCost: max(a, b),
-		Captive:  rapid.Bool().Draw(t, "captive"),
-		NextHop4: rapid.SampledFrom([]netip.Addr{{}, netip.MustParseAddr("192.0.2.1")}).Draw(t, "v4"),
-		NextHop6: rapid.SampledFrom([]netip.Addr{{}, netip.MustParseAddr("fe80::1")}).Draw(t, "v6"),
+		RestartTime: time.Duration(rapid.Uint32().Draw(t, "restart")) * time.Millisecond,
+		Captive:     rapid.Bool().Draw(t, "captive"),
+		NextHop4:    rapid.SampledFrom([]netip.Addr{{}, netip.MustParseAddr("192.0.2.1")}).Draw(t, "v4"),
+		NextHop6:    rapid.SampledFrom([]netip.Addr{{}, netip.MustParseAddr("fe80::1")}).Draw(t, "v6"),
 	}
 }
 

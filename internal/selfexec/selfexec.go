@@ -29,14 +29,6 @@ func path() string {
 	return "/proc/self/exe"
 }
 
-// Run starts a command and is Wait for it.
-func Run(ctx context.Context, cmd *exec.Cmd, patience time.Duration) error {
-	if err := cmd.Start(); err != nil {
-		return err
-	}
-	return Wait(ctx, cmd, patience)
-}
-
 // Wait waits for a command to end. When ctx ends first the command is asked to stop, and in the end killed.
 func Wait(ctx context.Context, cmd *exec.Cmd, patience time.Duration) error {
 	defer context.AfterFunc(ctx, func() {

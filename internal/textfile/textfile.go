@@ -64,6 +64,16 @@ func Lines(path string, visit func(line string) error) error {
 	return nil
 }
 
+// Read returns the whole text of a file, as Lines gives it.
+func Read(path string) (string, error) {
+	var text strings.Builder
+	err := Lines(path, func(line string) error {
+		text.WriteString(line + "\n")
+		return nil
+	})
+	return text.String(), err
+}
+
 func decompress(r *bufio.Reader) (io.Reader, error) {
 	start, _ := r.Peek(4) // a shorter file is plain, and a read error will come again
 	switch {

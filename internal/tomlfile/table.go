@@ -41,15 +41,11 @@ type Table struct {
 
 // Read parses a file.
 func Read(path string) (*Table, error) {
-	var text strings.Builder
-	err := textfile.Lines(path, func(line string) error {
-		text.WriteString(line + "\n")
-		return nil
-	})
+	text, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}
-	return Parse(path, text.String())
+	return Parse(path, text)
 }
 
 // Parse parses the text of a file.

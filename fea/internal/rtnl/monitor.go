@@ -14,6 +14,7 @@ import (
 // An Event sums up notifications from the kernel. It says where to look, not what is there now.
 type Event struct {
 	Interfaces []int // their state or their addresses have changed
+	Addresses  bool  // of those, addresses have
 	Tampered   bool  // somebody else has changed a route or a nexthop object of ours
 	Overrun    bool  // notifications were lost, so anything may have changed
 }
@@ -71,6 +72,7 @@ func summarize(messages []syscall.NetlinkMessage) (e Event) {
 		switch m.Header.Type {
 		case unix.RTM_NEWLINK, unix.RTM_DELLINK, unix.RTM_NEWADDR, unix.RTM_DELADDR:
 			e.Interfaces = append(e.Interfaces, int(native.Uint32(m.Data[interfaceOffset:])))
+			e.Addresses = e.Addresses || m.Header.Type == unix.RTM_NEWADDR || m.Header.Type == unix.RTM_DELADDR
 		case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
 			// What the kernel does by itself follows from an event on an interface.
 			_, inOurPlace := parseRoute(m.Data)

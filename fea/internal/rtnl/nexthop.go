@@ -88,7 +88,7 @@ func (c *Conn) DeleteNexthop(id ipc.NexthopID) error {
 }
 
 // Nexthops returns all nexthop objects, ours or not. On a kernel that has no such thing, there are none.
-func Nexthops() (nexthops []Nexthop, err error) {
+func (c *Conn) Nexthops() (nexthops []Nexthop, err error) {
 	err = dump(unix.RTM_GETNEXTHOP, make([]byte, sizeofNhmsg),
 		func() { nexthops = nil },
 		func(m []byte) { nexthops = append(nexthops, parseNexthop(m)) })

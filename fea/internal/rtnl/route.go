@@ -100,7 +100,7 @@ func (c *Conn) route(w *Write) {
 }
 
 // Routes returns our routes.
-func Routes() (routes *flat.Map[netip.Prefix, ipc.KernelRoute], err error) {
+func (c *Conn) Routes() (routes *flat.Map[netip.Prefix, ipc.KernelRoute], err error) {
 	err = dump(unix.RTM_GETROUTE, make([]byte, unix.SizeofRtMsg),
 		func() { routes = flat.NewMap[netip.Prefix, ipc.KernelRoute]() },
 		func(m []byte) {

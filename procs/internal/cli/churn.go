@@ -38,7 +38,7 @@ func simChurn() *cobra.Command {
 	flags := cmd.Flags()
 	flags.IntVar(&f.options.Links, "links", 1000, "how many random links to fail")
 	thresholdFlag(cmd, &f.options.Threshold, "unlimited")
-	flags.StringSliceVar(&f.sweep, "sweep", []string{"0", "1", "2", "unlimited"}, "`thresholds` to compare")
+	flags.StringSliceVar(&f.sweep, "sweep", []string{"0", "2", "unlimited"}, "`thresholds` to compare")
 	flags.IntVar(&f.options.SweepLinks, "sweep-links", 1000, "on how many of the links to compare them")
 	flags.StringVar(&f.prefixes, "prefixes", "", "a pfx2as or pyasn `file` (default one prefix an AS)")
 	flags.StringVar(&f.html, "html", "", "also write a report with plots to this `file`")

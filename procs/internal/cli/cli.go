@@ -31,7 +31,8 @@ func Main() int {
 	defer stop()
 
 	root := group("hlpr", "A router suite for Linux that speaks HLP",
-		runCommand(), procCommand(), checkCommand(), showCommand(), labCommand(), simCommand())
+		runCommand(), procCommand(), checkCommand(), reloadCommand(), neighborCommand(), restartCommand(), withdrawCommand(),
+		showCommand(), statusCommand(), whyCommand(), eventsCommand(), callCommand(), labCommand(), simCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	if info, ok := debug.ReadBuildInfo(); ok {
 		root.Version = info.Main.Version

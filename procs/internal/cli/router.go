@@ -1,49 +1,51 @@
 package cli
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"hlpr/configs"
 	"hlpr/ipc"
 	"hlpr/procs/internal/process"
+	"hlpr/procs/internal/roster"
 	"hlpr/procs/internal/supervisor"
 )
 
 func runCommand() *cobra.Command {
-	router := &supervisor.Router{Processes: process.Names()}
+	var path string
+	var dir ipc.Dir
 	cmd := command("run", "Run a whole router in the foreground", 0, 0, func(cmd *cobra.Command, _ []string) error {
-		config, err := configs.Load(router.Config)
-		if err != nil {
-			return err
-		}
-		router.Log = process.Logger("supervisor", config.Log)
-		return router.Run(cmd.Context())
+		return supervisor.Run(cmd.Context(), path, dir)
 	})
-	configFlag(cmd, &router.Config)
-	dirFlag(cmd, &router.Dir)
+	configFlag(cmd, &path)
+	dirFlag(cmd, &dir)
 	return cmd
 }
+
+// lastWords is how long a process stays after a signal. When a whole router is signalled at once, that
+// lets the supervisor have it tell its neighbors and remove its routes.
+const lastWords = 200 * time.Millisecond
 
 func procCommand() *cobra.Command {
 	var path string
 	var dir ipc.Dir
-	short := "Run one process of a router: " + strings.Join(process.Names(), ", ")
+	short := "Run one process of a router: " + strings.Join(roster.Names(), ", ")
 	cmd := command("proc NAME", short, 1, 1, func(cmd *cobra.Command, args []string) error {
-		config, err := configs.Load(path)
-		if err != nil {
-			return err
-		}
 		_ = os.WriteFile("/proc/self/comm", []byte("hlpr-"+args[0]), 0) // only so that top tells them apart
-		if err := process.Run(cmd.Context(), args[0], config, dir); err != nil && cmd.Context().Err() == nil {
+		ctx, stop := context.WithCancel(context.Background())
+		defer stop()
+		context.AfterFunc(cmd.Context(), func() { time.AfterFunc(lastWords, stop) })
+		if err := process.Run(ctx, args[0], path, dir); err != nil && ctx.Err() == nil {
 			return fmt.Errorf("%s: %w", args[0], err)
 		}
 		return nil
 	})
-	cmd.ValidArgs = process.Names()
+	cmd.ValidArgs = roster.Names()
 	configFlag(cmd, &path)
 	dirFlag(cmd, &dir)
 	return cmd

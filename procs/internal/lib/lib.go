@@ -25,12 +25,17 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	ipc.Follow(node, ipc.HeardRecords, func(c ipc.Change[hlp.ASN, hlp.Record]) { prefixMap.Hear(c.Key, c.New) })
 	ipc.Recall(node, ipc.ToldLSAs, func(link hlp.Link, told hlp.FloodedLSA) { base.Adopt(link, told.LSA) })
 	ipc.Recall(node, ipc.ToldRecords, func(origin hlp.ASN, told hlp.FloodedRecord) { prefixMap.Hear(origin, told.Record) })
+	ipc.OnReload(node, nil, func(c *configs.Config) {
+		base.SetScope(c.HLP.Flooding)
+		prefixMap.SetPrefixes(c.Router.Prefixes)
+	})
 
 	lsas, offers := ipc.Own(node, ipc.LSAs), ipc.Own(node, ipc.Offers)
 	records, cycles := ipc.Own(node, ipc.Records), ipc.Own(node, ipc.Cycles)
 
 	return node.Run(ctx, func(now time.Time) {
 		changes := base.Settle(now)
+		recordLinks(node, config.Router.ASN, lsas, changes)
 		for _, f := range changes.Floods {
 			lsas.Put(f.Link, f.FloodedLSA)
 		}

@@ -20,16 +20,23 @@ const entriesPerTurn = 8192
 
 // Run is the rib process.
 func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.Logger) error {
-	statics := map[netip.Prefix]netip.Addr{}
-	for _, s := range config.Statics {
-		statics[s.Prefix] = s.Via
+	base := rib.New(config.Router.ASN)
+	configure := func(c *configs.Config) {
+		statics := map[netip.Prefix]netip.Addr{}
+		for _, s := range c.Statics {
+			statics[s.Prefix] = s.Via
+		}
+		config = c
+		base.Configure(c.Router.Prefixes, statics)
 	}
-	base := rib.New(config.Router.ASN, config.Router.Prefixes, statics)
+	configure(config)
+	ipc.OnReload(node, nil, configure)
+	ipc.Handle(node, ipc.Covering, func(addr netip.Addr) ([]rib.Match, error) { return base.LookUp(addr), nil })
 
 	var neighborsChanged, addressesChanged bool
 	ipc.Follow(node, ipc.Routes, func(c ipc.Change[hlp.ASN, hlp.Choice]) { base.SetRoute(c.Key, c.New) })
 	ipc.Follow(node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) { base.SetPrefixes(c.Key, c.New.Prefixes) })
-	ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[netip.Addr, hlp.Adjacency]) {
+	adjacencies := ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[netip.Addr, hlp.Adjacency]) {
 		base.SetNeighbor(c.Key, c.New)
 		neighborsChanged = true
 	})
@@ -38,7 +45,10 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 	entries, lost := ipc.Own(node, ipc.Entries), ipc.Own(node, ipc.LostGateways)
 
 	limit := math.MaxInt // what we publish first must be the whole table
-	return node.Run(ctx, func(time.Time) {
+	return node.Run(ctx, func(now time.Time) {
+		// Without a session process, our neighbors give up on us after this time, so we do the same.
+		died := adjacencies.OrphanedAt()
+		base.Distrust(!died.IsZero() && now.Sub(died) > config.HLP.RestartTime)
 		if neighborsChanged {
 			ipc.SetMembers(lost, base.Lost())
 		}

@@ -86,6 +86,19 @@ func (s *stream) queueEverything() {
 	}
 }
 
+// changeClass brings a neighbor from what its old class was told to what its new one is.
+func (s *stream) changeClass(old hlp.Audience) {
+	for k := range s.fpvs.All() {
+		if k.Class == old || k.Class == s.neighbor.Class() {
+			believed, exists := s.fpvs.Get(ipc.ClassDestination{Class: old, Destination: k.Destination})
+			s.dueFPVs.Push(k.Destination, maybeFPV{believed, exists})
+		}
+	}
+	for origin := range s.records.All() {
+		s.dueRecords.Push(origin, ipc.None{})
+	}
+}
+
 // gets reports whether a record is for a neighbor. Its own always is, so that it can outbid one from
 // before a restart.
 func (n *neighbor) gets(origin hlp.ASN, record hlp.FloodedRecord) bool {
@@ -120,7 +133,7 @@ func (s *stream) send(now time.Time) {
 	s.writing = true
 	s.conn.send(data, func() { s.node.Post(func() { s.writing = false }) })
 
-	if interval := s.config.HLP.UpdateInterval; interval > 0 && s.backlog() == 0 {
+	if interval := s.settings.UpdateInterval; interval > 0 && s.backlog() == 0 {
 		s.notBefore = now.Add(interval)
 		time.AfterFunc(interval, s.node.Wake)
 	}

@@ -32,5 +32,5 @@ func (p *process) reviewCaptivity() {
 func (s *stream) holdsOutage(why error) bool {
 	n := s.neighbor
 	captive := n.captive.Load() || n.Relation == hlp.Customer && n.saysCaptive
-	return captive && s.config.HLP.OutageHold > 0 && !bgp.IsDeliberate(why)
+	return captive && s.settings.OutageHold > 0 && !bgp.IsDeliberate(why)
 }

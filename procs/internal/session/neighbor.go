@@ -32,6 +32,7 @@ type neighbor struct {
 	adjIn
 	received, sent ipc.Counts
 	saysCaptive    bool
+	retired        bool // a reload has removed or replaced it
 
 	captive atomic.Bool // it is our provider, and we are captive
 
@@ -39,6 +40,7 @@ type neighbor struct {
 	machine     *bgp.Machine
 	timer       *time.Timer
 	link        link
+	restartTime time.Duration
 	cancelDial  context.CancelFunc
 	established *stream
 	since       time.Time
@@ -85,21 +87,30 @@ func (n *neighbor) tick() {
 	})
 }
 
-// setLink reports whether the link is a change.
-func (n *neighbor) setLink(l link) (changed bool) {
+// setLink runs the session if it is enabled and has a link. It reports whether the link is a change.
+func (n *neighbor) setLink(l link, enabled bool) (changed bool) {
 	n.step(func(now time.Time) {
 		old := n.link
-		if n.link, changed = l, l != old; l.index == old.index {
-			return
+		if n.link, changed = l, l != old; l.index != old.index {
+			n.cancelDial()
+			n.machine.Stop(now, errNoLink)
+			if n.lastError = ""; l.index == 0 {
+				n.lastError = errNoLink.Error()
+			}
 		}
-		n.cancelDial()
-		n.machine.Stop(now, errNoLink)
-		if n.lastError = errNoLink.Error(); l.index != 0 {
-			n.lastError = ""
+		if l.index != 0 && enabled {
 			n.machine.Start(now)
 		}
 	})
 	return changed
+}
+
+// stop ends the session until the next setLink.
+func (n *neighbor) stop(why error) {
+	n.step(func(now time.Time) {
+		n.cancelDial()
+		n.machine.Stop(now, why)
+	})
 }
 
 func (n *neighbor) connected(now time.Time, socket *net.TCPConn, outbound bool) {
@@ -107,12 +118,12 @@ func (n *neighbor) connected(now time.Time, socket *net.TCPConn, outbound bool) 
 }
 
 func (n *neighbor) ourOpen() wire.Open {
-	router := n.process.config.Router
+	router := n.process.router
 	return wire.Open{
 		ASN: router.ASN, ID: router.ID, HoldTime: n.HoldTime, Relation: n.Relation.Reverse(),
 		Terms: wire.Terms{
 			Cost: n.Cost, MinCost: n.MinCost, MaxCost: n.MaxCost,
-			NextHop4: n.link.nextHop4, NextHop6: n.link.nextHop6, Captive: n.captive.Load(),
+			NextHop4: n.link.nextHop4, NextHop6: n.link.nextHop6, Captive: n.captive.Load(), RestartTime: n.restartTime,
 		},
 	}
 }
@@ -199,5 +210,7 @@ func (n *neighbor) Down(why error) {
 	n.process.node.Post(func() { s.end(why) })
 	n.established, n.since, n.lastError = nil, time.Now(), why.Error()
 	n.flaps++
-	n.log.Warn().Err(why).Msg("session down")
+	if !errors.Is(why, errRestarting) {
+		n.log.Warn().Err(why).Msg("session down")
+	}
 }

@@ -10,10 +10,10 @@ package session
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -28,67 +28,71 @@ import (
 type process struct {
 	ctx    context.Context
 	node   *ipc.Node
-	config *configs.Config
+	router configs.Router // of which only the AS number and the ID are used; they never change
 	log    zerolog.Logger
 
-	neighbors  []*neighbor
-	byAddress  map[netip.Addr]*neighbor
+	byAddress  atomic.Pointer[map[netip.Addr]*neighbor]
 	goroutines sync.WaitGroup
 
 	// The rest belongs to the loop.
+	settings     configs.HLP
+	listener     *net.TCPListener
+	neighbors    []*neighbor
 	streams      map[*neighbor]*stream
 	adjacencies  *ipc.Table[netip.Addr, hlp.Adjacency]
 	heardLSAs    *ipc.Table[ipc.NeighborLink, hlp.LSA]
 	heardFPVs    *ipc.Table[ipc.NeighborDestination, hlp.FPV]
 	heardRecords *ipc.Table[hlp.ASN, hlp.Record]
+	disabled     *ipc.Table[netip.Addr, ipc.None]
 	told
-	closed bool
+	linksChanged, closed bool
 }
 
 var errRestarting = errors.New("the session process is stopping")
 
-// Run is the session process.
+// Run is the session process. When it ends it closes its connections without a word, which to the
+// neighbors is a graceful restart.
 func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolog.Logger) error {
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{Port: int(config.HLP.Port)})
-	if err != nil {
-		return fmt.Errorf("cannot listen for neighbors: %w", err)
-	}
 	ctx, stop := context.WithCancel(ctx)
-	p := &process{ctx: ctx, node: node, config: config, log: log, byAddress: map[netip.Addr]*neighbor{}, streams: map[*neighbor]*stream{}}
-	for _, c := range config.Neighbors {
-		p.byAddress[c.Address] = newNeighbor(p, c)
-		p.neighbors = append(p.neighbors, p.byAddress[c.Address])
+	defer stop()
+	p := &process{ctx: ctx, node: node, router: config.Router, log: log, streams: map[*neighbor]*stream{}}
+	p.byAddress.Store(new(map[netip.Addr]*neighbor))
+	p.adjacencies, p.heardRecords = ipc.Own(node, ipc.Adjacencies), ipc.Own(node, ipc.HeardRecords)
+	p.heardLSAs, p.heardFPVs = ipc.Own(node, ipc.HeardLSAs), ipc.Own(node, ipc.HeardFPVs)
+	p.disabled = ipc.Own(node, ipc.Disabled)
+	p.followTold()
+	addresses := ipc.Follow(node, ipc.Addresses, func(ipc.Change[rib.Address, ipc.None]) { p.linksChanged = true })
+	p.serveOperator()
+	ipc.OnReload(node, p.checkConfig, func(c *configs.Config) {
+		if err := p.configure(c); err != nil {
+			node.Fail(err)
+		}
+	})
+	if err := p.configure(config); err != nil {
+		return err
 	}
 	defer func() {
 		stop()
-		_ = listener.Close()
-		p.stopAll(errRestarting)
+		p.listener.Close()
+		for _, n := range p.neighbors {
+			n.stop(errRestarting)
+		}
 		p.goroutines.Wait()
 	}()
+	p.restore(node.Dir())
 
-	p.adjacencies, p.heardRecords = ipc.Own(node, ipc.Adjacencies), ipc.Own(node, ipc.HeardRecords)
-	p.heardLSAs, p.heardFPVs = ipc.Own(node, ipc.HeardLSAs), ipc.Own(node, ipc.HeardFPVs)
-	p.followTold()
-	p.reviewCaptivity()
-	linksChanged := true
-	addresses := ipc.Follow(node, ipc.Addresses, func(ipc.Change[rib.Address, ipc.None]) { linksChanged = true })
-	ipc.Handle(node, ipc.Neighbors, p.statuses)
-	ipc.Handle(node, ipc.CloseSessions, func(ipc.None) (ipc.None, error) {
-		p.stopAll(bgp.Notify(bgp.Shutdown, "the router is shutting down"))
-		return ipc.None{}, nil
-	})
-
-	p.goroutines.Go(func() { p.accept(listener) })
 	return node.Run(ctx, func(now time.Time) {
-		if linksChanged && !p.closed {
+		if p.linksChanged && !p.closed {
 			p.setLinks(rib.NewConnected(addresses.All()))
-			linksChanged = false
+			p.linksChanged = false
 		}
 		for _, s := range p.streams {
 			s.send(now)
 		}
 	})
 }
+
+func (p *process) neighbor(addr netip.Addr) *neighbor { return (*p.byAddress.Load())[addr] }
 
 // setLinks starts the sessions whose links work, and stops the others without waiting for a timer.
 func (p *process) setLinks(connected rib.Connected) {
@@ -98,16 +102,13 @@ func (p *process) setLinks(connected rib.Connected) {
 			l = link{index: ours.Interface, name: ours.Name}
 			l.nextHop4, l.nextHop6 = connected.NextHops(ours.Interface)
 		}
-		if s := p.streams[n]; n.setLink(l) && s != nil {
-			s.owesTerms = true
+		_, disabled := p.disabled.Get(n.Address)
+		changed, s := n.setLink(l, !disabled), p.streams[n]
+		if adj, kept := p.adjacencies.Get(n.Address); s != nil {
+			s.owesTerms = s.owesTerms || changed
+		} else if kept && !adj.Held && adj.Interface != l.index {
+			p.sweepAdjIn(n) // it was restarting, and now its link has failed
 		}
-	}
-}
-
-func (p *process) stopAll(why error) {
-	p.closed = true
-	for _, n := range p.neighbors {
-		n.step(func(now time.Time) { n.machine.Stop(now, why) })
 	}
 }
 
@@ -124,7 +125,7 @@ func (p *process) accept(listener *net.TCPListener) {
 			continue
 		}
 		from := socket.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
-		if n := p.byAddress[from]; n != nil {
+		if n := p.neighbor(from); n != nil {
 			n.step(func(now time.Time) { n.connected(now, socket, false) })
 			continue
 		}
@@ -132,15 +133,4 @@ func (p *process) accept(listener *net.TCPListener) {
 		_, _ = socket.Write(bgp.Notify(bgp.Rejected, "%v is not a configured neighbor", from).Message().Append(nil))
 		_ = socket.Close()
 	}
-}
-
-func (p *process) statuses(ipc.None) ([]ipc.NeighborStatus, error) {
-	statuses := make([]ipc.NeighborStatus, len(p.neighbors))
-	for i, n := range p.neighbors {
-		statuses[i] = n.status()
-		if s := p.streams[n]; s != nil {
-			statuses[i].Cost, statuses[i].Synced = s.adjacency().Cost, s.synced
-		}
-	}
-	return statuses, nil
 }

@@ -1,6 +1,8 @@
 package session
 
 import (
+	"fmt"
+
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
 	"hlpr/ipc"
@@ -23,22 +25,36 @@ func newStream(n *neighbor, c *conn, theirs wire.Terms) *stream {
 }
 
 func (s *stream) begin() {
+	if s.neighbor.retired {
+		return
+	}
 	s.streams[s.neighbor] = s
 	s.renewAdjIn(s.neighbor)
 	s.noteTerms()
 	s.queueEverything()
+	s.record("is up", "")
 }
 
 func (s *stream) end(why error) {
-	delete(s.streams, s.neighbor)
-	if s.holdsOutage(why) {
-		adj := s.adjacency()
-		adj.Held = true
-		s.adjacencies.Set(s.neighbor.Address, adj)
-		s.keepAdjIn(s.neighbor, s.config.HLP.OutageHold)
-	} else {
-		s.keepAdjIn(s.neighbor, 0)
+	n, keep := s.neighbor, s.restartTime(why)
+	if delete(s.streams, n); !n.retired {
+		if keep == 0 && s.holdsOutage(why) {
+			adj := s.adjacency()
+			adj.Held, keep = true, s.settings.OutageHold
+			s.adjacencies.Set(n.Address, adj)
+		}
+		s.keepAdjIn(n, keep)
 	}
+	if keep > 0 {
+		s.record(fmt.Sprintf("is down; its routes are kept for up to %v", keep), why.Error())
+	} else {
+		s.record("is down", why.Error())
+	}
+}
+
+func (s *stream) record(what, cause string) {
+	text := fmt.Sprintf("the session with %v (%v) %s", s.neighbor.ASN, s.neighbor.Address, what)
+	s.node.Record(ipc.Event{Kind: ipc.SessionEvent, Text: text, Cause: cause})
 }
 
 func (s *stream) noteTerms() {

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"hlpr/ipc"
-	"hlpr/procs/internal/process"
 	"hlpr/procs/internal/render"
+	"hlpr/procs/internal/roster"
 )
 
 // pingTimeout is how long a process gets to answer before it is shown as not answering.
@@ -23,11 +23,20 @@ type Neighbor struct{ ipc.NeighborStatus }
 func (n Neighbor) Cells() []render.Cell {
 	counts := func(c ipc.Counts) string { return fmt.Sprintf("%d/%d/%d", c.LSAs, c.FPVs, c.Records) }
 	return []render.Cell{
-		cell("address", n.Address), cell("as", n.ASN), cell("relation", n.Relation), cell("state", n.State),
+		cell("address", n.Address), cell("as", n.ASN), cell("relation", n.Relation), cell("state", n.state()),
 		cell("for", age(n.Since)), cell("flaps", n.Flaps), cell("cost", unlessZero(n.Cost)),
 		cell("in lsa/fpv/map", counts(n.Received)), cell("out", counts(n.Sent)),
 		cell("description", n.Description), cell("last error", n.LastError),
 	}
+}
+
+func (n Neighbor) state() string {
+	if n.Disabled {
+		return "disabled"
+	} else if n.Stale {
+		return n.State + ", routes kept"
+	}
+	return n.State
 }
 
 // Neighbors lists the configured neighbors.
@@ -42,13 +51,15 @@ func Neighbors(ctx context.Context, node *ipc.Node) ([]Neighbor, error) {
 
 // A Proc is a process that is registered with the finder.
 type Proc struct {
-	Name        string    `json:"name"`
-	PID         int       `json:"pid"`
-	State       string    `json:"state"` // ready, starting or unresponsive
-	Waiting     []string  `json:"waiting,omitempty"`
-	Started     time.Time `json:"started"`
-	Incarnation string    `json:"incarnation"`
-	Interfaces  []string  `json:"interfaces"`
+	Name        string         `json:"name"`
+	PID         int            `json:"pid"`
+	State       string         `json:"state"` // ready, starting or unresponsive
+	Waiting     []string       `json:"waiting,omitempty"`
+	Started     time.Time      `json:"started"`
+	Incarnation string         `json:"incarnation"`
+	Interfaces  []string       `json:"interfaces"`
+	Rows        map[string]int `json:"rows,omitempty"` // of each of its tables
+	Methods     []string       `json:"-"`
 }
 
 // Cells implements render.Row.
@@ -71,6 +82,7 @@ func Procs(ctx context.Context, node *ipc.Node) ([]Proc, error) {
 		ctx, cancel := context.WithTimeout(ctx, pingTimeout)
 		health, err := ipc.CallInstance(ctx, node, i, ipc.Ping, ipc.None{})
 		cancel()
+		row.Rows, row.Methods = health.Rows, health.Methods
 		switch {
 		case errors.Is(err, ipc.ErrGone):
 			continue // the finder will notice in a moment
@@ -81,7 +93,7 @@ func Procs(ctx context.Context, node *ipc.Node) ([]Proc, error) {
 		}
 		rows = append(rows, row)
 	}
-	order := process.Names()
+	order := roster.Names()
 	slices.SortStableFunc(rows, func(a, b Proc) int { return slices.Index(order, a.Name) - slices.Index(order, b.Name) })
 	return rows, err
 }

@@ -1,50 +1,52 @@
-// Package supervisor runs a whole router: it starts each process, and starts it again when it dies.
+// Package supervisor runs a whole router: it starts each process, and starts it again when it dies or hangs.
 package supervisor
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"os/exec"
 	"path/filepath"
+	"reflect"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/rs/zerolog"
-
+	"hlpr/configs"
+	"hlpr/finder"
 	"hlpr/internal/lockfile"
-	"hlpr/internal/selfexec"
 	"hlpr/ipc"
+	"hlpr/procs/internal/process"
+	"hlpr/procs/internal/roster"
 )
 
 const (
-	// A process is restarted at once. If it dies again within stableAfter, the waits begin, and double.
-	stableAfter = 2 * time.Second
-	firstWait   = 50 * time.Millisecond
-	longestWait = 5 * time.Second
-
-	stopTimeout = 10 * time.Second
-	pollWait    = 50 * time.Millisecond
+	pollWait        = 50 * time.Millisecond
+	withdrawTimeout = 10 * time.Second
 )
 
-// A Router is the processes to run, and what to run them with.
-type Router struct {
-	Processes []string // the finder first
-	Config    string
-	Dir       ipc.Dir
-	Log       zerolog.Logger
+type router struct {
+	configFile string
+	dir        ipc.Dir
+	log        *process.Log
+	fail       func(error)
 
-	ready atomic.Bool
+	ready    atomic.Bool
+	watchdog atomic.Int64
+	children map[string]*child
+	manual   bool // some process is left to be started by hand
 }
 
-// Run supervises the router until ctx ends, and then shuts it down: the neighbors are told, and our
+// Run supervises a router until ctx ends, and then shuts it down: the neighbors are told, and our
 // routes leave the kernel. If a process reports an error before the router has come up, Run gives up.
-func (r *Router) Run(ctx context.Context) error {
-	lock, err := lockfile.Claim(filepath.Join(string(r.Dir), "run.lock"))
+func Run(ctx context.Context, configFile string, dir ipc.Dir) error {
+	config, err := configs.Load(configFile)
+	if err != nil {
+		return err
+	}
+	lock, err := lockfile.Claim(filepath.Join(string(dir), "run.lock"))
 	if errors.Is(err, lockfile.ErrHeld) {
-		return fmt.Errorf("a router is running in %s already", r.Dir)
+		return fmt.Errorf("a router is running in %s already", dir)
 	} else if err != nil {
 		return err
 	}
@@ -52,109 +54,115 @@ func (r *Router) Run(ctx context.Context) error {
 
 	running, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
-	stopFinder, stopOthers := r.start(r.Processes[:1], fail), r.start(r.Processes[1:], fail)
-	r.awaitReady(running)
-	<-running.Done()
-
-	if ctx.Err() != nil {
-		r.shutDown()
+	r := &router{configFile: configFile, dir: dir, log: process.NewLog("supervisor", config.Log), fail: fail, children: map[string]*child{}}
+	go process.ReloadOnHangup(running, dir, r.log.Logger)
+	r.configure(config)
+	defer r.stopAll()
+	if r.awaitReady(running) {
+		alive, err := finder.Attend(dir)
+		if err != nil {
+			return err
+		}
+		defer alive.Close()
+		r.follow(running)
 	}
-	stopOthers()
-	stopFinder()
-	if ctx.Err() != nil {
-		return nil
+	if ctx.Err() == nil {
+		return context.Cause(running)
 	}
-	return context.Cause(running)
+	r.shutDown()
+	return nil
 }
 
-// start keeps processes running until stop is called.
-func (r *Router) start(names []string, fail func(error)) (stop func()) {
-	ctx, cancel := context.WithCancel(context.Background())
-	var all sync.WaitGroup
-	for _, name := range names {
-		all.Go(func() {
-			if err := r.keep(ctx, name); err != nil {
-				fail(err)
+// configure starts, stops and swaps the processes whose settings differ from those in force.
+func (r *router) configure(c *configs.Config) {
+	r.log.Configure(c.Log)
+	r.watchdog.Store(int64(c.Supervisor.Watchdog))
+	for _, name := range roster.Names() {
+		spec, old := c.Processes[name], r.children[name]
+		r.manual = r.manual || spec.Manual
+		wanted := !spec.Manual && slices.Contains(roster.Wanted(c), name)
+		if old != nil && (!wanted || !reflect.DeepEqual(old.Process, spec)) {
+			old.stop()
+			delete(r.children, name)
+		}
+		if wanted && r.children[name] == nil {
+			r.children[name] = r.start(name, spec)
+		}
+	}
+}
+
+// follow applies reloads until ctx ends.
+func (r *router) follow(ctx context.Context) {
+	for ctx.Err() == nil {
+		if node, err := ipc.Dial(r.dir); err == nil {
+			ipc.OnReload(node, nil, r.configure)
+			if err := node.Run(ctx, func(time.Time) {}); err != nil {
+				r.log.Warn().Err(err).Msg("cannot follow the configuration")
 			}
-		})
-	}
-	return func() {
-		cancel()
-		all.Wait()
+			node.Close()
+		}
+		time.Sleep(pollWait)
 	}
 }
 
-func (r *Router) keep(ctx context.Context, name string) error {
-	var wait time.Duration
-	for {
-		started := time.Now()
-		err := r.runOnce(ctx, name)
-		if ctx.Err() != nil {
-			return nil
-		}
-		if exit, ran := errors.AsType[*exec.ExitError](err); err != nil && !r.ready.Load() && (!ran || exit.Exited()) {
-			return fmt.Errorf("%s could not start (%w)", name, err)
-		}
-		if time.Since(started) > stableAfter {
-			wait = 0
-		}
-		r.Log.Warn().Str("name", name).AnErr("cause", err).Msg("a process has ended; starting it again")
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-time.After(wait):
-		}
-		wait = min(max(2*wait, firstWait), longestWait)
-	}
-}
-
-func (r *Router) runOnce(ctx context.Context, name string) error {
-	cmd := selfexec.Command("proc", name, "--config", r.Config, "--dir", string(r.Dir))
-	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
-	return selfexec.Run(ctx, cmd, stopTimeout)
-}
-
-func (r *Router) awaitReady(ctx context.Context) {
+// awaitReady waits for all the processes that we start. If one is manual, the others need only be running.
+func (r *router) awaitReady(ctx context.Context) bool {
 	for !r.allReady(ctx) {
 		select {
 		case <-ctx.Done():
-			return
+			return false
 		case <-time.After(pollWait):
 		}
 	}
 	r.ready.Store(true)
-	r.Log.Info().Msg("the router is up")
+	r.log.Info().Msg("the router is up")
+	return true
 }
 
-func (r *Router) allReady(ctx context.Context) bool {
-	node, err := ipc.Dial(r.Dir)
+func (r *router) allReady(ctx context.Context) bool {
+	node, err := ipc.Dial(r.dir)
 	if err != nil {
 		return false
 	}
 	defer node.Close()
-	instances, err := ipc.Call(ctx, node, ipc.List, ipc.None{})
-	if err != nil || len(instances) < len(r.Processes) {
-		return false
-	}
-	for _, i := range instances {
-		if health, err := ipc.CallInstance(ctx, node, i, ipc.Ping, ipc.None{}); err != nil || len(health.Waiting) > 0 {
+	for _, offered := range roster.All {
+		if r.children[offered.Name] == nil {
+			continue
+		}
+		instance, err := ipc.Call(ctx, node, ipc.Resolve, offered)
+		if err != nil {
+			return false
+		}
+		health, err := ipc.CallInstance(ctx, node, instance, ipc.Ping, ipc.None{})
+		if err != nil || !r.manual && len(health.Waiting) > 0 {
 			return false
 		}
 	}
 	return true
 }
 
-// shutDown does what no process does on a signal, since for one process a signal may mean a restart.
-func (r *Router) shutDown() {
-	r.Log.Info().Msg("shutting down")
-	node, err := ipc.Dial(r.Dir)
-	if err == nil {
-		defer node.Close()
-		_, closeErr := ipc.Call(context.Background(), node, ipc.CloseSessions, ipc.None{})
-		_, removeErr := ipc.Call(context.Background(), node, ipc.RemoveRoutes, ipc.None{})
-		err = errors.Join(closeErr, removeErr)
+func (r *router) shutDown() {
+	r.log.Info().Msg("shutting down")
+	timeout := withdrawTimeout
+	if !r.ready.Load() {
+		timeout = time.Second
 	}
-	if err != nil && r.ready.Load() {
-		r.Log.Warn().Err(err).Msg("the shutdown was not clean; routes may remain in the kernel")
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
+	defer cancel()
+	if err := process.Withdraw(ctx, r.dir); err != nil {
+		r.log.Warn().Err(err).Msg("the shutdown was not clean; routes may remain in the kernel")
 	}
+}
+
+// stopAll stops the finder last, so that the others can take their leave.
+func (r *router) stopAll() {
+	var others sync.WaitGroup
+	for name, c := range r.children {
+		if name == ipc.Finder.Name {
+			defer c.stop()
+		} else {
+			others.Go(c.stop)
+		}
+	}
+	others.Wait()
 }

@@ -1,0 +1,84 @@
+package configs
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+
+	"hlpr/hlp"
+)
+
+// Diff lists how another configuration differs from c, a line for each key, neighbor, static route or
+// prefix. Two files that mean the same have no difference, however they are spelt.
+func (c *Config) Diff(next *Config) []string {
+	before, after := c.items(), next.items()
+	all := maps.Clone(before)
+	maps.Copy(all, after)
+	var lines []string
+	for _, name := range slices.Sorted(maps.Keys(all)) {
+		old, existed := before[name]
+		now, exists := after[name]
+		switch {
+		case !existed:
+			lines = append(lines, "+ "+name)
+		case !exists:
+			lines = append(lines, "- "+name)
+		default:
+			lines = append(lines, changedKeys(name, reflect.ValueOf(old), reflect.ValueOf(now))...)
+		}
+	}
+	return lines
+}
+
+// CanBecome reports why a running router cannot change to another configuration, if it cannot.
+func (c *Config) CanBecome(next *Config) error {
+	if c.Router.ASN != next.Router.ASN || c.Router.ID != next.Router.ID || c.Bus != next.Bus {
+		return errors.New("the router's asn and id, and the [bus] table, change only with a restart of the whole router")
+	}
+	return nil
+}
+
+func (c *Config) items() map[string]any {
+	router := c.Router
+	router.Prefixes = hlp.Prefixes{}
+	items := map[string]any{
+		"router": router, "hlp": c.HLP, "decision": c.Decision, "fib": c.FIB, "log": c.Log,
+		"supervisor": c.Supervisor, "web": c.Web, "bus": c.Bus,
+	}
+	for p := range c.Router.Prefixes.All() {
+		items["prefix "+p.String()] = struct{}{}
+	}
+	for _, n := range c.Neighbors {
+		items["neighbor "+n.Address.String()] = n
+	}
+	for _, s := range c.Statics {
+		items["static "+s.Prefix.String()] = s
+	}
+	for name, p := range c.Processes {
+		items["process "+name] = p
+	}
+	return items
+}
+
+var wordStart = regexp.MustCompile(`(.)([A-Z][a-z])`)
+
+// changedKeys relies on each field being named after its key.
+func changedKeys(item string, old, now reflect.Value) (lines []string) {
+	show := func(v reflect.Value) any {
+		if v.IsZero() && v.Kind() != reflect.Bool && !v.CanInt() && !v.CanUint() {
+			return "unset"
+		}
+		return reflect.Indirect(v).Interface()
+	}
+	for i := range old.NumField() {
+		if !reflect.DeepEqual(old.Field(i).Interface(), now.Field(i).Interface()) {
+			key := strings.ToLower(wordStart.ReplaceAllString(old.Type().Field(i).Name, "${1}_$2"))
+			lines = append(lines, fmt.Sprintf("~ %s: %s %v -> %v", item, key, show(old.Field(i)), show(now.Field(i))))
+		}
+	}
+	return lines
+}

@@ -1,0 +1,115 @@
+package configs
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"net/url"
+	"path/filepath"
+	"time"
+
+	toml "hlpr/internal/tomlfile"
+)
+
+const (
+	defaultWatchdog = 15 * time.Second
+	defaultWeb      = "127.0.0.1:7180"
+)
+
+// replaceable are the processes that another program can stand in for.
+var replaceable = []string{"finder", "session", "lib", "decision", "rib", "fea", "web"}
+
+// Supervisor is the [supervisor] table.
+type Supervisor struct {
+	Watchdog time.Duration
+}
+
+// Process is a [process.NAME] table. The zero Process is hlpr's own, started by the supervisor.
+type Process struct {
+	Command []string
+	Manual  bool
+}
+
+// Web is the [web] table.
+type Web struct {
+	Listen netip.AddrPort // unset if there is no web process
+}
+
+// Bus is the [bus] table. Without a URL, the finder runs a NATS server of its own.
+type Bus struct {
+	URL             string `json:"url,omitempty"`
+	CAFile          string `json:"ca_file,omitempty"`
+	CertFile        string `json:"cert_file,omitempty"`
+	KeyFile         string `json:"key_file,omitempty"`
+	CredentialsFile string `json:"credentials_file,omitempty"`
+	User            string `json:"user,omitempty"`
+	PasswordFile    string `json:"password_file,omitempty"`
+}
+
+func readOperation(file *toml.Table, c *Config) {
+	c.Supervisor.Watchdog = toml.Get(file.Table("supervisor"), "watchdog", defaultWatchdog, toml.Duration(time.Second, time.Hour))
+	if listen := toml.Get(file.Table("web"), "listen", netip.MustParseAddrPort(defaultWeb), addressAndPort); file.Has("web") {
+		c.Web.Listen = listen
+	}
+	c.Bus = readBus(file.Table("bus"))
+
+	c.Processes = map[string]Process{}
+	processes := file.Table("process")
+	for _, name := range replaceable {
+		t := processes.Table(name)
+		t.Label = "process " + name
+		p := Process{Command: toml.List(t, "command", toml.String), Manual: toml.Get(t, "manual", false, toml.Bool)}
+		if t.Has("command") && (p.Manual || len(p.Command) == 0 || p.Command[0] == "") {
+			t.Failf("command", `give either a command, as in ["/usr/local/bin/mine", "--flag"], or manual = true`)
+		}
+		c.Processes[name] = p
+	}
+}
+
+func readBus(t *toml.Table) Bus {
+	file := func(key string) string { return toml.Get(t, key, "", absolutePath) }
+	b := Bus{
+		URL: toml.Get(t, "url", "", busURL), CAFile: file("ca_file"), CertFile: file("cert_file"), KeyFile: file("key_file"),
+		CredentialsFile: file("credentials_file"), User: toml.Get(t, "user", "", toml.String), PasswordFile: file("password_file"),
+	}
+	for _, pair := range [][2]string{{"cert_file", "key_file"}, {"user", "password_file"}} {
+		if t.Has(pair[0]) != t.Has(pair[1]) {
+			t.Failf(pair[0], "%s and %s go together", pair[0], pair[1])
+		}
+	}
+	if !t.Has("url") && b != (Bus{}) {
+		t.Failf("url", "url is required; without it the finder runs a server of its own, which needs no settings")
+	}
+	return b
+}
+
+func busURL(v any) (string, error) {
+	s, err := toml.String(v)
+	u, parseErr := url.Parse(s)
+	switch {
+	case err != nil:
+		return "", err
+	case parseErr != nil || u.Scheme != "nats" && u.Scheme != "tls" || u.Host == "":
+		return "", errors.New(`expected a URL such as "tls://bus.example:4222" or "nats://192.0.2.1:4222"`)
+	case u.User != nil:
+		return "", errors.New("a password does not belong in this file; use user and password_file")
+	}
+	return s, nil
+}
+
+func absolutePath(v any) (string, error) {
+	s, err := toml.String(v)
+	if err == nil && !filepath.IsAbs(s) {
+		err = fmt.Errorf("%q must be an absolute path", s)
+	}
+	return s, err
+}
+
+func addressAndPort(v any) (netip.AddrPort, error) {
+	s, err := toml.String(v)
+	at, parseErr := netip.ParseAddrPort(s)
+	if err == nil && (parseErr != nil || at.Port() == 0) {
+		err = fmt.Errorf(`%q is not an address and a port, such as "127.0.0.1:7180" or "[::]:7180"`, s)
+	}
+	return at, err
+}

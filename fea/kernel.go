@@ -1,0 +1,95 @@
+package fea
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"os"
+	"strings"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"hlpr/configs"
+	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/flat"
+	"hlpr/ipc"
+	"hlpr/rib"
+)
+
+// A kernel takes our routes and nexthop objects.
+type kernel interface {
+	WriteRoutes([]rtnl.Write) (map[int]error, error)
+	Routes() (*flat.Map[netip.Prefix, ipc.KernelRoute], error)
+
+	AddGateway(ipc.NexthopID, rib.Gateway) error
+	AddGroup(id, primary, backup ipc.NexthopID) error
+	ReplaceGroup(id, primary, backup ipc.NexthopID) error
+	DeleteNexthop(ipc.NexthopID) error
+	Nexthops() ([]rtnl.Nexthop, error)
+}
+
+const compatMode = "/proc/sys/net/ipv4/nexthop_compat_mode"
+
+// checkAccess reports why we could not do to the kernel what a configuration asks.
+func checkAccess(conn *rtnl.Conn, config configs.FIB) error {
+	if config.DryRun {
+		return nil
+	}
+	// No route of ours is for loopback, so this deletes nothing.
+	refused, err := conn.WriteRoutes([]rtnl.Write{{Prefix: netip.MustParsePrefix("127.0.0.1/32")}})
+	if errors.Is(refused[0], os.ErrPermission) {
+		return errors.New("changing the kernel's routes needs CAP_NET_ADMIN: run as root, set dry_run under [fib], or try hlpr lab")
+	}
+	if err != nil || config.NexthopCompat == nil {
+		return err
+	}
+	f, err := os.OpenFile(compatMode, os.O_WRONLY, 0)
+	if err == nil {
+		return f.Close()
+	} else if errors.Is(err, os.ErrNotExist) {
+		return nil // a kernel without nexthop objects
+	}
+	return fmt.Errorf("cannot apply nexthop_compat: %w", err)
+}
+
+// configure takes on a configuration that checkAccess has passed.
+func (f *fea) configure(config configs.FIB) {
+	if f.kernel == nil || config.DryRun != f.DryRun {
+		if f.kernel = f.conn; config.DryRun {
+			f.kernel = newDryRun()
+		}
+		f.due.audit = true
+	}
+	f.FIB, f.groups.kernel, f.groups.limit, f.due.review = config, f.kernel, config.MaxNexthops, true
+	if config.NexthopCompat != nil && !config.DryRun {
+		mode := map[bool]string{false: "0", true: "1"}[*config.NexthopCompat]
+		if err := os.WriteFile(compatMode, []byte(mode), 0); err != nil {
+			f.log.Warn().Err(err).Msg("cannot apply nexthop_compat")
+		}
+	}
+}
+
+func (f *fea) status(ipc.None) (ipc.KernelStatus, error) {
+	off := func(setting string) bool {
+		value, _ := os.ReadFile("/proc/sys/net/" + setting) // a sandbox may hide it
+		return strings.TrimSpace(string(value)) == "0"
+	}
+	return ipc.KernelStatus{DryRun: f.DryRun, Forwards4: !off("ipv4/ip_forward"), Forwards6: !off("ipv6/conf/all/forwarding")}, nil
+}
+
+// lookUp asks the real kernel where it would send a packet.
+func (f *fea) lookUp(addr netip.Addr) (ipc.KernelAnswer, error) {
+	routes, err := netlink.RouteGet(addr.AsSlice())
+	switch {
+	case errors.Is(err, unix.EINVAL):
+		return ipc.KernelAnswer{Error: "blackhole"}, nil
+	case err != nil:
+		return ipc.KernelAnswer{Error: err.Error()}, nil
+	}
+	gateway, _ := netip.AddrFromSlice(routes[0].Gw)
+	if via, ok := routes[0].Via.(*netlink.Via); ok {
+		gateway, _ = netip.AddrFromSlice(via.Addr)
+	}
+	return ipc.KernelAnswer{Gateway: gateway.Unmap(), Interface: f.working[routes[0].LinkIndex]}, nil
+}

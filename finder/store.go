@@ -1,0 +1,66 @@
+package finder
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+
+	"hlpr/configs"
+	"hlpr/internal/lockfile"
+	"hlpr/internal/privatefile"
+	"hlpr/ipc"
+)
+
+const storeVersion = 1
+
+// stored is the running configuration, as it is kept in the router's directory. It counts for as long
+// as any process of the router lives. So a process that restarts never picks up a file that is being
+// edited, and a router that starts afresh always does.
+type stored struct {
+	Version    int           `json:"version"`
+	Running    ipc.Document  `json:"running"`
+	Rollback   *ipc.Document `json:"rollback,omitempty"`
+	RollbackAt time.Time     `json:"rollback_at,omitzero"`
+}
+
+func storeFile(dir ipc.Dir) string { return filepath.Join(string(dir), "config.json") }
+func aliveFile(dir ipc.Dir) string { return filepath.Join(string(dir), "alive.lock") }
+
+// Attend keeps the running configuration in force, for as long as the returned file is open.
+// Call it once the process has had that configuration from the finder.
+func Attend(dir ipc.Dir) (*os.File, error) { return lockfile.Share(aliveFile(dir)) }
+
+// Initial returns the configuration for a process that is starting: the running one if the router in
+// dir is alive, and otherwise the file's.
+func Initial(dir ipc.Dir, path string) (*configs.Config, error) {
+	s, err := load(dir, path)
+	if err != nil {
+		return nil, err
+	}
+	return s.Running.Parse()
+}
+
+func load(dir ipc.Dir, path string) (s stored, err error) {
+	data, err := os.ReadFile(storeFile(dir))
+	if errors.Is(err, os.ErrNotExist) || !lockfile.Shared(aliveFile(dir)) {
+		source, err := configs.Read(path)
+		return stored{Version: storeVersion, Running: ipc.NewDocument(source)}, err
+	} else if err != nil {
+		return s, err
+	}
+	if err := json.Unmarshal(data, &s); err != nil || s.Version != storeVersion {
+		return s, errors.Join(fmt.Errorf("%s is not a running configuration of version %d", storeFile(dir), storeVersion), err)
+	}
+	return s, nil
+}
+
+func (s stored) save(dir ipc.Dir) error {
+	data, err := json.Marshal(s)
+	if err != nil {
+		return err
+	}
+	return privatefile.Write(storeFile(dir), data)
+}

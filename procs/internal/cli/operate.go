@@ -1,0 +1,184 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"hlpr/ipc"
+	"hlpr/procs/internal/process"
+	"hlpr/procs/internal/render"
+	"hlpr/procs/internal/roster"
+	"hlpr/procs/internal/show"
+)
+
+// onRouter returns a command that works on a running router, and has a bounded time for that.
+func onRouter(use, short string, least, most int, run func(context.Context, *cobra.Command, ipc.Dir, []string) error) *cobra.Command {
+	var dir ipc.Dir
+	cmd := command(use, short, least, most, func(cmd *cobra.Command, args []string) error {
+		ctx, cancel := context.WithTimeout(cmd.Context(), process.ReloadTimeout)
+		defer cancel()
+		return run(ctx, cmd, dir, args)
+	})
+	dirFlag(cmd, &dir)
+	return cmd
+}
+
+func reloadCommand() *cobra.Command {
+	var request ipc.ReloadRequest
+	var within time.Duration
+	var confirm bool
+	const short = "Apply what has changed in the configuration file, in all processes or none"
+	cmd := onRouter("reload", short, 0, 0, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, _ []string) error {
+		if confirm {
+			_, err := ipc.CallOnce(ctx, dir, ipc.Confirm, ipc.None{})
+			return err
+		} else if cmd.Flags().Changed("confirm-within") && within <= 0 {
+			return errors.New("--confirm-within must be positive")
+		}
+		request.ConfirmWithin = within.Seconds()
+		result, err := ipc.CallOnce(ctx, dir, ipc.Reload, request)
+		if err != nil {
+			return err
+		}
+		outcome := "Applied."
+		switch {
+		case len(result.Changes) == 0:
+			outcome = "Nothing has changed."
+		case request.DryRun:
+			outcome = "Not applied, as this is a dry run."
+		case within > 0:
+			outcome = fmt.Sprintf("Applied. It rolls back in %v, unless you run hlpr reload --confirm.", within)
+		}
+		_, err = fmt.Fprintln(cmd.OutOrStdout(), strings.Join(append(result.Changes, outcome), "\n"))
+		return err
+	})
+	cmd.Flags().BoolVar(&request.DryRun, "dry-run", false, "only check the file, and show the difference")
+	cmd.Flags().DurationVar(&within, "confirm-within", 0, "roll back after this `time`, unless confirmed")
+	cmd.Flags().BoolVar(&confirm, "confirm", false, "keep the configuration that awaits confirmation")
+	cmd.MarkFlagsMutuallyExclusive("dry-run", "confirm-within", "confirm")
+	return cmd
+}
+
+func neighborCommand() *cobra.Command {
+	action := func(method ipc.Method[string, []netip.Addr], short, done string) *cobra.Command {
+		return onRouter(method.Name+" ADDRESS|ASN", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
+			affected, err := ipc.CallOnce(ctx, dir, method, args[0])
+			for _, addr := range affected {
+				fmt.Fprintln(cmd.OutOrStdout(), addr, done)
+			}
+			return err
+		})
+	}
+	return group("neighbor", "Disable, enable or reset a session",
+		action(ipc.DisableNeighbor, "Close a session, and keep it closed", "is disabled"),
+		action(ipc.EnableNeighbor, "Let a disabled session come up again", "is enabled"),
+		action(ipc.ResetNeighbor, "Close a session, and start it again", "is reset"))
+}
+
+func instanceNamed(ctx context.Context, node *ipc.Node, name string) (ipc.Instance, error) {
+	instances, err := ipc.Call(ctx, node, ipc.List, ipc.None{})
+	if at := slices.IndexFunc(instances, func(i ipc.Instance) bool { return i.Name == name }); at >= 0 {
+		return instances[at], nil
+	} else if err == nil {
+		err = fmt.Errorf("no process named %q is running; see hlpr show procs", name)
+	}
+	return ipc.Instance{}, err
+}
+
+func restartCommand() *cobra.Command {
+	const short = "Restart one process, and wait until its successor is ready"
+	cmd := onRouter("restart NAME", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
+		old, err := show.From(ctx, dir, func(ctx context.Context, node *ipc.Node) (ipc.Instance, error) {
+			old, err := instanceNamed(ctx, node, args[0])
+			if err == nil { // the answer may go down with the process
+				ctx, cancel := context.WithTimeout(ctx, time.Second)
+				defer cancel()
+				_, _ = ipc.CallInstance(ctx, node, old, ipc.Exit, ipc.None{})
+			}
+			return old, err
+		})
+		for err == nil {
+			attempt, cancel := context.WithTimeout(ctx, 3*time.Second)
+			procs, _ := show.From(attempt, dir, show.Procs) // the bus is away while the finder restarts
+			cancel()
+			for _, p := range procs {
+				if p.Name == old.Name && p.Incarnation != old.Incarnation && p.State == "ready" {
+					fmt.Fprintf(cmd.OutOrStdout(), "%s is now process %d\n", p.Name, p.PID)
+					return nil
+				}
+			}
+			if time.Sleep(20 * time.Millisecond); ctx.Err() != nil {
+				err = fmt.Errorf("%s has no successor that is ready; one that was started by hand must be started again by hand", old.Name)
+			}
+		}
+		return err
+	})
+	cmd.ValidArgs = roster.Names()
+	return cmd
+}
+
+func withdrawCommand() *cobra.Command {
+	const short = "Tell the neighbors that the router is shutting down, and remove its routes"
+	return onRouter("withdraw", short, 0, 0, func(ctx context.Context, _ *cobra.Command, dir ipc.Dir, _ []string) error {
+		if _, err := ipc.CallOnce(ctx, dir, ipc.List, ipc.None{}); err != nil {
+			return err
+		}
+		return process.Withdraw(ctx, dir)
+	})
+}
+
+func callCommand() *cobra.Command {
+	var name string
+	const short = "Invoke a method on the bus; without one, list them all"
+	cmd := onRouter("call [INTERFACE.METHOD [JSON]]", short, 0, 2, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
+		result, err := show.From(ctx, dir, func(ctx context.Context, node *ipc.Node) (any, error) {
+			if len(args) == 0 {
+				return listMethods(ctx, node)
+			}
+			return call(ctx, node, name, args[0], append(args, "null")[1])
+		})
+		if err != nil {
+			return err
+		}
+		return render.JSON(cmd.OutOrStdout(), result)
+	})
+	cmd.Flags().StringVar(&name, "process", "", "the `name` of the process to call (default that of the interface)")
+	return cmd
+}
+
+func listMethods(ctx context.Context, node *ipc.Node) (map[string][]string, error) {
+	procs, err := show.Procs(ctx, node)
+	methods := map[string][]string{}
+	for _, p := range procs {
+		methods[p.Name] = p.Methods
+	}
+	return methods, err
+}
+
+func call(ctx context.Context, node *ipc.Node, process, name, argument string) (json.RawMessage, error) {
+	var method ipc.Method[json.RawMessage, json.RawMessage]
+	method.Interface.Name, method.Name, _ = strings.Cut(name, ".")
+	if method.Name == "" || strings.ContainsAny(method.Interface.Name+method.Name, ".*> ") {
+		return nil, fmt.Errorf("%q is not a method such as session.neighbors; hlpr call lists them", name)
+	}
+	request := json.RawMessage(argument)
+	if !json.Valid(request) && !strings.ContainsAny(argument, `{["`) {
+		request, _ = json.Marshal(argument) // a bare word or address is text
+	}
+	if process == "" {
+		process = method.Interface.Name
+	}
+	to, err := instanceNamed(ctx, node, process)
+	if err != nil {
+		return nil, err
+	}
+	return ipc.CallInstance(ctx, node, to, method, request)
+}

@@ -1,0 +1,57 @@
+package process
+
+import (
+	"context"
+	"errors"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"hlpr/ipc"
+)
+
+// ReloadTimeout is ample for a reload of a busy router.
+const ReloadTimeout = time.Minute
+
+// ReloadOnHangup reloads the whole router whenever this process gets SIGHUP, until ctx ends.
+func ReloadOnHangup(ctx context.Context, dir ipc.Dir, log zerolog.Logger) {
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-hangups:
+		}
+		ctx, cancel := context.WithTimeout(ctx, ReloadTimeout)
+		if _, err := ipc.CallOnce(ctx, dir, ipc.Reload, ipc.ReloadRequest{}); err != nil {
+			log.Error().Err(err).Msg("cannot reload")
+		}
+		cancel()
+	}
+}
+
+// Withdraw is the deliberate shutdown of a router: its neighbors are told, and its routes leave the
+// kernel. No process does that on a signal, since for one process a signal may mean a restart.
+// It keeps trying until ctx ends, in case a process is restarting just now.
+func Withdraw(ctx context.Context, dir ipc.Dir) (err error) {
+	const pause = 50 * time.Millisecond
+	for pending := []ipc.Method[ipc.None, ipc.None]{ipc.CloseSessions, ipc.RemoveRoutes}; ; time.Sleep(pause) {
+		var failed []ipc.Method[ipc.None, ipc.None]
+		var failure error
+		for _, step := range pending {
+			if _, err := ipc.CallOnce(ctx, dir, step, ipc.None{}); err != nil {
+				failed, failure = append(failed, step), errors.Join(failure, err)
+			}
+		}
+		if pending = failed; failed == nil {
+			return nil
+		} else if ctx.Err() != nil {
+			return errors.Join(err, ctx.Err())
+		}
+		err = failure
+	}
+}

@@ -1,0 +1,131 @@
+package show
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	"hlpr/bgp"
+	"hlpr/hlp"
+	"hlpr/ipc"
+	"hlpr/procs/internal/roster"
+)
+
+// A Summary is a router's health at a glance.
+type Summary struct {
+	ASN      hlp.ASN    `json:"asn"`
+	ID       netip.Addr `json:"id"`
+	Revision string     `json:"config_revision"`
+
+	Healthy  bool     `json:"healthy"`  // there are no problems
+	Problems []string `json:"problems"` // with the router itself
+	Warnings []string `json:"warnings"` // such as a neighbor that is down
+
+	Ready        int `json:"processes_ready"`
+	Processes    int `json:"processes"`
+	Established  int `json:"sessions_established"`
+	Sessions     int `json:"sessions"`
+	Routes       int `json:"routes"`
+	Links        int `json:"links"`
+	KernelRoutes int `json:"kernel_routes"`
+}
+
+// Status sums up the router's health. A process that does not answer is a problem, not an error.
+func Status(ctx context.Context, node *ipc.Node) (Summary, error) {
+	running, err := ipc.Call(ctx, node, ipc.Describe, ipc.None{})
+	if err != nil {
+		return Summary{}, err
+	}
+	config, err := running.Parse()
+	if err != nil {
+		return Summary{}, err
+	}
+	procs, err := Procs(ctx, node)
+	s := Summary{ASN: config.Router.ASN, ID: config.Router.ID, Revision: running.Revision, Problems: []string{}, Warnings: []string{}}
+	rows, ready := map[string]int{}, map[ipc.Interface]bool{}
+	for i, name := range roster.Wanted(config) {
+		at := slices.IndexFunc(procs, func(p Proc) bool { return p.Name == name })
+		if s.Processes++; at < 0 {
+			s.problem("%s is not running", name)
+		} else if p := procs[at]; p.State != "ready" {
+			s.problem("%s is %s", name, p.State)
+		} else {
+			s.Ready, ready[roster.All[i]] = s.Ready+1, true
+			maps.Copy(rows, p.Rows)
+		}
+	}
+	s.Sessions, s.Routes, s.Links = len(config.Neighbors), rows[ipc.Routes.String()], rows[ipc.LSAs.String()]
+	if s.KernelRoutes = rows[ipc.KernelRoutes.String()]; rows[ipc.Refusals.String()] > 0 {
+		s.problem("the kernel refuses routes: %d; see hlpr show fib", rows[ipc.Refusals.String()])
+	}
+	if rows[ipc.Cycles.String()] > 0 {
+		s.problem("a link is suspended, as it closes a provider cycle; the log has its members")
+	}
+	if !running.RollbackAt.IsZero() {
+		s.warn("the configuration rolls back in %v, unless confirmed", time.Until(running.RollbackAt).Round(time.Second))
+	}
+	if ready[ipc.Session] {
+		s.checkSessions(ctx, node)
+	}
+	if ready[ipc.FEA] {
+		s.checkKernel(ctx, node)
+	}
+	s.Healthy = len(s.Problems) == 0
+	return s, err
+}
+
+func (s *Summary) problem(format string, args ...any) {
+	s.Problems = append(s.Problems, fmt.Sprintf(format, args...))
+}
+func (s *Summary) warn(format string, args ...any) {
+	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))
+}
+
+func (s *Summary) checkSessions(ctx context.Context, node *ipc.Node) {
+	neighbors, err := Neighbors(ctx, node)
+	if err != nil {
+		s.problem("%v", err)
+	}
+	for _, n := range neighbors {
+		if n.State == bgp.Established.String() {
+			s.Established++
+		} else if n.LastError == "" {
+			s.warn("neighbor %v (%v) is %s", n.Address, n.ASN, n.state())
+		} else {
+			s.warn("neighbor %v (%v) is %s: %s", n.Address, n.ASN, n.state(), n.LastError)
+		}
+	}
+}
+
+func (s *Summary) checkKernel(ctx context.Context, node *ipc.Node) {
+	switch k, err := ipc.Call(ctx, node, ipc.Kernel, ipc.None{}); {
+	case err != nil:
+		s.problem("%v", err)
+	case k.DryRun:
+		s.warn("this is a dry run: nothing is written to the kernel")
+	case !k.Forwards4 || !k.Forwards6:
+		s.warn("the kernel does not forward both families; see net.ipv4.ip_forward and net.ipv6.conf.all.forwarding")
+	}
+}
+
+// Print writes the summary for a reader.
+func (s Summary) Print(w io.Writer) error {
+	verdict := "healthy"
+	if !s.Healthy {
+		verdict = "not healthy"
+	}
+	_, err := fmt.Fprintf(w, "%v, router ID %v, is %s\nprocesses  %d of %d ready\nsessions   %d of %d established\n"+
+		"routes     %d to ASes, %d in the kernel\nlinks      %d\nconfig     revision %s\n",
+		s.ASN, s.ID, verdict, s.Ready, s.Processes, s.Established, s.Sessions, s.Routes, s.KernelRoutes, s.Links, s.Revision)
+	for _, p := range s.Problems {
+		fmt.Fprintln(w, "problem   ", p)
+	}
+	for _, warning := range s.Warnings {
+		fmt.Fprintln(w, "warning   ", warning)
+	}
+	return err
+}
