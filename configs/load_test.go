@@ -109,3 +109,17 @@ func TestTheExampleIsValid(t *testing.T) {
 	_, err := configs.Load("hlpr.toml")
 	testenv.Check(t, err)
 }
+
+func TestADifferenceNamesEachKeyAsTheFileDoes(t *testing.T) {
+	old, err := load(t, minimal)
+	testenv.Check(t, err)
+	next, err := load(t, edit("\n\n", "\nprefixes = ['::/0']\n")+"cost = 4\n[fib]\nnexthop_compat = false\n[hlp]\nhide_threshold = 0\n[web]\n")
+	testenv.Check(t, err)
+	want := []string{
+		"~ fib: nexthop_compat unset -> false", "~ hlp: hide_threshold 2 -> 0", "~ neighbor 192.0.2.2: cost 1 -> 4",
+		"+ prefix ::/0", "~ web: listen unset -> 127.0.0.1:7180",
+	}
+	if got := old.Diff(next); !reflect.DeepEqual(got, want) {
+		t.Errorf("got %q", got)
+	}
+}

@@ -5,9 +5,12 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"hlpr/internal/testenv"
 	"hlpr/ipc"
@@ -199,4 +202,40 @@ func TestAnOwnerPublishesOnlyOnceItsOwnInputsAreComplete(t *testing.T) {
 		return err
 	})
 	check(t, partial)
+}
+
+func TestAJournalRestoresATableUnlessItIsTooOld(t *testing.T) {
+	b, path := newBus(t), filepath.Join(t.TempDir(), "journal")
+	start := func(maxAge time.Duration) *owner {
+		o := &owner{}
+		o.process = b.start("owner", func(n *ipc.Node) {
+			o.table = ipc.Own(n, rows)
+			o.table.Persist(path, maxAge)
+		}, demo)
+		return o
+	}
+	r, o, content := b.read(), start(time.Hour), map[int]string{}
+	for i := range 100 { // enough for the journal to be rewritten
+		content[i%3] = strings.Repeat(fmt.Sprint(i), 50_000)
+		o.do(func() { o.table.Set(i%3, content[i%3]) })
+	}
+	o.do(func() { o.table.Delete(1) })
+	delete(content, 1)
+	r.await(t, content)
+	o.stop()
+
+	journal, err := os.ReadFile(path)
+	check(t, err)
+	if len(journal) > 3<<20 {
+		t.Errorf("the journal has grown to %d bytes", len(journal))
+	}
+	check(t, os.WriteFile(path, append(journal, journal[1:20]...), 0o600)) // a write that a crash cut short
+	o = start(time.Hour)
+	o.do(func() { o.table.Set(7, "new") })
+	if content[7] = "new"; r.await(t, content) != 1 {
+		t.Error("the reader saw more than the one new row")
+	}
+	o.stop()
+	start(0)
+	r.await(t, nil)
 }

@@ -45,7 +45,7 @@ func TestTheDemoRunsWithNoOutsideProgramAndLeavesNothing(t *testing.T) {
 	demo.Env = []string{"TMPDIR=" + tmp, "GORACE=atexit_sleep_ms=0"}
 	check(t, contains(runCommand(demo).succeeds(t),
 		"8 routers, 48 processes, 8 sessions", "A C 2 CUSTOMER_LSA", "B A 3 PEER_FPV", "G B 4 PROVIDER_FPV",
-		"B, G, H heard nothing", "A D 3 CUSTOMER_LSA", "20 of 20 packets came back, over 6 links"))
+		"B, G, H heard nothing", "A D 3 CUSTOMER_LSA", "20 of 20 packets came back, over 6 links", "session SIGKILL"))
 	awaitNoTrace(t, tmp)
 	if interfaces, err := net.Interfaces(); err != nil || len(interfaces) != 1 {
 		t.Errorf("the network around the lab has the interfaces %v (%v), want only loopback", interfaces, err)

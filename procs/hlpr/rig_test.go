@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -181,15 +182,29 @@ func (r *rig) pause(name string) (resume func()) {
 }
 
 // kill ends a process, and waits for its successor.
-func (r *rig) kill(name string) {
-	old := pidOf(r, r.dir, name)
-	check(r, syscall.Kill(old, syscall.SIGKILL))
-	eventually(r, func() error {
-		if pidOf(r, r.dir, name) == old {
-			return errors.New("the old process is still there")
-		}
-		return nil
-	})
+func (r *rig) kill(name string) { killProcess(r, r.dir, name) }
+
+// watchRoutes starts to note the kernel's changes of routes. The function that it returns waits for so
+// many prefixes to have changed, and lists all that have.
+func (r *rig) watchRoutes() (changed func(atLeast int) string) {
+	updates := make(chan netlink.RouteUpdate, 1000)
+	check(r, r.inside.Do(func() error { return netlink.RouteSubscribe(updates, r.Context().Done()) }))
+	var prefixes []string
+	return func(atLeast int) string {
+		eventually(r, func() error {
+			for len(updates) > 0 {
+				if u := <-updates; u.Protocol == 179 {
+					prefixes = append(prefixes, u.Dst.String())
+				}
+			}
+			if len(prefixes) < atLeast {
+				return fmt.Errorf("only %v have changed", prefixes)
+			}
+			return nil
+		})
+		slices.Sort(prefixes)
+		return strings.Join(prefixes, " ")
+	}
 }
 
 // via asks the router's kernel where it would send a packet: an interface, or else the error.

@@ -7,7 +7,6 @@ import (
 	"testing"
 
 	"hlpr/hlp"
-	"hlpr/procs/internal/roster"
 )
 
 func TestABadFileIsRefusedAndNothingStarts(t *testing.T) {
@@ -67,7 +66,7 @@ func TestEachProcessIsItsOwnAndIsRestartedWhenItDies(t *testing.T) {
 	t.Parallel()
 	r := startRig(t, 1, ourRouter+neighborOn(1, hlp.Provider))
 	pids := map[int]bool{r.supervisor.Process.Pid: true}
-	for _, name := range roster.Names()[:6] {
+	for _, name := range sixProcesses {
 		pids[pidOf(t, r.dir, name)] = true
 		r.kill(name)
 	}

@@ -26,6 +26,8 @@ type speaker struct {
 	heard heard
 }
 
+var endMarker = wire.Update{End: true}
+
 // heard is what the router has told a speaker.
 type heard struct {
 	lsas       map[hlp.Link]hlp.LSA

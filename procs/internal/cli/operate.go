@@ -105,19 +105,12 @@ func restartCommand() *cobra.Command {
 			}
 			return old, err
 		})
-		for err == nil {
-			attempt, cancel := context.WithTimeout(ctx, 3*time.Second)
-			procs, _ := show.From(attempt, dir, show.Procs) // the bus is away while the finder restarts
-			cancel()
-			for _, p := range procs {
-				if p.Name == old.Name && p.Incarnation != old.Incarnation && p.State == "ready" {
-					fmt.Fprintf(cmd.OutOrStdout(), "%s is now process %d\n", p.Name, p.PID)
-					return nil
-				}
-			}
-			if time.Sleep(20 * time.Millisecond); ctx.Err() != nil {
-				err = fmt.Errorf("%s has no successor that is ready; one that was started by hand must be started again by hand", old.Name)
-			}
+		if err != nil {
+			return err
+		}
+		successor, err := show.AwaitSuccessor(ctx, dir, old.Name, old.Incarnation)
+		if err == nil {
+			fmt.Fprintf(cmd.OutOrStdout(), "%s is now process %d\n", successor.Name, successor.PID)
 		}
 		return err
 	})

@@ -18,7 +18,7 @@ import (
 // Run is the decision process.
 func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.Logger) error {
 	engine := decision.New(config.Policy())
-	out := &tables{routes: ipc.Own(node, ipc.Routes), fpvs: ipc.Own(node, ipc.FPVs), events: newEvents(node)}
+	out := &output{ipc.OwnDecisions(node, engine), newEvents(node)}
 
 	ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[netip.Addr, hlp.Adjacency]) {
 		engine.SetNeighbor(c.Key, c.New)
@@ -39,15 +39,10 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 			engine.Forget(c.Key.Neighbor, c.Key.Destination)
 		}
 	})
-	ipc.Recall(node, ipc.ToldFPVs, func(k ipc.ClassDestination, fpv hlp.FPV) {
-		engine.Adopt(k.Class, k.Destination, fpv)
-		out.fpvs.Set(k, fpv)
-	})
 	ipc.OnReload(node, nil, func(c *configs.Config) {
 		engine.Configure(c.Policy())
 		out.general = "a reload"
 	})
-	ipc.Handle(node, ipc.Explain, func(dest hlp.ASN) (decision.Explanation, error) { return engine.Explain(dest), nil })
 
 	return node.Run(ctx, func(time.Time) {
 		engine.Settle(out)
@@ -55,23 +50,14 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 	})
 }
 
-// tables is where the engine's output goes.
-type tables struct {
-	routes *ipc.Table[hlp.ASN, hlp.Choice]
-	fpvs   *ipc.Table[ipc.ClassDestination, hlp.FPV]
+// output is where the engine's output goes.
+type output struct {
+	ipc.Decisions
 	events
 }
 
-func (t *tables) Route(dest hlp.ASN, choice hlp.Choice) {
-	old, _ := t.routes.Get(dest)
-	t.note(dest, &old.Route, &choice.Route)
-	t.routes.Put(dest, choice)
-}
-
-func (t *tables) Announce(to hlp.Audience, dest hlp.ASN, fpv hlp.FPV) {
-	t.fpvs.Set(ipc.ClassDestination{Class: to, Destination: dest}, fpv)
-}
-
-func (t *tables) Withdraw(to hlp.Audience, dest hlp.ASN) {
-	t.fpvs.Delete(ipc.ClassDestination{Class: to, Destination: dest})
+func (o *output) Route(dest hlp.ASN, choice hlp.Choice) {
+	old, _ := o.Routes.Get(dest)
+	o.note(dest, &old.Route, &choice.Route)
+	o.Decisions.Route(dest, choice)
 }

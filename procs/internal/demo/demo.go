@@ -61,7 +61,10 @@ func Run(ctx context.Context, out io.Writer) (err error) {
 	}()
 
 	d := &demo{Lab: l, ctx: ctx, out: out}
-	for _, step := range []func() error{d.start, d.showRoutes, d.showKernel, d.sendPackets, d.failLink, d.showRoutes, d.sendPacketsAround} {
+	steps := []func() error{
+		d.start, d.showRoutes, d.showKernel, d.sendPackets, d.failLink, d.showRoutes, d.sendPacketsAround, d.killProcesses,
+	}
+	for _, step := range steps {
 		if err := step(); ctx.Err() != nil {
 			return fmt.Errorf("the demo was cut short: %w", context.Cause(ctx))
 		} else if err != nil {

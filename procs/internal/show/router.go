@@ -98,4 +98,20 @@ func Procs(ctx context.Context, node *ipc.Node) ([]Proc, error) {
 	return rows, err
 }
 
+// AwaitSuccessor waits until a process of the given name, and of another incarnation, is ready.
+func AwaitSuccessor(ctx context.Context, dir ipc.Dir, name, incarnation string) (Proc, error) {
+	const pause = 10 * time.Millisecond
+	for ; ctx.Err() == nil; time.Sleep(pause) {
+		attempt, cancel := context.WithTimeout(ctx, 2*pingTimeout)
+		procs, _ := From(attempt, dir, Procs) // the bus is away while the finder restarts
+		cancel()
+		for _, p := range procs {
+			if p.Name == name && p.Incarnation != incarnation && p.State == "ready" {
+				return p, nil
+			}
+		}
+	}
+	return Proc{}, fmt.Errorf("%s has no successor that is ready: %w", name, context.Cause(ctx))
+}
+
 func age(since time.Time) time.Duration { return time.Since(since).Truncate(time.Second) }

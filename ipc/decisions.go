@@ -1,0 +1,35 @@
+package ipc
+
+import (
+	"hlpr/hlp"
+	"hlpr/hlp/decision"
+)
+
+// Decisions is the tables of the decision interface, as an engine's output.
+type Decisions struct {
+	Routes *Table[hlp.ASN, hlp.Choice]
+	FPVs   *Table[ClassDestination, hlp.FPV]
+}
+
+// OwnDecisions serves the decision interface from an engine. The engine takes over what the neighbors
+// were last told, so that a new process sends them nothing needless.
+func OwnDecisions(n *Node, engine *decision.Engine) Decisions {
+	d := Decisions{Own(n, Routes), Own(n, FPVs)}
+	Recall(n, ToldFPVs, func(k ClassDestination, fpv hlp.FPV) {
+		engine.Adopt(k.Class, k.Destination, fpv)
+		d.FPVs.Set(k, fpv)
+	})
+	Handle(n, Explain, func(dest hlp.ASN) (decision.Explanation, error) { return engine.Explain(dest), nil })
+	return d
+}
+
+// Route implements decision.Output.
+func (d Decisions) Route(dest hlp.ASN, choice hlp.Choice) { d.Routes.Put(dest, choice) }
+
+// Announce implements decision.Output.
+func (d Decisions) Announce(to hlp.Audience, dest hlp.ASN, fpv hlp.FPV) {
+	d.FPVs.Set(ClassDestination{to, dest}, fpv)
+}
+
+// Withdraw implements decision.Output.
+func (d Decisions) Withdraw(to hlp.Audience, dest hlp.ASN) { d.FPVs.Delete(ClassDestination{to, dest}) }

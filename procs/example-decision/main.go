@@ -1,0 +1,79 @@
+// Example-decision stands in for hlpr's decision process, and is a starting point for your own. It uses
+// only public packages. Its one novelty: of routes that cost the same, it takes the highest neighbor AS.
+//
+// To swap it in, add this to the configuration and run hlpr reload:
+//
+//	[process.decision]
+//	command = ["/usr/local/bin/example-decision"]
+package main
+
+import (
+	"context"
+	"net/netip"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"hlpr/configs"
+	"hlpr/hlp"
+	"hlpr/hlp/decision"
+	"hlpr/ipc"
+)
+
+func main() {
+	log := zerolog.New(os.Stderr).Level(zerolog.InfoLevel).With().Timestamp().Str("process", "example-decision").Logger()
+	if err := run(log); err != nil {
+		log.Fatal().Err(err).Send()
+	}
+}
+
+// highestAS is the selection order, with the tie between neighbor ASes broken the other way.
+type highestAS struct{}
+
+func (highestAS) Choose(routes []hlp.Route, _ int) (best int) {
+	for i := range routes {
+		challenger, holder := routes[i], routes[best]
+		if challenger.Via, holder.Via = holder.Via, challenger.Via; challenger.Compare(&holder) < 0 {
+			best = i
+		}
+	}
+	return best
+}
+
+func run(log zerolog.Logger) error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	node, err := ipc.Join(ctx, ipc.Dir(os.Getenv("HLPR_DIR")), "decision", log, ipc.Decision)
+	if err != nil {
+		return err
+	}
+	defer node.Close()
+	config, err := ipc.Configuration(ctx, node)
+	if err != nil {
+		return err
+	}
+	policy := func(c *configs.Config) decision.Config {
+		p := c.Policy()
+		p.Algorithm = highestAS{}
+		return p
+	}
+	engine := decision.New(policy(config))
+	ipc.OnReload(node, nil, func(c *configs.Config) { engine.Configure(policy(c)) })
+
+	// The inputs. Nothing is published until all of them are complete.
+	ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[netip.Addr, hlp.Adjacency]) { engine.SetNeighbor(c.Key, c.New) })
+	ipc.Follow(node, ipc.Offers, func(c ipc.Change[hlp.ASN, hlp.Offers]) { engine.SetOffers(c.Key, c.New) })
+	ipc.Follow(node, ipc.Cycles, func(c ipc.Change[hlp.ASN, hlp.Path]) { engine.Suspend(c.Key, c.Present) })
+	ipc.Follow(node, ipc.HeardFPVs, func(c ipc.Change[ipc.NeighborDestination, hlp.FPV]) {
+		if engine.Forget(c.Key.Neighbor, c.Key.Destination); c.Present {
+			engine.Hear(c.Key.Neighbor, c.Key.Destination, c.New)
+		}
+	})
+
+	// The outputs, starting from what our predecessor had told the neighbors.
+	out := ipc.OwnDecisions(node, engine)
+	return node.Run(ctx, func(time.Time) { engine.Settle(out) })
+}
