@@ -1,6 +1,7 @@
 package ipc
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -51,6 +52,9 @@ func (f *follower) locate() {
 		n.Post(func() {
 			if f.locating = false; err == nil && f.owner.Incarnation == asked { // else a notice has overtaken this
 				f.found(owner)
+			}
+			if _, nobody := errors.AsType[Refusal](err); nobody && f.orphaned.IsZero() && f.owner.Incarnation == asked {
+				f.orphaned = time.Now() // it died while the finder was away, so there was no notice
 			}
 			if f.again {
 				f.locate()

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 
 	"golang.org/x/text/encoding/unicode"
@@ -114,15 +115,20 @@ func splitLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
 	return end + 1, data[:end], nil
 }
 
-// Records calls visit with the fields of each line, leaving out comments from # on and lines without
-// a field. White space separates fields, and so does each of the given characters.
+var spreadsheetError = regexp.MustCompile(`^#(N/A|VALUE!|REF!|NAME\?|NUM!|DIV/0!)`)
+
+// Records calls visit with the fields of each line. White space separates fields, and so does each of the
+// given characters. It leaves out comments from # on, lines that start with ; and lines without a field.
 func Records(path, separators string, visit func(fields []string) error) error {
 	return Lines(path, func(line string) error {
+		if strings.HasPrefix(line, "#") && spreadsheetError.MatchString(line) {
+			return fmt.Errorf("%s is a spreadsheet's error, where a value should be", spreadsheetError.FindString(line))
+		}
 		line, _, _ = strings.Cut(line, "#")
 		fields := strings.FieldsFunc(line, func(r rune) bool {
 			return r <= ' ' || r == '"' || r == '\u00a0' || strings.ContainsRune(separators, r)
 		})
-		if len(fields) == 0 {
+		if len(fields) == 0 || strings.HasPrefix(strings.TrimSpace(line), ";") {
 			return nil
 		}
 		return visit(fields)

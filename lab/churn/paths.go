@@ -115,7 +115,8 @@ func (t *tree) appendOffers(offers []route, v node, class hlp.Relation) []route 
 		r := extend(t.states[a.to].toPeers, a)
 		if class == hlp.Peer {
 			r.crossing = a.link
-		} else if class == hlp.Provider {
+		}
+		if class == hlp.Provider {
 			r = extend(t.states[a.to].toCustomers, a)
 		}
 		if r.cost != hlp.Infinite {

@@ -18,10 +18,7 @@ type Origins map[netip.Prefix][]hlp.ASN
 // A prefix with several origins, or with an AS set, belongs to each of those ASes.
 func LoadOrigins(path string) (Origins, error) {
 	origins := Origins{}
-	err := textfile.Records(path, ",_{}|", func(fields []string) error {
-		if strings.HasPrefix(fields[0], ";") { // pyasn's comments
-			return nil
-		}
+	err := textfile.Records(path, ",;_{}|", func(fields []string) error {
 		text, ases := fields[0], fields[1:]
 		if !strings.Contains(text, "/") && len(ases) > 0 {
 			text, ases = text+"/"+ases[0], ases[1:]

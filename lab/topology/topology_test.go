@@ -49,6 +49,7 @@ func TestAFaultIsReportedWithItsLine(t *testing.T) {
 	for _, c := range [][3]string{
 		{"a.txt", "1|2|-1\n\n1|x|0\n", `a.txt:3: "x" is not an AS number`},
 		{"a.txt", "1|2|7\n", `a.txt:1: "7" is not a relation`},
+		{"a.txt", "1|2|0\n#N/A|3|0", `a.txt:2: #N/A is a spreadsheet's error`},
 		{"a.txt", "1|2\n", `a.txt:1: expected two AS numbers and a relation`},
 		{"a.txt", "# nothing\n", `a.txt: the file lists no link`},
 		{"a.gz", "\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\x03", `a.gz: cannot read beyond line 0: unexpected EOF`},

@@ -119,24 +119,24 @@ func TestAKilledProcessCostsNoPacketNoSessionNoUpdateAndNoKernelWrite(t *testing
 	}
 }
 
-// restartable is a neighbor that announces graceful restart.
-func (r *rig) restartable(link int, relation hlp.Relation) *speaker {
-	s := r.speakerOn(link, relation)
+// restartableProvider is a provider on link 1 that announces graceful restart.
+func (r *rig) restartableProvider() *speaker {
+	s := r.speakerOn(1, hlp.Provider)
 	s.open.Terms.RestartTime = time.Hour
-	return s.dial(address4(link, 1)).shakeHands().listen()
+	return s.dial(address4(1, 1)).shakeHands().listen()
 }
 
 func TestARestartingNeighborKeepsItsRoutesUntilItsEndMarker(t *testing.T) {
 	t.Parallel()
 	r := startRig(t, 1, ourRouter+"[hlp]\nrestart_time = \"1h\"\n"+neighborOn(1, hlp.Provider))
-	old := r.restartable(1, hlp.Provider)
+	old := r.restartableProvider()
 	old.offer(7, 1, "198.18.7.0/24")
 	old.offer(8, 1, "198.18.8.0/24")
 	r.awaitVia(eth(1), "198.18.7.1", "198.18.8.1")
 	old.conn.Close()
 	r.awaitShown("neighbors", "active, routes kept")
 
-	again := r.restartable(1, hlp.Provider)
+	again := r.restartableProvider()
 	again.offer(7, 5)
 	r.awaitShown("routes", "AS7 AS64501 6", "AS8 AS64501 2")
 	again.send(endMarker)
@@ -158,7 +158,7 @@ func TestGracefulRestartIsBoundedOnBothSides(t *testing.T) {
 		func(*speaker) { r.kill("session") },                                       // nor after we have restarted
 		func(*speaker) { r.reload(config + "[process.session]\nmanual = true\n") }, // our own session process never does
 	} {
-		provider := r.restartable(1, hlp.Provider)
+		provider := r.restartableProvider()
 		provider.offer(7, 1, "198.18.7.0/24")
 		r.awaitVia(eth(1), "198.18.7.1")
 		ended := time.Now()
@@ -178,7 +178,7 @@ func TestARouterThatWasKilledSweepsWhatLeftItsConfigurationAndKeepsTheRest(t *te
 	}
 	config := ourRouter + "[hlp]\nrestart_time = \"1h\"\n" + neighborOn(1, hlp.Provider)
 	r := startRig(t, 1, config+static(8)+static(9))
-	r.restartable(1, hlp.Provider).offer(7, 1, "198.18.7.0/24")
+	r.restartableProvider().offer(7, 1, "198.18.7.0/24")
 	r.awaitVia(eth(1), "198.18.7.1", "198.18.8.1", "198.18.9.1")
 	r.stop(syscall.SIGKILL)
 	eventually(t, func() error { return noProcessOf(string(r.dir)) })
@@ -187,7 +187,7 @@ func TestARouterThatWasKilledSweepsWhatLeftItsConfigurationAndKeepsTheRest(t *te
 	r.start(strings.Replace(config, "198.18.0.0/24", "198.18.1.0/24", 1) + static(8))
 	r.awaitVia(noRoute, "198.18.9.1", "198.18.0.1")
 	r.awaitVia(eth(1), "198.18.7.1", "198.18.8.1")
-	r.restartable(1, hlp.Provider).await("the new record", func(h *heard) bool {
+	r.restartableProvider().await("the new record", func(h *heard) bool {
 		for p := range h.records[ourAS].Prefixes.All() {
 			return p.String() == "198.18.1.0/24"
 		}

@@ -58,7 +58,8 @@ func statusCommand() *cobra.Command {
 func eventsCommand() *cobra.Command {
 	var format render.Format
 	var follow bool
-	cmd := onRouter("events", "List recent changes, with their causes", 0, 0, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, _ []string) error {
+	const short = "List recent changes, with their causes"
+	cmd := onRouter("events", short, 0, 0, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, _ []string) error {
 		out := cmd.OutOrStdout()
 		events, err := show.From(ctx, dir, func(ctx context.Context, node *ipc.Node) ([]show.Event, error) {
 			if !follow {

@@ -91,11 +91,12 @@ func (s *Summary) checkSessions(ctx context.Context, node *ipc.Node) {
 		s.problem("%v", err)
 	}
 	for _, n := range neighbors {
-		if n.State == bgp.Established.String() {
+		switch {
+		case n.State == bgp.Established.String():
 			s.Established++
-		} else if n.LastError == "" {
+		case n.LastError == "":
 			s.warn("neighbor %v (%v) is %s", n.Address, n.ASN, n.state())
-		} else {
+		default:
 			s.warn("neighbor %v (%v) is %s: %s", n.Address, n.ASN, n.state(), n.LastError)
 		}
 	}
