@@ -121,7 +121,9 @@ func (k *keeper) awaitApplied(ctx context.Context) error {
 	instances, err := ipc.Call(ctx, k.node, ipc.List, ipc.None{})
 	for _, i := range instances {
 		for {
-			health, pingErr := ipc.CallInstance(ctx, k.node, i, ipc.Ping, ipc.None{})
+			attempt, cancel := context.WithTimeout(ctx, time.Second) // a process that is swapped out may take the ping with it
+			health, pingErr := ipc.CallInstance(attempt, k.node, i, ipc.Ping, ipc.None{})
+			cancel()
 			if errors.Is(pingErr, ipc.ErrGone) || pingErr == nil && (health.Revision == "" || health.Revision == k.Running.Revision) {
 				break
 			} else if ctx.Err() != nil {

@@ -1,9 +1,14 @@
 package ipc
 
 import (
+	"time"
+
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
 )
+
+// warmUp is ample for the sessions of a router that has just started to come up.
+const warmUp = 30 * time.Second
 
 // Decisions is the tables of the decision interface, as an engine's output.
 type Decisions struct {
@@ -15,7 +20,10 @@ type Decisions struct {
 // were last told, so that a new process sends them nothing needless.
 func OwnDecisions(n *Node, engine *decision.Engine) Decisions {
 	d := Decisions{Own(n, Routes), Own(n, FPVs)}
+	engine.WarmingUp = true
+	time.AfterFunc(warmUp, func() { n.Post(func() { engine.WarmingUp = false }) })
 	Recall(n, ToldFPVs, func(k ClassDestination, fpv hlp.FPV) {
+		engine.WarmingUp = false // this is a restart
 		engine.Adopt(k.Class, k.Destination, fpv)
 		d.FPVs.Set(k, fpv)
 	})

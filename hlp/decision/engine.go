@@ -31,6 +31,10 @@ type Config struct {
 // An Engine is the decision process of one AS.
 type Engine struct {
 	Config
+	// WarmingUp says that the router has just started, and that the first routes it hears may not be the
+	// best. While it is set, no improvement on an FPV is hidden, so that a start leaves true costs behind.
+	WarmingUp bool
+
 	neighbors
 	destinations flat.Slab[hlp.ASN, destination]
 	heard        flat.Lists[heardFPV]

@@ -76,3 +76,18 @@ func TestAnotherAlgorithmCanKeepTheRouteInUse(t *testing.T) {
 		t.Errorf("the choice is %+v, want the provider, with the peer as its backup", e.Choice(dest))
 	}
 }
+
+func TestWhileWarmingUpOnlyAWorseRouteIsHidden(t *testing.T) {
+	e, customers := newEngine(t, nil), told{}
+	e.SetOffers(dest, hlp.Offers{})
+	for _, step := range []struct {
+		warmingUp     bool
+		offered, want hlp.Cost
+	}{{true, 5, 6}, {true, 4, 5}, {true, 5, 5}, {false, 3, 5}} {
+		e.WarmingUp = step.warmingUp
+		e.Hear(provider, dest, hlp.FPV{Cost: step.offered})
+		if e.Settle(customers); customers[dest].Cost != step.want {
+			t.Errorf("%+v: customers are told %v", step, customers[dest])
+		}
+	}
+}

@@ -58,8 +58,9 @@ func (e *Engine) export(dest hlp.ASN, d *destination, best selected, suggested h
 			believed, truth, assumed = hlp.NoRoute, hlp.NoRoute, hlp.NoRoute
 		}
 
+		improves := e.WarmingUp && *told != 0 && truth.Cost < believed.Cost
 		switch {
-		case e.Threshold.Hides(believed, truth, weAre):
+		case e.Threshold.Hides(believed, truth, weAre) && !improves:
 		case truth != assumed:
 			if e.fpvs.Replace(told, truth) {
 				out.Announce(class, dest, truth)

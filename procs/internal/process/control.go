@@ -38,14 +38,16 @@ func ReloadOnHangup(ctx context.Context, dir ipc.Dir, log zerolog.Logger) {
 // kernel. No process does that on a signal, since for one process a signal may mean a restart.
 // It keeps trying until ctx ends, in case a process is restarting just now.
 func Withdraw(ctx context.Context, dir ipc.Dir) (err error) {
-	const pause = 50 * time.Millisecond
+	const pause, patience = 50 * time.Millisecond, 3 * time.Second
 	for pending := []ipc.Method[ipc.None, ipc.None]{ipc.CloseSessions, ipc.RemoveRoutes}; ; time.Sleep(pause) {
 		var failed []ipc.Method[ipc.None, ipc.None]
 		var failure error
 		for _, step := range pending {
-			if _, err := ipc.CallOnce(ctx, dir, step, ipc.None{}); err != nil {
+			attempt, cancel := context.WithTimeout(ctx, patience)
+			if _, err := ipc.CallOnce(attempt, dir, step, ipc.None{}); err != nil {
 				failed, failure = append(failed, step), errors.Join(failure, err)
 			}
+			cancel()
 		}
 		if pending = failed; failed == nil {
 			return nil
