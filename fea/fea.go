@@ -75,6 +75,10 @@ func Run(ctx context.Context, node *ipc.Node, router *configs.Config, log zerolo
 	f.entries = ipc.Watch(node, ipc.Entries, func(c ipc.Change[netip.Prefix, rib.Entry]) { f.touch(c.Key) })
 	f.lost = ipc.Watch(node, ipc.LostGateways, func(ipc.Change[rib.Gateway, ipc.None]) { f.due.failOver, f.due.review = true, true })
 	ipc.Handle(node, ipc.RemoveRoutes, f.removeRoutes)
+	ipc.Handle(node, ipc.ResumeRoutes, func(ipc.None) (ipc.None, error) {
+		f.closed, f.due.audit = false, true
+		return ipc.None{}, nil
+	})
 	ipc.Handle(node, ipc.AskKernel, f.lookUp)
 	ipc.Handle(node, ipc.Kernel, f.status)
 	ipc.OnReload(node, check, func(c *configs.Config) { f.configure(c.FIB) })

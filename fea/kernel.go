@@ -55,6 +55,12 @@ func checkAccess(conn *rtnl.Conn, config configs.FIB) error {
 
 // configure takes on a configuration that checkAccess has passed.
 func (f *fea) configure(config configs.FIB) {
+	if closed := f.closed; f.kernel != nil && config.DryRun && !f.DryRun { // nobody would look after them
+		if _, err := f.removeRoutes(ipc.None{}); err != nil {
+			f.log.Warn().Err(err).Msg("cannot remove our routes before the dry run")
+		}
+		f.closed = closed
+	}
 	if f.kernel == nil || config.DryRun != f.DryRun {
 		if f.kernel = f.conn; config.DryRun {
 			f.kernel = newDryRun()
@@ -75,7 +81,9 @@ func (f *fea) status(ipc.None) (ipc.KernelStatus, error) {
 		value, _ := os.ReadFile("/proc/sys/net/" + setting) // a sandbox may hide it
 		return strings.TrimSpace(string(value)) == "0"
 	}
-	return ipc.KernelStatus{DryRun: f.DryRun, Forwards4: !off("ipv4/ip_forward"), Forwards6: !off("ipv6/conf/all/forwarding")}, nil
+	return ipc.KernelStatus{
+		DryRun: f.DryRun, Withdrawn: f.closed, Forwards4: !off("ipv4/ip_forward"), Forwards6: !off("ipv6/conf/all/forwarding"),
+	}, nil
 }
 
 // lookUp asks the real kernel where it would send a packet.

@@ -1,6 +1,7 @@
 package finder
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"hlpr/configs"
+	"hlpr/internal/lockfile"
 	"hlpr/ipc"
 )
 
@@ -19,6 +21,9 @@ const (
 	// applyTimeout is how long a reload waits for a process to say that it has the new configuration.
 	applyTimeout = 20 * time.Second
 	applyPoll    = 10 * time.Millisecond
+	// swapTimeout is how long a program that is swapped in gets to register.
+	swapTimeout         = 10 * time.Second
+	longestConfirmation = 7 * 24 * time.Hour
 	// shownChanges bounds a reply, whatever became of a long list of prefixes.
 	shownChanges = 1000
 )
@@ -57,19 +62,62 @@ func (k *keeper) reload(ctx context.Context, request ipc.ReloadRequest) (result 
 	if result.Changes, err = k.vet(ctx, next.Running); err != nil || request.DryRun {
 		return result, err
 	}
-	if k.Rollback != nil && request.ConfirmWithin <= 0 {
-		return result, errors.New("the last reload awaits its confirmation; run hlpr reload --confirm, or give --confirm-within again")
-	}
-	if request.ConfirmWithin > 0 && (len(result.Changes) > 0 || k.Rollback != nil) {
-		if next.Rollback = k.Rollback; next.Rollback == nil { // else back to the last one that was confirmed
-			next.Rollback = new(k.Running)
-		}
-		next.RollbackAt = time.Now().Add(time.Duration(request.ConfirmWithin * float64(time.Second)))
-	}
-	if err := k.commit(ctx, next, fmt.Sprintf("reloaded; changes: %d", len(result.Changes))); err != nil {
+	if err := k.planRollback(&next, request.ConfirmWithin, len(result.Changes) > 0); err != nil {
 		return result, err
 	}
+	previous := k.stored
+	before, err := ipc.Call(ctx, k.node, ipc.List, ipc.None{})
+	if err == nil {
+		err = k.commit(ctx, next, fmt.Sprintf("reloaded; changes: %d", len(result.Changes)))
+	}
+	if err != nil {
+		return result, err
+	}
+	if err := k.awaitSwapped(ctx, previous.Running, before); err != nil {
+		return result, errors.Join(err, k.commit(ctx, previous, "rolled back, as a process did not start"))
+	}
+	result.RollbackAt = next.RollbackAt
 	return result, k.awaitApplied(ctx)
+}
+
+// planRollback says what a new configuration falls back to, which is always the last confirmed one.
+func (k *keeper) planRollback(next *stored, seconds float64, differs bool) error {
+	switch {
+	case seconds < 0 || seconds > longestConfirmation.Seconds():
+		return fmt.Errorf("a confirmation must be due within %v", longestConfirmation)
+	case seconds == 0 && k.Rollback != nil && k.Rollback.Revision != next.Running.Revision:
+		return errors.New("the last reload awaits its confirmation: use --confirm, or --confirm-within again, or put the old file back")
+	case seconds > 0 && (differs || k.Rollback != nil):
+		next.Rollback = cmp.Or(k.Rollback, new(k.Running))
+		next.RollbackAt = time.Now().Add(time.Duration(seconds * float64(time.Second)))
+	}
+	return nil
+}
+
+// awaitSwapped waits until hlpr run has a new instance of each process whose program has changed.
+func (k *keeper) awaitSwapped(ctx context.Context, previous ipc.Document, before []ipc.Instance) error {
+	old, oldErr := previous.Parse()
+	now, err := k.Running.Parse()
+	if err = errors.Join(oldErr, err); err != nil {
+		return err
+	}
+	if lock, err := lockfile.Claim(k.dir.SupervisorFile()); err == nil {
+		return lock.Close() // nobody acts on [process] tables
+	}
+	deadline := time.Now().Add(swapTimeout)
+	for _, i := range before {
+		p := now.Processes[i.Name]
+		if p.Manual || i.Name == ipc.Finder.Name || slices.Equal(p.Command, old.Processes[i.Name].Command) {
+			continue
+		}
+		isSuccessor := func(other ipc.Instance) bool { return other.Name == i.Name && other.Incarnation != i.Incarnation }
+		for running := before; !slices.ContainsFunc(running, isSuccessor); time.Sleep(applyPoll) {
+			if running, _ = ipc.Call(ctx, k.node, ipc.List, ipc.None{}); time.Now().After(deadline) || ctx.Err() != nil {
+				return fmt.Errorf("the new %s did not register within %v, so the old configuration stays", i.Name, swapTimeout)
+			}
+		}
+	}
+	return nil
 }
 
 // vet returns the difference to a new configuration, if all processes can take it.

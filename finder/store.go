@@ -27,11 +27,10 @@ type stored struct {
 }
 
 func storeFile(dir ipc.Dir) string { return filepath.Join(string(dir), "config.json") }
-func aliveFile(dir ipc.Dir) string { return filepath.Join(string(dir), "alive.lock") }
 
 // Attend keeps the running configuration in force, for as long as the returned file is open.
 // Call it once the process has had that configuration from the finder.
-func Attend(dir ipc.Dir) (*os.File, error) { return lockfile.Share(aliveFile(dir)) }
+func Attend(dir ipc.Dir) (*os.File, error) { return lockfile.Share(dir.AliveFile()) }
 
 // Initial returns the configuration for a process that is starting: the running one if the router in
 // dir is alive, and otherwise the file's.
@@ -45,16 +44,20 @@ func Initial(dir ipc.Dir, path string) (*configs.Config, error) {
 
 func load(dir ipc.Dir, path string) (s stored, err error) {
 	data, err := os.ReadFile(storeFile(dir))
-	if errors.Is(err, os.ErrNotExist) || !lockfile.Shared(aliveFile(dir)) {
-		source, err := configs.Read(path)
-		return stored{Version: storeVersion, Running: ipc.NewDocument(source)}, err
-	} else if err != nil {
+	if err == nil {
+		if err = json.Unmarshal(data, &s); err == nil && s.Version != storeVersion {
+			err = fmt.Errorf("%s is of version %d, and this hlpr reads version %d", storeFile(dir), s.Version, storeVersion)
+		}
+	}
+	if !errors.Is(err, os.ErrNotExist) && lockfile.Shared(dir.AliveFile()) {
 		return s, err
 	}
-	if err := json.Unmarshal(data, &s); err != nil || s.Version != storeVersion {
-		return s, errors.Join(fmt.Errorf("%s is not a running configuration of version %d", storeFile(dir), storeVersion), err)
+	source, readErr := configs.Read(path)
+	file := ipc.NewDocument(source)
+	if err == nil && s.Rollback != nil && s.Running == file {
+		return s, readErr // a crash does not confirm a configuration
 	}
-	return s, nil
+	return stored{Version: storeVersion, Running: file}, readErr
 }
 
 func (s stored) save(dir ipc.Dir) error {

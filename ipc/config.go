@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/base64"
+	"encoding/json"
 	"fmt"
 	"io"
 	"strings"
@@ -68,9 +69,18 @@ type ReloadRequest struct {
 	ConfirmWithin float64 `json:"confirm_within_seconds"` // zero if no confirmation is needed
 }
 
+// UnmarshalJSON refuses unknown fields: a misspelt dry run must not be a real one.
+func (r *ReloadRequest) UnmarshalJSON(data []byte) error {
+	type fields ReloadRequest
+	in := json.NewDecoder(bytes.NewReader(data))
+	in.DisallowUnknownFields()
+	return in.Decode((*fields)(r))
+}
+
 // A ReloadResult is the difference that a reload made, or would make.
 type ReloadResult struct {
-	Changes []string `json:"changes"`
+	Changes    []string  `json:"changes"`
+	RollbackAt time.Time `json:"rollback_at,omitzero"`
 }
 
 // Configuration returns the running configuration. It waits for the finder. Call it before Run.

@@ -30,6 +30,12 @@ func (d Dir) BusFile() string { return filepath.Join(string(d), "bus.json") }
 // Socket returns the path of a Unix socket that leads to the bus, from any network namespace.
 func (d Dir) Socket() string { return filepath.Join(string(d), "bus.sock") }
 
+// AliveFile returns the path of the file on which each process of a running router holds a shared lock.
+func (d Dir) AliveFile() string { return filepath.Join(string(d), "alive.lock") }
+
+// SupervisorFile returns the path of the file on which hlpr run holds a lock.
+func (d Dir) SupervisorFile() string { return filepath.Join(string(d), "run.lock") }
+
 // PasswordFile returns the path of the file that holds a process's password for the bus.
 func (d Dir) PasswordFile(user string) string { return filepath.Join(string(d), "credentials", user) }
 

@@ -36,6 +36,8 @@ var (
 	ResetNeighbor   = Method[string, []netip.Addr]{Session, "reset"}
 	// CloseSessions tells the neighbors that the router is shutting down.
 	CloseSessions = Method[None, None]{Session, "shutdown"}
+	// ResumeSessions undoes that.
+	ResumeSessions = Method[None, None]{Session, "resume"}
 )
 
 // The lib process keeps the link-state base and the prefix map.
@@ -95,6 +97,8 @@ var (
 	Kernel = Method[None, KernelStatus]{FEA, "status"}
 	// RemoveRoutes takes all that is ours out of the kernel, because the router is shutting down.
 	RemoveRoutes = Method[None, None]{FEA, "shutdown"}
+	// ResumeRoutes undoes that.
+	ResumeRoutes = Method[None, None]{FEA, "resume"}
 )
 
 // Web is the interface of the optional web process. It has nothing of its own.

@@ -87,6 +87,7 @@ type KernelAnswer struct {
 // KernelStatus describes the kernel's settings.
 type KernelStatus struct {
 	DryRun    bool `json:"dry_run"` // nothing is written to it
+	Withdrawn bool `json:"withdrawn"`
 	Forwards4 bool `json:"forwards_ipv4"`
 	Forwards6 bool `json:"forwards_ipv6"`
 }

@@ -15,6 +15,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/rs/zerolog"
+
+	"hlpr/internal/lockfile"
 )
 
 // Operator is the name under which commands connect to the bus.
@@ -94,6 +96,9 @@ func Dial(dir Dir) (*Node, error) {
 	if err := n.connect(dir, dir.dialSocket); err != nil {
 		if errors.Is(err, os.ErrPermission) {
 			return nil, fmt.Errorf("you may not use the router in %s: %w", dir, err)
+		}
+		if lockfile.Shared(dir.AliveFile()) {
+			return nil, fmt.Errorf("the router in %s is running, but its finder does not answer (%w)", dir, err)
 		}
 		return nil, fmt.Errorf("no router is running in %s (%w)", dir, err)
 	}

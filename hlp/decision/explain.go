@@ -44,14 +44,15 @@ type Export struct {
 
 // An Explanation is the engine's account of one destination.
 type Explanation struct {
-	Candidates []Candidate `json:"candidates"` // the selected one first
+	Self       bool        `json:"self,omitempty"` // the destination is our own AS
+	Candidates []Candidate `json:"candidates"`     // the selected one first
 	Exports    []Export    `json:"exports"`
 }
 
 // Explain accounts for a destination, as of the last Settle.
 func (e *Engine) Explain(dest hlp.ASN) (x Explanation) {
 	at, known := e.destinations.Find(dest)
-	if !known || dest == e.Self {
+	if x.Self = dest == e.Self; !known || x.Self {
 		return x
 	}
 	d := e.destinations.At(at)

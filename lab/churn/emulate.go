@@ -59,7 +59,7 @@ func Run(ctx context.Context, g *topology.Graph, o Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	if o.Links < 1 || len(g.Links) == 0 {
+	if o.Links < 1 || o.SweepLinks < 0 || len(g.Links) == 0 {
 		return nil, errors.New("at least one link must be failed")
 	}
 	o.Links = min(o.Links, len(g.Links))

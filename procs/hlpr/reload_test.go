@@ -119,3 +119,47 @@ func TestSIGHUPToAnyProcessReloadsTheRouter(t *testing.T) {
 		r.awaitVia(eth(1), fmt.Sprintf("198.18.%d.1", 20+i))
 	}
 }
+
+func TestACrashDoesNotConfirmAReload(t *testing.T) {
+	t.Parallel()
+	r := startRig(t, 1, ourRouter)
+	r.reload(ourRouter+staticRoute, "--confirm-within", "1h")
+	r.stop(syscall.SIGKILL)
+	eventually(t, func() error { return noProcessOf(string(r.dir)) })
+	r.start(ourRouter + staticRoute)
+	check(t, contains(r.hlpr("status").stdout, "rolls back in"))
+	r.hlpr("call", "finder.reload", `{"dryrun": true}`).fails(t, `unknown field "dryrun"`)
+	r.reload(ourRouter) // putting the old file back is the quick way to roll back
+	r.awaitVia(noRoute, "198.18.9.1")
+}
+
+func TestAProgramThatCannotStartIsSwappedOutAgain(t *testing.T) {
+	t.Parallel()
+	r := startRig(t, 1, ourRouter)
+	r.write(ourRouter + "[process.rib]\ncommand = 'false'\n")
+	r.hlpr("reload").fails(t, "the new rib did not register")
+	pidOf(t, r.dir, "rib")
+
+	r.write(ourRouter + "[process.finder]\ncommand = 'false'\n")
+	check(t, r.supervisor.Process.Signal(syscall.SIGHUP))
+	r.awaitLog("running our own instead")
+	eventually(t, func() error { return contains(r.hlpr("status").stdout, "is healthy") })
+}
+
+func TestWithdrawingAndADryRunEmptyTheKernelAndCanBeUndone(t *testing.T) {
+	t.Parallel()
+	config := ourRouter + staticRoute + neighborOn(1, hlp.Peer)
+	r := startRig(t, 1, config)
+	r.awaitVia(eth(1), "198.18.9.1")
+	r.hlpr("withdraw").succeeds(t)
+	r.awaitVia(noRoute, "198.18.9.1")
+	check(t, contains(r.hlpr("status").stdout, "not healthy", "withdrawn"))
+	r.hlpr("withdraw", "--undo").succeeds(t)
+	r.awaitVia(eth(1), "198.18.9.1")
+	r.connect(1, hlp.Peer).awaitFPV(ourAS, 0)
+
+	r.reload(config + "[fib]\ndry_run = true\n")
+	r.awaitVia(noRoute, "198.18.9.1")
+	r.reload(config)
+	r.awaitVia(eth(1), "198.18.9.1")
+}

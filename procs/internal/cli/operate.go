@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"hlpr/internal/lockfile"
 	"hlpr/ipc"
 	"hlpr/procs/internal/process"
 	"hlpr/procs/internal/render"
@@ -50,12 +51,12 @@ func reloadCommand() *cobra.Command {
 		}
 		outcome := "Applied."
 		switch {
+		case !result.RollbackAt.IsZero():
+			outcome = fmt.Sprintf("Applied. It rolls back in %v, unless you run hlpr reload --confirm.", within)
 		case len(result.Changes) == 0:
 			outcome = "Nothing has changed."
 		case request.DryRun:
 			outcome = "Not applied, as this is a dry run."
-		case within > 0:
-			outcome = fmt.Sprintf("Applied. It rolls back in %v, unless you run hlpr reload --confirm.", within)
 		}
 		_, err = fmt.Fprintln(cmd.OutOrStdout(), strings.Join(append(result.Changes, outcome), "\n"))
 		return err
@@ -120,12 +121,17 @@ func restartCommand() *cobra.Command {
 
 func withdrawCommand() *cobra.Command {
 	const short = "Tell the neighbors that the router is shutting down, and remove its routes"
-	return onRouter("withdraw", short, 0, 0, func(ctx context.Context, _ *cobra.Command, dir ipc.Dir, _ []string) error {
-		if _, err := ipc.CallOnce(ctx, dir, ipc.List, ipc.None{}); err != nil {
+	var undo bool
+	cmd := onRouter("withdraw", short, 0, 0, func(ctx context.Context, _ *cobra.Command, dir ipc.Dir, _ []string) error {
+		if undo {
+			return process.Resume(ctx, dir)
+		} else if _, err := ipc.CallOnce(ctx, dir, ipc.List, ipc.None{}); err != nil && !lockfile.Shared(dir.AliveFile()) {
 			return err
 		}
 		return process.Withdraw(ctx, dir)
 	})
+	cmd.Flags().BoolVar(&undo, "undo", false, "put a withdrawn router back to work")
+	return cmd
 }
 
 func callCommand() *cobra.Command {

@@ -38,8 +38,8 @@ func (f *graphFlags) register(cmd *cobra.Command, ases int) {
 }
 
 func (f *graphFlags) load(cmd *cobra.Command, args []string) (*topology.Graph, error) {
-	if hlp.Cost(f.maxCost) > hlp.MaxLinkCost {
-		return nil, fmt.Errorf("--max-cost must be at most %v", hlp.MaxLinkCost)
+	if hlp.Cost(f.maxCost) > hlp.MaxLinkCost || f.maxCost == 0 && cmd.Flags().Changed("max-cost") {
+		return nil, fmt.Errorf("--max-cost must be from 1 to %v", hlp.MaxLinkCost)
 	}
 	g, err := f.topologyFlags.load(cmd, args, func() (*topology.Graph, error) {
 		const most = 1_000_000
@@ -134,7 +134,7 @@ func (r eventRow) Cells() []render.Cell {
 func simRun() *cobra.Command {
 	var f networkFlags
 	var format render.Format
-	var links int
+	var links uint
 	const short = "Play link events message by message, and report what each costs"
 	cmd := command("run [TOPOLOGY]", short, 0, 1, func(cmd *cobra.Command, args []string) error {
 		g, err := f.load(cmd, args)
@@ -146,7 +146,7 @@ func simRun() *cobra.Command {
 			return err
 		}
 		if script == nil || cmd.Flags().Changed("links") {
-			for _, e := range rand.New(rand.NewPCG(f.seed, 0)).Perm(len(g.Links))[:min(max(links, 0), len(g.Links))] {
+			for _, e := range rand.New(rand.NewPCG(f.seed, 0)).Perm(len(g.Links))[:min(links, uint(len(g.Links)))] {
 				link := []topology.Edge{topology.Edge(e)}
 				script = append(script, sim.Event{Action: sim.Fail, Links: link}, sim.Event{Action: sim.Restore, Links: link})
 			}
@@ -164,7 +164,7 @@ func simRun() *cobra.Command {
 	})
 	f.register(cmd)
 	formatFlags(cmd, &format)
-	cmd.Flags().IntVar(&links, "links", 5, "fail and restore `N` random links, which is the default without a script")
+	cmd.Flags().UintVar(&links, "links", 5, "fail and restore `N` random links, which is the default without a script")
 	return cmd
 }
 

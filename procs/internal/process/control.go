@@ -36,10 +36,19 @@ func ReloadOnHangup(ctx context.Context, dir ipc.Dir, log zerolog.Logger) {
 
 // Withdraw is the deliberate shutdown of a router: its neighbors are told, and its routes leave the
 // kernel. No process does that on a signal, since for one process a signal may mean a restart.
-// It keeps trying until ctx ends, in case a process is restarting just now.
-func Withdraw(ctx context.Context, dir ipc.Dir) (err error) {
+func Withdraw(ctx context.Context, dir ipc.Dir) error {
+	return insist(ctx, dir, ipc.CloseSessions, ipc.RemoveRoutes)
+}
+
+// Resume undoes Withdraw.
+func Resume(ctx context.Context, dir ipc.Dir) error {
+	return insist(ctx, dir, ipc.ResumeRoutes, ipc.ResumeSessions)
+}
+
+// insist keeps trying until ctx ends, in case a process is restarting just now.
+func insist(ctx context.Context, dir ipc.Dir, pending ...ipc.Method[ipc.None, ipc.None]) (err error) {
 	const pause, patience = 50 * time.Millisecond, 3 * time.Second
-	for pending := []ipc.Method[ipc.None, ipc.None]{ipc.CloseSessions, ipc.RemoveRoutes}; ; time.Sleep(pause) {
+	for ; ; time.Sleep(pause) {
 		var failed []ipc.Method[ipc.None, ipc.None]
 		var failure error
 		for _, step := range pending {

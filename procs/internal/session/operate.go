@@ -60,7 +60,6 @@ func (p *process) configure(c *configs.Config) error {
 	for _, n := range old {
 		if successor := byAddress[n.Address]; successor == nil {
 			p.retire(n, bgp.Notify(bgp.Deconfigured, "this neighbor has been removed"))
-			p.disabled.Delete(n.Address)
 		} else if successor != n {
 			p.retire(n, bgp.Notify(bgp.Reconfigured, "the session's settings have changed"))
 		}
@@ -137,6 +136,10 @@ func (p *process) serveOperator() {
 		for _, n := range p.neighbors {
 			interrupt(n, bgp.Notify(bgp.Shutdown, "the router is shutting down"))
 		}
+		return ipc.None{}, nil
+	})
+	ipc.Handle(p.node, ipc.ResumeSessions, func(ipc.None) (ipc.None, error) {
+		p.closed, p.linksChanged = false, true
 		return ipc.None{}, nil
 	})
 	ipc.Handle(p.node, ipc.Neighbors, func(ipc.None) ([]ipc.NeighborStatus, error) {

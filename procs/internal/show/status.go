@@ -106,6 +106,8 @@ func (s *Summary) checkKernel(ctx context.Context, node *ipc.Node) {
 	switch k, err := ipc.Call(ctx, node, ipc.Kernel, ipc.None{}); {
 	case err != nil:
 		s.problem("%v", err)
+	case k.Withdrawn:
+		s.problem("the router is withdrawn; hlpr withdraw --undo puts it back to work")
 	case k.DryRun:
 		s.warn("this is a dry run: nothing is written to the kernel")
 	case !k.Forwards4 || !k.Forwards6:

@@ -88,7 +88,10 @@ func (x Explanation) Print(w io.Writer) error {
 		fmt.Fprintf(w, "No known prefix covers %v.\n", x.Address)
 	}
 	for _, d := range x.Destinations {
-		if len(d.Candidates) == 0 {
+		if d.Self {
+			fmt.Fprintf(w, "%v is our own AS.\n", d.ASN)
+			continue
+		} else if len(d.Candidates) == 0 {
 			fmt.Fprintf(w, "\nNo neighbor offers a route to %v.\n", d.ASN)
 			continue
 		}

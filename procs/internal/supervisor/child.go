@@ -12,6 +12,7 @@ import (
 
 	"hlpr/configs"
 	"hlpr/internal/selfexec"
+	"hlpr/ipc"
 )
 
 const (
@@ -48,7 +49,13 @@ func (r *router) keep(ctx context.Context, c *child) {
 	var wait time.Duration
 	for {
 		started := time.Now()
-		err := r.runOnce(ctx, c)
+		command := c.Command
+		if c.name == ipc.Finder.Name && len(command) > 0 && wait == longestWait {
+			// Without a finder, no reload could ever put this right.
+			r.log.Error().Strs("command", command).Msg("this finder keeps ending; running our own instead")
+			command = nil
+		}
+		err := r.runOnce(ctx, c.name, command)
 		if ctx.Err() != nil {
 			return
 		}
@@ -70,17 +77,17 @@ func (r *router) keep(ctx context.Context, c *child) {
 }
 
 // runOnce runs a process with the same watchdog protocol as systemd has.
-func (r *router) runOnce(ctx context.Context, c *child) error {
+func (r *router) runOnce(ctx context.Context, name string, command []string) error {
 	socket, err := net.ListenUnixgram("unixgram", &net.UnixAddr{Net: "unixgram", Name: "@hlpr-" + rand.Text()})
 	if err != nil {
 		return err
 	}
 	defer socket.Close()
 
-	cmd := selfexec.Command("proc", c.name, "--config", r.configFile, "--dir", string(r.dir))
-	if len(c.Command) > 0 {
-		cmd.Args = c.Command
-		if cmd.Path, err = exec.LookPath(c.Command[0]); err != nil {
+	cmd := selfexec.Command("proc", name, "--config", r.configFile, "--dir", string(r.dir))
+	if len(command) > 0 {
+		cmd.Args = command
+		if cmd.Path, err = exec.LookPath(command[0]); err != nil {
 			return err
 		}
 	}
@@ -92,8 +99,8 @@ func (r *router) runOnce(ctx context.Context, c *child) error {
 		return err
 	}
 	go func() {
-		if hangs(socket, timeout, len(c.Command) == 0) {
-			r.log.Error().Str("name", c.name).Stringer("for", timeout).Msg("a process has hung; killing it")
+		if hangs(socket, timeout, len(command) == 0) {
+			r.log.Error().Str("name", name).Stringer("for", timeout).Msg("a process has hung; killing it")
 			_ = cmd.Process.Kill() // it fails only if the process has ended
 		}
 	}()

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"reflect"
 	"slices"
 	"sync"
@@ -44,7 +43,7 @@ func Run(ctx context.Context, configFile string, dir ipc.Dir) error {
 	if err != nil {
 		return err
 	}
-	lock, err := lockfile.Claim(filepath.Join(string(dir), "run.lock"))
+	lock, err := lockfile.Claim(dir.SupervisorFile())
 	if errors.Is(err, lockfile.ErrHeld) {
 		return fmt.Errorf("a router is running in %s already", dir)
 	} else if err != nil {
