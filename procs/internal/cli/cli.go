@@ -32,7 +32,7 @@ func Main() int {
 
 	root := group("hlpr", "A router suite for Linux that speaks HLP",
 		runCommand(), procCommand(), checkCommand(), reloadCommand(), neighborCommand(), restartCommand(), withdrawCommand(),
-		showCommand(), statusCommand(), whyCommand(), eventsCommand(), callCommand(), labCommand(), simCommand())
+		showCommand(), statusCommand(), whyCommand(), eventsCommand(), callCommand(), labCommand(), simCommand(), manCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	if info, ok := debug.ReadBuildInfo(); ok {
 		root.Version = info.Main.Version
