@@ -89,6 +89,13 @@ func built(t *testing.T, suffix string) string {
 	return ""
 }
 
+// goInstall compiles as scripts/package does, and so finds every package in the build cache, wherever the checkout is.
+func goInstall(t *testing.T, checkout, program, bin string) {
+	t.Helper()
+	_, err := try(buildPatience, "env", "GOBIN="+bin, "CGO_ENABLED=0", "go", "-C", checkout, "install", "-trimpath", "-ldflags=-s", program)
+	check(t, err)
+}
+
 func read(t *testing.T, path string) string {
 	t.Helper()
 	content, err := os.ReadFile(path)
@@ -183,8 +190,7 @@ func TestGoInstallFromACloneGivesARouterThatRuns(t *testing.T) {
 	t.Parallel()
 	clone, bin := t.TempDir(), t.TempDir()
 	run(t, "git", "clone", "--quiet", testenv.Root("."), clone)
-	_, err := try(buildPatience, "env", "GOBIN="+bin, "go", "-C", clone, "install", "./procs/hlpr")
-	check(t, err)
+	goInstall(t, clone, "./procs/hlpr", bin)
 	check(t, os.RemoveAll(clone))
 	runDemo(t, filepath.Join(bin, "hlpr"))
 }

@@ -355,12 +355,11 @@ func (r router) upgrades(t *testing.T) {
 }
 
 func (r router) swaps(t *testing.T) {
-	_, err := try(buildPatience, "go", "-C", testenv.Root("."), "build", "-o", filepath.Join(r.root, "opt/example"), "./procs/example-decision")
-	check(t, err)
-	write(t, filepath.Join(r.root, "etc/systemd/system/hlpr-decision.service.d/override.conf"), "[Service]\nExecStart=\nExecStart=/opt/example\n")
+	goInstall(t, testenv.Root("."), "./procs/example-decision", filepath.Join(r.root, "opt"))
+	write(t, filepath.Join(r.root, "etc/systemd/system/hlpr-decision.service.d/override.conf"), "[Service]\nExecStart=\nExecStart=/opt/example-decision\n")
 	r.run(t, "systemctl", "daemon-reload")
 	r.replaces(t, []string{"decision"}, func() { r.run(t, "systemctl", "restart", unit("decision")) })
-	mustContain(t, r.run(t, "readlink", "/proc/"+r.property(t, unit("decision"), "MainPID")+"/exe"), "/opt/example")
+	mustContain(t, r.run(t, "readlink", "/proc/"+r.property(t, unit("decision"), "MainPID")+"/exe"), "/opt/example-decision")
 }
 
 func (r router) refusesToUpgrade(t *testing.T) {
