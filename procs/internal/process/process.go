@@ -18,6 +18,7 @@ import (
 	"hlpr/procs/internal/rib"
 	"hlpr/procs/internal/roster"
 	"hlpr/procs/internal/session"
+	"hlpr/procs/internal/web"
 )
 
 type body func(context.Context, *ipc.Node, *configs.Config, zerolog.Logger) error
@@ -28,6 +29,7 @@ var bodies = map[ipc.Interface]body{
 	ipc.Decision: decision.Run,
 	ipc.RIB:      rib.Run,
 	ipc.FEA:      fea.Run,
+	ipc.Web:      web.Run,
 }
 
 // Run is the named process, until ctx ends or it is asked to exit.
