@@ -2,6 +2,7 @@ package show
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net/netip"
@@ -28,6 +29,9 @@ type Destination struct {
 	decision.Explanation
 }
 
+// ErrBadTarget says that Why was asked about something that it cannot look up.
+var ErrBadTarget = errors.New("neither an address nor an AS number")
+
 // Why explains the route to an address, a prefix's first address, or an AS.
 func Why(ctx context.Context, node *ipc.Node, target string) (x Explanation, err error) {
 	target = strings.TrimSpace(target)
@@ -50,7 +54,7 @@ func Why(ctx context.Context, node *ipc.Node, target string) (x Explanation, err
 	} else if asn, err := hlp.ParseASN(target); err == nil {
 		origins = []hlp.ASN{asn}
 	} else {
-		return x, fmt.Errorf("%q is neither an address nor an AS number", target)
+		return x, fmt.Errorf("%q is %w", target, ErrBadTarget)
 	}
 
 	x.Destinations = []Destination{}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"embed"
 	"encoding/json"
+	"errors"
 	"html/template"
 	"net/http"
 	"slices"
@@ -92,7 +93,7 @@ func statusOf(err error) int {
 	switch {
 	case err == nil:
 		return http.StatusOK
-	case strings.Contains(err.Error(), "an AS number"):
+	case errors.Is(err, show.ErrBadTarget):
 		return http.StatusBadRequest
 	}
 	return http.StatusServiceUnavailable
