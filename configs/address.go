@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/netip"
 
-	"hlpr/hlp"
 	toml "hlpr/internal/tomlfile"
 )
 
@@ -39,21 +38,4 @@ func routerID(v any) (netip.Addr, error) {
 		return id, fmt.Errorf("%q is not a router ID, which is written as an IPv4 address other than 0.0.0.0", s)
 	}
 	return id, nil
-}
-
-func prefix(v any) (netip.Prefix, error) {
-	s, err := toml.String(v)
-	if err != nil {
-		return netip.Prefix{}, err
-	}
-	p, err := netip.ParsePrefix(s)
-	switch {
-	case err != nil:
-		return p, fmt.Errorf("%q is not a prefix, such as 198.18.0.0/24 or 2001:db8::/48", s)
-	case p != p.Masked():
-		return p, fmt.Errorf("%v has bits set beyond its length; did you mean %v?", p, p.Masked())
-	case !hlp.Routable(p):
-		return p, fmt.Errorf("%v cannot be routed between networks", p)
-	}
-	return p, nil
 }

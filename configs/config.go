@@ -1,5 +1,5 @@
 // Package configs is the schema of a router's configuration file, and its loader.
-// docs/configuration.md describes each key. The package imports hlp.
+// docs/configuration.md describes each key. The package imports hlp and its engines.
 package configs
 
 import (
@@ -10,6 +10,8 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
+	"hlpr/hlp/linkstate"
+	"hlpr/hlp/policy"
 )
 
 // Version is the version of the file format. A file without a version key is of version 1.
@@ -24,6 +26,7 @@ type Config struct {
 	Log       Log
 	Neighbors []Neighbor
 	Statics   []Static
+	Policy    policy.Policy
 
 	Supervisor Supervisor
 	Processes  map[string]Process
@@ -92,16 +95,21 @@ const ProtocolHLP Protocol = "hlp"
 type Neighbor struct {
 	Address     netip.Addr
 	ASN         hlp.ASN
-	Relation    hlp.Relation
+	Relation    hlp.Relation // as it is published
+	Arrangement policy.Arrangement
 	Protocol    Protocol
 	Description string
 
 	Cost             hlp.Cost
 	MinCost, MaxCost hlp.Cost
 	IndirectPeering  bool
+	AcceptExceptions bool
+	Backup           bool
+	MED              uint32
 
 	Port         uint16
 	LocalAddress netip.Addr
+	OtherAddress netip.Addr // an internal neighbor's, in the other family
 	Passive      bool
 	HoldTime     time.Duration
 	SendHoldTime time.Duration
@@ -117,11 +125,36 @@ type Static struct {
 	Via    netip.Addr // unset for a blackhole
 }
 
-// Policy returns the settings of the decision engine.
-func (c *Config) Policy() decision.Config {
-	policy := decision.Config{Self: c.Router.ASN, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold}
+// Subject returns what policy knows of the neighbor.
+func (n Neighbor) Subject() policy.Neighbor {
+	return policy.Neighbor{Address: n.Address, ASN: n.ASN, Relation: n.Relation}
+}
+
+// ForDecision returns the settings of the decision engine.
+func (c *Config) ForDecision() decision.Config {
+	d := decision.Config{Self: c.Router.ASN, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold, Policy: c.Policy}
 	for _, n := range c.Neighbors {
-		policy.Audience |= n.Class()
+		d.Neighbors = append(d.Neighbors, decision.Neighbor{
+			Neighbor: n.Subject(), Indirect: n.IndirectPeering, Sibling: n.Arrangement == policy.Sibling, RefuseExceptions: !n.AcceptExceptions,
+		})
 	}
-	return policy
+	return d
+}
+
+// ForLinkState returns the settings of the link-state base.
+func (c *Config) ForLinkState() linkstate.Settings {
+	return linkstate.Settings{Scope: c.HLP.Flooding, Trails: c.Policy.NeedsTrails()}
+}
+
+// InternalAddresses returns the addresses of the other routers of our AS.
+func (c *Config) InternalAddresses() (addresses []netip.Addr) {
+	for _, n := range c.Neighbors {
+		if n.Relation == hlp.Internal {
+			addresses = append(addresses, n.Address)
+		}
+		if n.OtherAddress.IsValid() {
+			addresses = append(addresses, n.OtherAddress)
+		}
+	}
+	return addresses
 }

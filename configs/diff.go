@@ -1,6 +1,7 @@
 package configs
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -10,9 +11,10 @@ import (
 	"strings"
 
 	"hlpr/hlp"
+	"hlpr/hlp/policy"
 )
 
-// Diff lists how another configuration differs from c, a line for each key, neighbor, static route or
+// Diff lists how another configuration differs from c, a line for each key, neighbor, static route, rule or
 // prefix. Two files that mean the same have no difference, however they are spelt.
 func (c *Config) Diff(next *Config) []string {
 	before, after := c.items(), next.items()
@@ -55,6 +57,14 @@ func (c *Config) items() map[string]any {
 	for _, n := range c.Neighbors {
 		items["neighbor "+n.Address.String()] = n
 	}
+	for _, x := range c.Policy.Exceptions {
+		items["exception "+compact(x)] = struct{}{}
+	}
+	for direction, rules := range map[string]policy.Rules{"import": c.Policy.Import, "export": c.Policy.Export} {
+		for i, rule := range rules {
+			items[fmt.Sprintf("%s rule %d %s", direction, i+1, compact(rule))] = struct{}{}
+		}
+	}
 	for _, s := range c.Statics {
 		items["static "+s.Prefix.String()] = s
 	}
@@ -62,6 +72,11 @@ func (c *Config) items() map[string]any {
 		items["process "+name] = p
 	}
 	return items
+}
+
+func compact(v any) string {
+	text, _ := json.Marshal(v) // policy always has a JSON form
+	return strings.NewReplacer(`":`, " = ", `,"`, ", ", `"`, "").Replace(string(text))
 }
 
 var wordStart = regexp.MustCompile(`(.)([A-Z][a-z])`)

@@ -54,6 +54,7 @@ func (s Source) Parse() (*Config, error) {
 		Log:      readLog(file.Table("log")),
 	}
 	c.Neighbors = readNeighbors(file.Tables("neighbor"), c)
+	c.Policy = readPolicy(file, c)
 	c.Statics = readStatics(file.Tables("static"))
 	readOperation(file, c)
 	if err := file.Err(); err != nil {
@@ -65,7 +66,7 @@ func (s Source) Parse() (*Config, error) {
 func readRouter(t *toml.Table) Router {
 	r := Router{ASN: toml.Need(t, "asn", toml.ASN), ID: toml.Need(t, "id", routerID)}
 	var err error
-	if r.Prefixes, err = hlp.PrefixesOf(toml.List(t, "prefixes", prefix)...); err != nil {
+	if r.Prefixes, err = hlp.PrefixesOf(toml.List(t, "prefixes", toml.Prefix)...); err != nil {
 		t.Failf("prefixes", "%w", err)
 	}
 	return r
@@ -108,7 +109,7 @@ func readStatics(tables []*toml.Table) []Static {
 	var statics []Static
 	seen := map[netip.Prefix]bool{}
 	for _, t := range tables {
-		s := Static{Prefix: toml.Need(t, "prefix", prefix)}
+		s := Static{Prefix: toml.Need(t, "prefix", toml.Prefix)}
 		if s.Prefix.IsValid() {
 			t.Label += " " + s.Prefix.String()
 			if seen[s.Prefix] {

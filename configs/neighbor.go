@@ -1,12 +1,15 @@
 package configs
 
 import (
+	"cmp"
 	"math"
 	"net/netip"
 	"time"
 
 	"hlpr/bgp"
 	"hlpr/hlp"
+	"hlpr/hlp/policy"
+	"hlpr/internal/policyfile"
 	toml "hlpr/internal/tomlfile"
 )
 
@@ -31,13 +34,15 @@ func readNeighbors(tables []*toml.Table, c *Config) []Neighbor {
 
 		switch parallel, seen := byAS[n.ASN]; {
 		case n.ASN == 0 || n.Relation == 0: // reported already
-		case n.ASN == c.Router.ASN:
-			t.Failf("asn", "%v is our own AS", n.ASN)
+		case n.ASN == c.Router.ASN && n.Relation != hlp.Internal:
+			t.Failf("asn", `%v is our own AS; another of its routers has relation = "internal"`, n.ASN)
+		case n.ASN != c.Router.ASN && n.Relation == hlp.Internal:
+			t.Failf("asn", "an internal neighbor is a router of our own AS, which is %v", c.Router.ASN)
 		case !seen:
 			byAS[n.ASN] = n
-		case parallel.Relation != n.Relation:
-			t.Failf("relation", "%v is our %v here but our %v at %v; links to one AS must have one relation",
-				n.ASN, n.Relation, parallel.Relation, parallel.Address)
+		case parallel.RelationName() != n.RelationName():
+			t.Failf("relation", `%v is our %v here but our %v at %v; links to one AS must have one relation, which may be "complex"`,
+				n.ASN, n.RelationName(), parallel.RelationName(), parallel.Address)
 		}
 	}
 	return neighbors
@@ -49,37 +54,61 @@ func readNeighbor(t *toml.Table, defaultPort uint16) Neighbor {
 		t.Label += " " + n.Address.String()
 	}
 	n.ASN = toml.Need(t, "asn", toml.ASN)
-	n.Relation = toml.Need(t, "relation", toml.Text[hlp.Relation])
+	name := toml.Need(t, "relation", toml.OneOf("customer", "peer", "provider", "internal", policy.Sibling, policy.Complex))
+	if name == policy.Sibling || name == policy.Complex {
+		n.Relation, n.Arrangement = hlp.Peer, name
+	} else if name != "" {
+		_ = n.Relation.UnmarshalText([]byte(name)) // it is one of their names
+	}
 	n.Protocol = toml.Get(t, "protocol", ProtocolHLP, toml.OneOf(ProtocolHLP))
 	n.Description = toml.Get(t, "description", "", toml.String)
-	readPolicy(t, &n)
+	readTerms(t, &n)
 	readTransport(t, &n, defaultPort)
 	return n
 }
 
-func readPolicy(t *toml.Table, n *Neighbor) {
+// RelationName returns the relation as the file has it.
+func (n Neighbor) RelationName() string { return cmp.Or(string(n.Arrangement), n.Relation.String()) }
+
+func readPolicy(file *toml.Table, c *Config) policy.Policy {
+	router := policyfile.Router{ASN: c.Router.ASN, ParseASN: toml.ASN}
+	for _, n := range c.Neighbors {
+		router.Neighbors = append(router.Neighbors, policyfile.Neighbor{Neighbor: n.Subject(), Arrangement: n.Arrangement})
+	}
+	return router.Read(file)
+}
+
+func readTerms(t *toml.Table, n *Neighbor) {
 	cost := toml.Int(1, hlp.MaxLinkCost)
 	n.Cost = toml.Get(t, "cost", hlp.DefaultCost, cost)
 	n.MinCost = toml.Get(t, "min_cost", 1, cost)
 	n.MaxCost = toml.Get(t, "max_cost", hlp.MaxLinkCost, cost)
 	n.IndirectPeering = toml.Get(t, "indirect_peering", false, toml.Bool)
+	n.AcceptExceptions = toml.Get(t, "accept_exceptions", true, toml.Bool)
+	n.Backup = toml.Get(t, "backup", false, toml.Bool)
+	n.MED = toml.Get(t, "med", 0, toml.Int[uint32](0, math.MaxUint32))
 
 	if n.MinCost > n.MaxCost {
 		t.Failf("min_cost", "min_cost %v is above max_cost %v", n.MinCost, n.MaxCost)
 	}
 	onlyFor := func(relation hlp.Relation, key string, set bool) {
 		if set && n.Relation != relation && n.Relation != 0 {
-			t.Failf(key, "%s applies to a %v, and this neighbor is a %v", key, relation, n.Relation)
+			t.Failf(key, "%s applies to a %v, and this neighbor's relation is %q", key, relation, n.RelationName())
 		}
 	}
 	onlyFor(hlp.Customer, "min_cost", n.MinCost != 1)
 	onlyFor(hlp.Customer, "max_cost", n.MaxCost != hlp.MaxLinkCost)
 	onlyFor(hlp.Peer, "indirect_peering", n.IndirectPeering)
+	onlyFor(hlp.Customer, "accept_exceptions", !n.AcceptExceptions)
+	if n.Relation == hlp.Internal && (n.Backup || n.MED != 0) {
+		t.Failf("relation", "backup and med apply to links between ASes")
+	}
 }
 
 func readTransport(t *toml.Table, n *Neighbor, defaultPort uint16) {
 	n.Port = toml.Get(t, "port", defaultPort, port)
 	n.LocalAddress = toml.Get(t, "local_address", netip.Addr{}, address)
+	n.OtherAddress = toml.Get(t, "other_address", netip.Addr{}, address)
 	n.Passive = toml.Get(t, "passive", false, toml.Bool)
 	n.HoldTime = toml.Get(t, "hold_time", defaultHoldTime, toml.Duration(0, longestTime))
 	n.SendHoldTime = toml.Get(t, "send_hold_time", max(leastSendHoldTime, 2*n.HoldTime), toml.Duration(time.Second, 2*longestTime))
@@ -87,6 +116,9 @@ func readTransport(t *toml.Table, n *Neighbor, defaultPort uint16) {
 
 	if n.LocalAddress.IsValid() && n.Address.IsValid() && n.LocalAddress.Is4() != n.Address.Is4() {
 		t.Failf("local_address", "local_address %v is not of the neighbor's address family", n.LocalAddress)
+	}
+	if n.OtherAddress.IsValid() && (n.Relation != hlp.Internal || n.OtherAddress.Is4() == n.Address.Is4()) {
+		t.Failf("other_address", "other_address is for an internal neighbor's address in the other family")
 	}
 	if n.HoldTime != 0 && n.HoldTime < bgp.MinHoldTime || n.HoldTime%time.Second != 0 {
 		t.Failf("hold_time", "hold_time must be whole seconds: at least %v, or 0 for no keepalives", bgp.MinHoldTime)

@@ -42,6 +42,10 @@ type fea struct {
 	refusals  *ipc.Table[netip.Prefix, string]
 	groups    groups
 
+	igpWays *ipc.Table[netip.Addr, rib.Way]
+	mates   map[netip.Addr]bool
+	igpAt   time.Time
+
 	working map[int]string // the names of the interfaces that work
 	used    map[int]bool   // the interfaces that entries have led to
 	stale   flat.Queue[netip.Prefix, ipc.None]
@@ -52,7 +56,7 @@ type fea struct {
 	retryWait time.Duration
 }
 
-type chores struct{ interfaces, failOver, audit, review, tampered bool }
+type chores struct{ interfaces, igp, failOver, audit, review, tampered bool }
 
 // Run programs the kernel until ctx ends. It leaves its routes in place for the next process to adopt;
 // only a call of ipc.RemoveRoutes takes them out.
@@ -69,6 +73,7 @@ func Run(ctx context.Context, node *ipc.Node, router *configs.Config, log zerolo
 
 	f := &fea{node: node, conn: conn, log: log, used: map[int]bool{}, due: chores{interfaces: true}}
 	f.addresses = ipc.Own(node, ipc.Addresses)
+	f.igpWays = ipc.Own(node, ipc.IGPWays)
 	f.routes = ipc.Own(node, ipc.KernelRoutes)
 	f.refusals = ipc.Own(node, ipc.Refusals)
 	f.groups = groups{log: log, members: ipc.Own(node, ipc.KernelGroups)}
@@ -81,8 +86,8 @@ func Run(ctx context.Context, node *ipc.Node, router *configs.Config, log zerolo
 	})
 	ipc.Handle(node, ipc.AskKernel, f.lookUp)
 	ipc.Handle(node, ipc.Kernel, f.status)
-	ipc.OnReload(node, check, func(c *configs.Config) { f.configure(c.FIB) })
-	f.configure(router.FIB)
+	ipc.OnReload(node, check, f.configure)
+	f.configure(router)
 	if s, _ := f.status(ipc.None{}); !s.DryRun && (!s.Forwards4 || !s.Forwards6) {
 		log.Warn().Bool("ipv4", s.Forwards4).Bool("ipv6", s.Forwards6).Msg("the kernel does not forward packets, so transit traffic is lost")
 	}
@@ -112,18 +117,23 @@ func (f *fea) notice(e rtnl.Event) {
 	concerned := slices.ContainsFunc(e.Interfaces, func(i int) bool { return f.used[i] }) || e.Addresses && len(f.Source) > 0
 	f.due.interfaces = f.due.interfaces || e.Overrun || len(e.Interfaces) > 0
 	f.due.audit = f.due.audit || e.Overrun || e.Tampered || concerned
+	f.due.igp = f.due.igp || e.Routes
 	f.due.tampered = f.due.tampered || e.Tampered
 }
 
 // settle does the chores that are due, the urgent and short ones first. After one of those it ends the
 // turn, so that their news is on the bus before any long work starts.
 func (f *fea) settle(now time.Time) error {
+	if !f.due.interfaces && (f.due.igp || now.After(f.igpAt)) {
+		f.publishIGPWays(now)
+	}
 	switch {
 	case f.due.interfaces:
 		if err := f.publishAddresses(); err != nil {
 			return err
 		}
 		f.due.interfaces = false
+		f.publishIGPWays(now)
 		f.node.Wake()
 		return nil
 	case f.closed || !f.entries.Complete() || !f.lost.Complete():

@@ -54,7 +54,12 @@ func checkAccess(conn *rtnl.Conn, config configs.FIB) error {
 }
 
 // configure takes on a configuration that checkAccess has passed.
-func (f *fea) configure(config configs.FIB) {
+func (f *fea) configure(router *configs.Config) {
+	f.mates, f.due.igp = map[netip.Addr]bool{}, true
+	for _, addr := range router.InternalAddresses() {
+		f.mates[addr] = true
+	}
+	config := router.FIB
 	if closed := f.closed; f.kernel != nil && config.DryRun && !f.DryRun { // nobody would look after them
 		if _, err := f.removeRoutes(ipc.None{}); err != nil {
 			f.log.Warn().Err(err).Msg("cannot remove our routes before the dry run")
@@ -95,9 +100,5 @@ func (f *fea) lookUp(addr netip.Addr) (ipc.KernelAnswer, error) {
 	case err != nil:
 		return ipc.KernelAnswer{Error: err.Error()}, nil
 	}
-	gateway, _ := netip.AddrFromSlice(routes[0].Gw)
-	if via, ok := routes[0].Via.(*netlink.Via); ok {
-		gateway, _ = netip.AddrFromSlice(via.Addr)
-	}
-	return ipc.KernelAnswer{Gateway: gateway.Unmap(), Interface: f.working[routes[0].LinkIndex]}, nil
+	return ipc.KernelAnswer{Gateway: gatewayOf(&routes[0]), Interface: f.working[routes[0].LinkIndex]}, nil
 }

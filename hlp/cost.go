@@ -46,12 +46,12 @@ const (
 
 // Hides reports whether a neighbor that believes told need not hear of next; we are sender to it.
 // It compares with what was advertised, not with the previous best route, so small changes add up.
-// Reachability is never hidden, and neither is anything about a path that loop detection relies on.
+// Reachability and attributes are never hidden, nor anything about a path that loop detection relies on.
 func (t Threshold) Hides(told, next FPV, sender Relation) bool {
 	switch {
 	case t == 0:
 		return false
-	case told.Cost == Infinite || next.Cost == Infinite:
+	case told.Cost == Infinite || next.Cost == Infinite || told.Marks != next.Marks:
 		return false
 	case told.CanLoop(sender) || next.CanLoop(sender):
 		return told == next

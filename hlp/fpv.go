@@ -4,13 +4,14 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"slices"
 )
 
 // An FPV is a route to one destination AS, as a neighbor advertises it.
 type FPV struct {
 	Cost Cost `json:"cost"` // from the sender onward; Infinite says "no route, whatever link state suggests"
 	Path Path `json:"path"` // the ASes at the ends of its peering links, nearest first
+
+	Marks Marks `json:"attributes,omitzero"`
 }
 
 // NoRoute is the FPV that denies a route.
@@ -50,7 +51,14 @@ func (p Path) Len() int { return len(p.packed) / 4 }
 func (p Path) Then(rest Path) Path { return Path{p.packed + rest.packed} }
 
 // Contains reports whether the path passes through as.
-func (p Path) Contains(as ASN) bool { return slices.Contains(p.ASes(), as) }
+func (p Path) Contains(as ASN) bool {
+	for s := p.packed; s != ""; s = s[4:] {
+		if ASN(word(s)) == as {
+			return true
+		}
+	}
+	return false
+}
 
 // ASes returns the ASes in order.
 func (p Path) ASes() []ASN {

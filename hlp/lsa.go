@@ -1,11 +1,6 @@
 package hlp
 
-import (
-	"encoding/binary"
-	"errors"
-	"iter"
-	"time"
-)
+import "time"
 
 // A Link joins a provider and a customer. Parallel sessions between the two are one link.
 type Link struct {
@@ -18,7 +13,17 @@ type LSA struct {
 	Sequence Sequence `json:"sequence"`
 	Cost     Cost     `json:"cost"`     // Infinite while the link is down
 	Scope    Scope    `json:"flooding"` // the provider's; link state leads up a link only under Hierarchy
+	// NoTransit keeps SPF off the link. It is a backup link, or its provider's routers are apart.
+	NoTransit bool `json:"no_transit,omitzero"`
+	// Except lists the destinations for which the provider has withdrawn its customer route over the link.
+	Except Path `json:"except,omitzero"`
 }
+
+// MaxExceptions is the most destinations that an LSA can except.
+const MaxExceptions = 4096
+
+// LeadsTo reports whether SPF may go down the link on its way to a destination.
+func (l LSA) LeadsTo(dest ASN) bool { return l.Up() && !l.NoTransit && !l.Except.Contains(dest) }
 
 // Up reports whether the LSA describes a working link. The zero LSA stands for none.
 func (l LSA) Up() bool { return l.Cost != 0 && l.Cost != Infinite }
@@ -44,42 +49,6 @@ func (f FloodedLSA) For(class Audience) LSA {
 		return f.LSA
 	}
 	return LSA{}
-}
-
-// Offers lists the neighbor ASes through which link state reaches one destination, each with the cost
-// from that neighbor onward. The zero Offers is empty.
-type Offers struct{ packed string }
-
-const offerSize = 8
-
-// AppendOffer adds one offer to the binary form of Offers.
-func AppendOffer(b []byte, via ASN, cost Cost) []byte {
-	return binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, uint32(via)), uint32(cost))
-}
-
-// All yields each neighbor AS with its cost.
-func (o Offers) All() iter.Seq2[ASN, Cost] {
-	return func(yield func(ASN, Cost) bool) {
-		for s := o.packed; s != ""; s = s[offerSize:] {
-			if !yield(ASN(word(s)), Cost(word(s[4:]))) {
-				return
-			}
-		}
-	}
-}
-
-// MarshalBinary returns an AS number and a cost for each offer, four big-endian bytes each.
-func (o Offers) MarshalBinary() ([]byte, error) { return []byte(o.packed), nil }
-
-// UnmarshalBinary is the inverse of MarshalBinary.
-func (o *Offers) UnmarshalBinary(b []byte) error {
-	if len(b)%offerSize != 0 {
-		return errors.New("offers must be pairs of an AS number and a cost")
-	}
-	if o.packed != string(b) {
-		o.packed = string(b)
-	}
-	return nil
 }
 
 func word(s string) uint32 {

@@ -13,12 +13,18 @@ const (
 	Customer Relation = iota + 1
 	Peer
 	Provider
+	Internal // another router of the same AS
 )
 
-var relationNames = names[Relation]{Customer: "customer", Peer: "peer", Provider: "provider"}
+var relationNames = names[Relation]{Customer: "customer", Peer: "peer", Provider: "provider", Internal: "internal"}
 
 // Reverse returns the relation as the other AS sees it.
-func (r Relation) Reverse() Relation { return Customer + Provider - r }
+func (r Relation) Reverse() Relation {
+	if r == Internal {
+		return r
+	}
+	return Customer + Provider - r
+}
 
 func (r Relation) String() string { return relationNames.of(r) }
 
@@ -58,6 +64,7 @@ const (
 	Peers
 	IndirectPeers // peers that are marked for indirect peering
 	Providers
+	Mates // the other routers of our AS
 )
 
 // AudienceOf returns the class of a neighbor.
@@ -67,6 +74,8 @@ func AudienceOf(r Relation, indirect bool) Audience {
 		return Customers
 	case r == Provider:
 		return Providers
+	case r == Internal:
+		return Mates
 	case indirect:
 		return IndirectPeers
 	}
@@ -75,7 +84,7 @@ func AudienceOf(r Relation, indirect bool) Audience {
 
 func (a Audience) String() string {
 	var classes []string
-	for i, name := range []string{"customers", "peers", "indirect peers", "providers"} {
+	for i, name := range []string{"customers", "peers", "indirect peers", "providers", "internal neighbors"} {
 		if a.Includes(1 << i) {
 			classes = append(classes, name)
 		}
@@ -86,12 +95,48 @@ func (a Audience) String() string {
 // Includes reports whether class is part of the audience.
 func (a Audience) Includes(class Audience) bool { return a&class != 0 }
 
+// A Recipient is who gets an FPV. With a class alone, it is all neighbors of that class. With a neighbor
+// alone it is that one, and replaces the FPV for its class. With both, the class is Mates, and they learn
+// what our import policy has made of that neighbor's route.
+type Recipient struct {
+	Class    Audience   `json:"class,omitzero"`
+	Neighbor netip.Addr `json:"neighbor,omitzero"`
+}
+
+// A Session names a session of any router of our AS.
+type Session struct {
+	Neighbor netip.Addr `json:"neighbor"`      // one of ours
+	Exit     netip.Addr `json:"exit,omitzero"` // if that neighbor is internal: an external neighbor of its own
+}
+
+// Remote reports whether the session is another router's.
+func (s Session) Remote() bool { return s.Exit.IsValid() }
+
+// Address returns the address at the session's far end.
+func (s Session) Address() netip.Addr {
+	if s.Remote() {
+		return s.Exit
+	}
+	return s.Neighbor
+}
+
+func (s Session) String() string {
+	if s.Remote() {
+		return s.Exit.String() + " at " + s.Neighbor.String()
+	}
+	return s.Neighbor.String()
+}
+
 // An Adjacency is an established session with a neighbor. Several to one AS are parallel links.
 type Adjacency struct {
 	ASN      ASN      `json:"asn"`
 	Relation Relation `json:"relation"` // what the neighbor is to us
-	Cost     Cost     `json:"cost"`     // of the link, as both ends settled it
+	Cost     Cost     `json:"cost"`     // of the link, as both ends settled it; to an internal neighbor, the distance
 	Indirect bool     `json:"indirect_peering"`
+	Sibling  bool     `json:"sibling,omitzero"`
+	Backup   bool     `json:"backup,omitzero"` // either end has made it a backup link
+	MED      uint32   `json:"med,omitzero"`    // the neighbor's, for the routes that have none of their own
+	Except   Path     `json:"except,omitzero"` // the destinations for which an exception withdraws this customer's route
 	// Held says that the link is down, and that we keep this to ourselves for now. Its routes stay, and drop their packets.
 	Held bool `json:"held"`
 

@@ -1,6 +1,7 @@
 package hlp
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"iter"
@@ -45,15 +46,19 @@ const (
 func PrefixesOf(prefixes ...netip.Prefix) (Prefixes, error) {
 	var b []byte
 	for _, p := range slices.Compact(slices.SortedFunc(slices.Values(prefixes), netip.Prefix.Compare)) {
-		family := byte(familyIPv6)
-		if p.Addr().Is4() {
-			family = familyIPv4
-		}
-		b = append(append(b, family, byte(p.Bits())), p.Addr().AsSlice()[:(p.Bits()+7)/8]...)
+		b = appendPrefix(b, p)
 	}
 	var list Prefixes
 	err := list.UnmarshalBinary(b)
 	return list, err
+}
+
+func appendPrefix(b []byte, p netip.Prefix) []byte {
+	family := byte(familyIPv6)
+	if p.Addr().Is4() {
+		family = familyIPv4
+	}
+	return append(append(b, family, byte(p.Bits())), p.Addr().AsSlice()[:(p.Bits()+7)/8]...)
 }
 
 // All yields the prefixes.
@@ -70,6 +75,21 @@ func (l Prefixes) All() iter.Seq[netip.Prefix] {
 
 // Size returns the length of the binary form.
 func (l Prefixes) Size() int { return len(l.packed) }
+
+// MarshalJSON returns an array of prefixes.
+func (l Prefixes) MarshalJSON() ([]byte, error) {
+	return json.Marshal(slices.AppendSeq([]netip.Prefix{}, l.All()))
+}
+
+// UnmarshalJSON is the inverse of MarshalJSON.
+func (l *Prefixes) UnmarshalJSON(b []byte) error {
+	var list []netip.Prefix
+	err := json.Unmarshal(b, &list)
+	if err == nil {
+		*l, err = PrefixesOf(slices.DeleteFunc(list, func(p netip.Prefix) bool { return !p.IsValid() })...)
+	}
+	return err
+}
 
 // MarshalBinary returns, for each prefix, its family, its length and the bytes that the length covers.
 func (l Prefixes) MarshalBinary() ([]byte, error) { return []byte(l.packed), nil }

@@ -12,19 +12,27 @@ import (
 var (
 	Session = Interface{"session", 1, 0}
 
-	// Adjacencies has the established sessions, by the neighbor's address.
-	Adjacencies = Spec[netip.Addr, hlp.Adjacency]{Session, "adjacencies"}
+	// Adjacencies has the established sessions: ours, and those of the other routers in our group.
+	Adjacencies = Spec[hlp.Session, hlp.Adjacency]{Session, "adjacencies"}
 
 	// HeardLSAs and HeardFPVs are what each neighbor has said. A row may come before its adjacency.
-	HeardLSAs = Spec[NeighborLink, hlp.LSA]{Session, "heard_lsas"}
-	HeardFPVs = Spec[NeighborDestination, hlp.FPV]{Session, "heard_fpvs"}
+	HeardLSAs = Spec[SessionLink, hlp.LSA]{Session, "heard_lsas"}
+	HeardFPVs = Spec[SessionDestination, hlp.FPV]{Session, "heard_fpvs"}
 	// HeardRecords has the newest record that any neighbor has sent of each origin.
 	HeardRecords = Spec[hlp.ASN, hlp.Record]{Session, "heard_records"}
+
+	// Group has one row if our AS has several routers.
+	Group = Spec[None, hlp.Group]{Session, "group"}
+	// Members and Exits are what each internal neighbor says of itself and its sessions, in our group or not.
+	Members = Spec[netip.Addr, hlp.Member]{Session, "members"}
+	Exits   = Spec[hlp.Session, hlp.Adjacency]{Session, "exits"}
+	// MatesFPVs has what each internal neighbor tells each class of its own neighbors.
+	MatesFPVs = Spec[RecipientDestination, hlp.FPV]{Session, "mates_fpvs"}
 
 	// The Told tables are the session's copies of LSAs, Records and FPVs, for their owners to recall.
 	ToldLSAs    = Spec[hlp.Link, hlp.FloodedLSA]{Session, "told_lsas"}
 	ToldRecords = Spec[hlp.ASN, hlp.FloodedRecord]{Session, "told_records"}
-	ToldFPVs    = Spec[ClassDestination, hlp.FPV]{Session, "told_fpvs"}
+	ToldFPVs    = Spec[RecipientDestination, hlp.FPV]{Session, "told_fpvs"}
 
 	// Neighbors describes every configured neighbor.
 	Neighbors = Method[None, []NeighborStatus]{Session, "neighbors"}
@@ -48,7 +56,7 @@ var (
 	LSAs    = Spec[hlp.Link, hlp.FloodedLSA]{Lib, "lsas"}
 	Records = Spec[hlp.ASN, hlp.FloodedRecord]{Lib, "records"}
 	// Offers has the routes that link state gives, by destination.
-	Offers = Spec[hlp.ASN, hlp.Offers]{Lib, "offers"}
+	Offers = Spec[hlp.ASN, hlp.Reach]{Lib, "offers"}
 	// Cycles has the members of a provider cycle, by the neighbor AS whose link is suspended for it.
 	Cycles = Spec[hlp.ASN, hlp.Path]{Lib, "cycles"}
 )
@@ -59,11 +67,16 @@ var (
 
 	// Routes has the choice for each destination.
 	Routes = Spec[hlp.ASN, hlp.Choice]{Decision, "routes"}
-	// FPVs has what each class of neighbor is to be told.
-	FPVs = Spec[ClassDestination, hlp.FPV]{Decision, "fpvs"}
+	// Detours has the prefixes that do not follow their origin's route. A choice with the tag NONE is no route.
+	Detours = Spec[hlp.OriginPrefix, hlp.Choice]{Decision, "detours"}
+	// Dampings has the destinations that oscillate.
+	Dampings = Spec[hlp.ASN, decision.Damping]{Decision, "dampings"}
+	// FPVs has what the neighbors are to be told.
+	FPVs = Spec[RecipientDestination, hlp.FPV]{Decision, "fpvs"}
 
-	// Explain accounts for the choice for a destination.
-	Explain = Method[hlp.ASN, decision.Explanation]{Decision, "explain"}
+	// Explain accounts for the choice for a destination, and ExplainPrefix for one of its prefixes.
+	Explain       = Method[hlp.ASN, decision.Explanation]{Decision, "explain"}
+	ExplainPrefix = Method[hlp.OriginPrefix, decision.Explanation]{Decision, "explain_prefix"}
 )
 
 // The rib process turns routes into forwarding entries.
@@ -75,6 +88,9 @@ var (
 	// LostGateways has the gateways whose sessions are down. It changes before Entries does.
 	LostGateways = Spec[rib.Gateway, None]{RIB, "lost_gateways"}
 
+	// Ways has the way to each address of an internal neighbor, if there is one.
+	Ways = Spec[netip.Addr, rib.Way]{RIB, "ways"}
+
 	// Covering returns the prefixes that cover an address, from the longest to the first with an entry.
 	Covering = Method[netip.Addr, []rib.Match]{RIB, "look_up"}
 )
@@ -85,6 +101,8 @@ var (
 
 	// Addresses has our addresses on the interfaces that work.
 	Addresses = Spec[rib.Address, None]{FEA, "addresses"}
+	// IGPWays has what the routes of other programs say of the addresses of our internal neighbors.
+	IGPWays = Spec[netip.Addr, rib.Way]{FEA, "igp_ways"}
 	// KernelRoutes and KernelGroups are what the kernel has of ours.
 	KernelRoutes = Spec[netip.Prefix, KernelRoute]{FEA, "routes"}
 	KernelGroups = Spec[NexthopID, KernelGroup]{FEA, "groups"}

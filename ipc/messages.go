@@ -8,32 +8,32 @@ import (
 	"hlpr/rib"
 )
 
-// NeighborLink is the key of one neighbor's LSA.
-type NeighborLink struct {
-	Neighbor netip.Addr `json:"neighbor"`
+// SessionLink is the key of one neighbor's LSA.
+type SessionLink struct {
+	hlp.Session
 	hlp.Link
 }
 
-// NeighborDestination is the key of one neighbor's FPV.
-type NeighborDestination struct {
-	Neighbor    netip.Addr `json:"neighbor"`
-	Destination hlp.ASN    `json:"destination"`
+// SessionDestination is the key of one neighbor's FPV.
+type SessionDestination struct {
+	hlp.Session
+	Destination hlp.ASN `json:"destination"`
 }
 
-// ClassDestination is the key of an FPV for one class of neighbor.
-type ClassDestination struct {
-	Class       hlp.Audience `json:"class"`
-	Destination hlp.ASN      `json:"destination"`
+// RecipientDestination is the key of an FPV that is told.
+type RecipientDestination struct {
+	hlp.Recipient
+	Destination hlp.ASN `json:"destination"`
 }
 
 // NeighborStatus describes a configured neighbor.
 type NeighborStatus struct {
-	Address     netip.Addr   `json:"address"`
-	ASN         hlp.ASN      `json:"asn"`
-	Relation    hlp.Relation `json:"relation"`
-	Protocol    string       `json:"protocol"`
-	Description string       `json:"description,omitempty"`
-	Interface   string       `json:"interface,omitempty"`
+	Address     netip.Addr `json:"address"`
+	ASN         hlp.ASN    `json:"asn"`
+	Relation    string     `json:"relation"`
+	Protocol    string     `json:"protocol"`
+	Description string     `json:"description,omitempty"`
+	Interface   string     `json:"interface,omitempty"`
 
 	State     string    `json:"state"`
 	Since     time.Time `json:"since"` // when the session last came up or went down

@@ -52,6 +52,17 @@ func Recall[K, V comparable](n *Node, spec Spec[K, V], row func(K, V)) {
 	}
 }
 
+// Also has each change reported to one more function.
+func (r *Replica[K, V]) Also(onChange func(Change[K, V])) {
+	first := r.onChange
+	r.onChange = func(c Change[K, V]) {
+		if first != nil {
+			first(c)
+		}
+		onChange(c)
+	}
+}
+
 // Relay offers the copy as a table of our own.
 func (r *Replica[K, V]) Relay(as Spec[K, V]) *Replica[K, V] {
 	r.node.tables[as.String()] = &r.rows

@@ -66,6 +66,9 @@ type keeper struct {
 	routers  []atomic.Int64
 	detached atomic.Bool
 	tasks    sync.WaitGroup
+
+	igp sync.Mutex
+	cut map[topology.Edge]bool // the links that have been failed
 }
 
 // Keep is the body of the keeper process, which [Up] starts as "lab keep DIR". However it ends, its
@@ -81,7 +84,7 @@ func Keep(ctx context.Context, dir string) error {
 	}
 	ctx, end := context.WithCancel(ctx)
 	defer end()
-	k := &keeper{manifest: m, routers: make([]atomic.Int64, len(m.Graph.ASes))}
+	k := &keeper{manifest: m, routers: make([]atomic.Int64, len(m.Graph.ASes)), cut: map[topology.Edge]bool{}}
 	go func() {
 		if _, _ = io.Copy(io.Discard, os.NewFile(lifelineFD, "lifeline")); !k.detached.Load() {
 			end()
@@ -115,6 +118,9 @@ func (k *keeper) build(ctx context.Context) error {
 			return fmt.Errorf("making link %s: %w", k.Graph.LinkName(e), err)
 		}
 	}
+	if err := k.runIGP(); err != nil {
+		return err
+	}
 	for _, h := range k.hosts {
 		if err := errors.Join(ctx.Err(), k.startRouter(ctx, h)); err != nil {
 			return err
@@ -139,7 +145,7 @@ func (k *keeper) startRouter(ctx context.Context, h *host) error {
 	if err := os.Mkdir(dir, 0o700); err != nil {
 		return err
 	}
-	if err := os.WriteFile(config, routerConfig(k.Graph, h.node, h.ports), 0o600); err != nil {
+	if err := os.WriteFile(config, RouterConfig(k.Graph, h.node), 0o600); err != nil {
 		return err
 	}
 	log, err := os.OpenFile(k.routerFile(h.node, routerLogFile), os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
@@ -171,8 +177,7 @@ func (k *keeper) listen(ctx context.Context, end func()) error {
 		return none{}, nil
 	})
 	opSetLink.handle(h, func(_ context.Context, c linkChange, _ []*os.File) (none, error) {
-		a, b := k.hosts[k.Graph.Links[c.Link].Ends[0]], k.hosts[k.Graph.Links[c.Link].Ends[1]]
-		return none{}, errors.Join(a.SetLink(a.interfaces[c.Link], c.Up), b.SetLink(b.interfaces[c.Link], true))
+		return none{}, k.setLink(c.Link, c.Up)
 	})
 	opLookUp.handle(h, func(_ context.Context, as topology.Node, _ []*os.File) ([]Lookup, error) {
 		return k.hosts[as].lookUp(len(k.hosts))
@@ -197,6 +202,18 @@ func (k *keeper) listen(ctx context.Context, end func()) error {
 		}
 	})
 	return nil
+}
+
+func (k *keeper) setLink(e topology.Edge, up bool) error {
+	link := k.Graph.Links[e]
+	a, b := k.hosts[link.Ends[0]], k.hosts[link.Ends[1]]
+	if err := errors.Join(a.SetLink(a.interfaces[e], up), b.SetLink(b.interfaces[e], true)); err != nil || !link.Internal {
+		return err
+	}
+	k.igp.Lock()
+	k.cut[e] = !up
+	k.igp.Unlock()
+	return k.runIGP()
 }
 
 func (k *keeper) state(context.Context, none, []*os.File) (s state, _ error) {

@@ -3,15 +3,15 @@ package lab
 import (
 	"fmt"
 	"net/netip"
-	"strings"
 
+	"hlpr/hlp"
 	"hlpr/lab/topology"
 )
 
 // The limits of the address plan. ASes are numbered from 198.18.0.0/16 and links from 198.19.0.0/16,
 // both set aside for benchmarks (RFC 2544), and from 2001:db8::/32.
 const (
-	MaxASes  = 250
+	MaxASes  = topology.Numbered
 	maxLinks = 1 << 14
 )
 
@@ -32,9 +32,9 @@ func (f Family) String() string { return fmt.Sprintf("IPv%d", int(f)) }
 // Prefix returns the prefix that an AS originates.
 func Prefix(as topology.Node, f Family) netip.Prefix {
 	if f == IPv4 {
-		return netip.MustParsePrefix(fmt.Sprintf("198.18.%d.0/24", as+1))
+		return topology.Prefix4(as)
 	}
-	return netip.MustParsePrefix(fmt.Sprintf("2001:db8:%d::/48", as+1))
+	return topology.Prefix6(as)
 }
 
 // Host returns the address within its prefix at which an AS answers.
@@ -49,7 +49,11 @@ func linkAddress(e topology.Edge, end uint8, f Family) netip.Prefix {
 }
 
 // NeighborAddress returns the address by which an AS knows the neighbor on one of its ports.
+// The routers of one AS know each other by their host addresses.
 func NeighborAddress(g *topology.Graph, p topology.Port) netip.Addr {
+	if p.Relation == hlp.Internal {
+		return Host(p.Neighbor, IPv4)
+	}
 	f := IPv4
 	if g.Links[p.Link].IPv6 {
 		f = IPv6
@@ -69,22 +73,4 @@ func interfaceNames(g *topology.Graph, ports []topology.Port) map[topology.Edge]
 		names[p.Link], taken[name] = name, true
 	}
 	return names
-}
-
-// routerConfig writes the configuration file of an AS.
-func routerConfig(g *topology.Graph, node topology.Node, ports []topology.Port) []byte {
-	var b strings.Builder
-	as := g.ASes[node]
-	fmt.Fprintf(&b, "[router]\nasn = %d\nid = %q\nprefixes = [%q, %q]\n", as.ASN, Host(node, IPv4), Prefix(node, IPv4), Prefix(node, IPv6))
-	fmt.Fprintf(&b, "\n[hlp]\nflooding = %q\nhide_threshold = %d\noutage_hold = %q\n", as.Scope, as.Threshold, as.OutageHold)
-	fmt.Fprintf(&b, "\n[fib]\nsource = [%q, %q]\n", Host(node, IPv4), Host(node, IPv6))
-	for _, p := range ports {
-		link, neighbor := g.Links[p.Link], g.ASes[p.Neighbor]
-		fmt.Fprintf(&b, "\n[[neighbor]]\ndescription = %q\naddress = %q\nasn = %d\nrelation = %q\ncost = %d\n",
-			neighbor.Name, NeighborAddress(g, p), neighbor.ASN, p.Relation, link.Cost)
-		if link.Indirect[p.End] {
-			b.WriteString("indirect_peering = true\n")
-		}
-	}
-	return []byte(b.String())
 }

@@ -42,10 +42,11 @@ type RouterStatus struct {
 
 // LinkStatus describes one link.
 type LinkStatus struct {
-	Ends    [2]string `json:"ends"` // the provider first
-	Peering bool      `json:"peering"`
-	Cost    hlp.Cost  `json:"cost"`
-	Up      bool      `json:"up"`
+	Ends     [2]string `json:"ends"` // the provider first
+	Peering  bool      `json:"peering"`
+	Internal bool      `json:"internal"`
+	Cost     hlp.Cost  `json:"cost"`
+	Up       bool      `json:"up"`
 }
 
 // Status asks each router and each kernel.
@@ -64,7 +65,7 @@ func (l *Lab) askRouters(ctx context.Context) (s Status, err error) {
 	}
 	ases := l.Graph.ASes
 	for e, link := range l.Graph.Links {
-		s.Links = append(s.Links, LinkStatus{[2]string{ases[link.Ends[0]].Name, ases[link.Ends[1]].Name}, link.Peering, link.Cost, kept.Links[e]})
+		s.Links = append(s.Links, LinkStatus{[2]string{ases[link.Ends[0]].Name, ases[link.Ends[1]].Name}, link.Peering, link.Internal, link.Cost, kept.Links[e]})
 	}
 	for i, as := range ases {
 		node := topology.Node(i)
@@ -144,14 +145,21 @@ func (l *Lab) Settle(ctx context.Context) (Status, error) {
 }
 
 func (l *Lab) obstacle(s Status) string {
-	for i, ports := range l.Graph.Ports() {
+	all := l.Graph.Ports()
+	for i, ports := range all {
 		r := s.Routers[i]
 		if r.Error != "" {
 			return fmt.Sprintf(" (router %s: %s)", r.Name, r.Error)
 		}
 		for _, p := range ports {
-			if r.synced[NeighborAddress(l.Graph, p)] != s.Links[p.Link].Up {
+			if p.Relation != hlp.Internal && r.synced[NeighborAddress(l.Graph, p)] != s.Links[p.Link].Up {
 				return fmt.Sprintf(" (the session on link %s)", l.Graph.LinkName(p.Link))
+			}
+		}
+		ways := topology.InnerRoutes(all, topology.Node(i), func(e topology.Edge) (hlp.Cost, bool) { return 1, s.Links[e].Up })
+		for _, mate := range l.Graph.Mates(topology.Node(i)) {
+			if _, joined := ways[mate]; r.synced[Host(mate, IPv4)] != joined {
+				return fmt.Sprintf(" (the session between %s and %s)", r.Name, s.Routers[mate].Name)
 			}
 		}
 	}

@@ -29,9 +29,13 @@ type Source string
 const (
 	FromConnected Source = "connected"
 	FromStatic    Source = "static"
-	FromLocal     Source = "local" // a prefix that we originate
+	FromLocal     Source = "local"    // a prefix that we originate
+	FromInternal  Source = "internal" // one that another router of our AS does
 	FromHLP       Source = "hlp"
 )
+
+// FromIGP is the source of a route that another program has put in the kernel. It only ever resolves a next hop.
+const FromIGP Source = "igp"
 
 // An Entry says how to forward packets for a prefix. The zero Entry stands for none.
 // It names no AS, so that a whole table shares a handful of distinct entries.

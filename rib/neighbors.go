@@ -7,33 +7,60 @@ import (
 )
 
 type neighbor struct {
-	v4, v6 Gateway
-	up     bool
-	held   bool
+	hlp.Adjacency // as it last was
+	v4, v6        Gateway
+	up            bool
 }
 
-// SetNeighbor notes that a session is up, or has changed. The zero Adjacency says that it is down.
+func (n *neighbor) gateway(is4 bool) Gateway {
+	if is4 {
+		return n.v4
+	}
+	return n.v6
+}
+
+// SetNeighbor notes that a session of ours is up, or has changed. The zero Adjacency says that it is down.
 // Entries keep the gateways of a lost session until new routes come; Lost is the fast way round them.
 func (r *RIB) SetNeighbor(addr netip.Addr, adj hlp.Adjacency) {
 	old := r.neighbors[addr]
+	n := neighbor{Adjacency: adj, up: true, v4: r.gateway(adj, adj.NextHop4), v6: r.gateway(adj, adj.NextHop6)}
 	if adj == (hlp.Adjacency{}) {
-		r.neighbors[addr] = neighbor{v4: old.v4, v6: old.v6, held: old.held}
-		return
+		n = old
+		n.up = false
+	} else if !adj.NextHop4.IsValid() { // IPv4 can use an IPv6 next hop, but not the reverse
+		n.v4 = n.v6
 	}
-	n := neighbor{up: true, held: adj.Held}
-	if adj.NextHop6.IsValid() {
-		n.v6 = Gateway{adj.NextHop6, adj.Interface}
+	if r.neighbors[addr] = n; n != old {
+		r.touchMatePrefixes(addr)
 	}
-	if n.v4 = n.v6; adj.NextHop4.IsValid() { // IPv4 can use an IPv6 next hop, but not the reverse
-		n.v4 = Gateway{adj.NextHop4, adj.Interface}
-	}
-	r.neighbors[addr] = n
-	if n.v4 == old.v4 && n.v6 == old.v6 && n.held == old.held {
+	if n.v4 == old.v4 && n.v6 == old.v6 && n.Held == old.Held {
 		return
 	}
 	for dest, choice := range r.routes {
 		if choice.Neighbor == addr || choice.Backup == addr {
 			r.staleOrigins.Push(dest, struct{}{})
+		}
+	}
+	for p := range r.detours {
+		r.touch(p.Prefix)
+	}
+}
+
+func (r *RIB) gateway(adj hlp.Adjacency, nextHop netip.Addr) Gateway {
+	switch {
+	case !nextHop.IsValid():
+		return Gateway{}
+	case adj.Relation == hlp.Internal && !isLinkLocal6(nextHop):
+		return r.Resolve(nextHop).Gateway
+	}
+	return Gateway{nextHop, adj.Interface}
+}
+
+// resolveNeighbors is for when the ways within our AS may have changed.
+func (r *RIB) resolveNeighbors() {
+	for addr, n := range r.neighbors {
+		if n.up && n.Relation == hlp.Internal {
+			r.SetNeighbor(addr, n.Adjacency)
 		}
 	}
 }
@@ -56,9 +83,7 @@ func (r *RIB) Lost() map[Gateway]bool {
 
 func (r *RIB) gateways(choice *hlp.Choice, is4 bool) (primary, backup Gateway) {
 	first, second := r.neighbors[choice.Neighbor], r.neighbors[choice.Backup]
-	if primary, backup = first.v6, second.v6; is4 {
-		primary, backup = first.v4, second.v4
-	}
+	primary, backup = first.gateway(is4), second.gateway(is4)
 	// The backup never stands in for a primary that lacks this family: its neighbor may be in the
 	// same position, with us as its backup.
 	if !primary.IsValid() || primary == backup {

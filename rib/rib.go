@@ -1,7 +1,7 @@
 // Package rib turns routes from all sources into forwarding entries. This is where prefixes first meet
 // HLP's routes, which lead to ASes.
 //
-// For one prefix, a connected route wins, then a static one, then our own origination, then HLP. An HLP
+// For one prefix, a connected route wins, then a static one, then what our AS originates, then HLP. An HLP
 // prefix has an entry only while one of its origins is reachable, so that a covering prefix can take
 // over; among several origins, the usual selection order decides.
 //
@@ -25,7 +25,12 @@ type RIB struct {
 	connected Connected
 	neighbors map[netip.Addr]neighbor
 
+	igp          map[netip.Addr]Way
+	matePrefixes map[netip.Addr]hlp.Prefixes
+	matesOf      map[netip.Prefix][]netip.Addr
+
 	distrusted bool
+	detours    map[hlp.OriginPrefix]hlp.Choice
 	routes     map[hlp.ASN]hlp.Choice
 	records    map[hlp.ASN]hlp.Prefixes
 	byPrefix   flat.Index[netip.Prefix, flat.List]
@@ -38,11 +43,14 @@ type RIB struct {
 // New returns the empty RIB of an AS.
 func New(self hlp.ASN) *RIB {
 	return &RIB{
-		self:      self,
-		neighbors: map[netip.Addr]neighbor{},
-		routes:    map[hlp.ASN]hlp.Choice{},
-		records:   map[hlp.ASN]hlp.Prefixes{},
-		byPrefix:  flat.NewIndex[netip.Prefix, flat.List](),
+		self:         self,
+		neighbors:    map[netip.Addr]neighbor{},
+		routes:       map[hlp.ASN]hlp.Choice{},
+		detours:      map[hlp.OriginPrefix]hlp.Choice{},
+		igp:          map[netip.Addr]Way{},
+		matePrefixes: map[netip.Addr]hlp.Prefixes{},
+		records:      map[hlp.ASN]hlp.Prefixes{},
+		byPrefix:     flat.NewIndex[netip.Prefix, flat.List](),
 	}
 }
 
@@ -63,6 +71,7 @@ func (r *RIB) Configure(local hlp.Prefixes, statics map[netip.Prefix]netip.Addr)
 		r.local[p] = true
 	}
 	touchAll()
+	r.resolveNeighbors()
 }
 
 // Distrust notes whether HLP's routes have gone too long without anybody looking after them.
@@ -94,6 +103,15 @@ func (r *RIB) SetConnected(c Connected) {
 	for p := range r.statics {
 		r.touch(p)
 	}
+	r.resolveNeighbors()
+}
+
+// SetDetour notes that a prefix has a choice of its own, which may be none at all; or that it no longer has.
+func (r *RIB) SetDetour(p hlp.OriginPrefix, choice hlp.Choice, present bool) {
+	if delete(r.detours, p); present {
+		r.detours[p] = choice
+	}
+	r.touch(p.Prefix)
 }
 
 // SetRoute notes the route to an AS; the zero Choice says that there is none.
@@ -147,20 +165,28 @@ func (r *RIB) entry(p netip.Prefix) Entry {
 	if iface, connected := r.subnets[p]; connected {
 		return Entry{Source: FromConnected, Action: Deliver, Primary: Gateway{Interface: iface}}
 	}
-	if via, static := r.statics[p]; static {
-		if !via.IsValid() {
-			return Entry{Source: FromStatic, Action: Blackhole}
-		}
-		if link, resolved := r.connected.Toward(via); resolved {
-			return Entry{Source: FromStatic, Action: Forward, Primary: Gateway{via.WithZone(""), link.Interface}}
-		}
+	if entry, static := r.staticEntry(p); static {
+		return entry
 	}
 	if r.local[p] {
 		// Without this, packets for an unused address of ours would bounce off a provider's covering prefix.
 		return Entry{Source: FromLocal, Action: Unreachable}
 	}
+	if r.matesOf[p] != nil {
+		return r.mateEntry(p)
+	}
 	entry, _ := r.hlpEntry(p)
 	return entry
+}
+
+// staticEntry reports whether there is a static route for a prefix, and its next hop is on a working link.
+func (r *RIB) staticEntry(p netip.Prefix) (Entry, bool) {
+	via, static := r.statics[p]
+	if !via.IsValid() {
+		return Entry{Source: FromStatic, Action: Blackhole}, static
+	}
+	link, resolved := r.connected.Toward(via)
+	return Entry{Source: FromStatic, Action: Forward, Primary: Gateway{via.WithZone(""), link.Interface}}, resolved
 }
 
 func (r *RIB) hlpEntry(p netip.Prefix) (entry Entry, bestOrigin hlp.ASN) {
@@ -170,12 +196,15 @@ func (r *RIB) hlpEntry(p netip.Prefix) (entry Entry, bestOrigin hlp.ASN) {
 	var best hlp.Choice
 	list, _ := r.byPrefix.Get(p)
 	for origin := range r.origins.All(list) {
-		choice, reachable := r.routes[*origin]
-		if !reachable {
+		choice, detoured := r.detours[hlp.OriginPrefix{Origin: *origin, Prefix: p}]
+		if !detoured {
+			choice = r.routes[*origin]
+		}
+		if !choice.Exists() {
 			continue
 		}
 		if best.Exists() {
-			if order := choice.Compare(&best.Route); order > 0 || order == 0 && *origin > bestOrigin {
+			if order := choice.Compare(&best); order > 0 || order == 0 && *origin > bestOrigin {
 				continue
 			}
 		}
@@ -184,7 +213,7 @@ func (r *RIB) hlpEntry(p netip.Prefix) (entry Entry, bestOrigin hlp.ASN) {
 			entry = Entry{Source: FromHLP, Action: Forward, Primary: primary, Backup: backup}
 		}
 	}
-	if r.neighbors[best.Neighbor].held {
+	if r.neighbors[best.Neighbor].Held {
 		// Others still send us these packets, so a covering prefix would send them back.
 		return Entry{Source: FromHLP, Action: Unreachable}, bestOrigin
 	}

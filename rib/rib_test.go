@@ -71,7 +71,7 @@ func TestEachPrefixFollowsItsBestReachableOrigin(t *testing.T) {
 				as, n := origin(), rapid.IntRange(0, 3).Draw(t, "neighbor")
 				if delete(m.routes, as); n > 0 {
 					cost := hlp.Cost(rapid.IntRange(1, 3).Draw(t, "cost"))
-					m.routes[as] = hlp.Choice{Route: hlp.Route{Neighbor: neighbor(n), Via: hlp.ASN(n), Cost: cost, Tag: hlp.ProviderFPV}, Backup: neighbor(1)}
+					m.routes[as] = hlp.Choice{Route: hlp.Route{Session: hlp.Session{Neighbor: neighbor(n)}, Via: hlp.ASN(n), Cost: cost, Tag: hlp.ProviderFPV}, Backup: neighbor(1)}
 				}
 				r.SetRoute(as, m.routes[as])
 			},

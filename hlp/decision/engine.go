@@ -1,36 +1,33 @@
 // Package decision selects a route to each destination AS, and decides what neighbors are told.
 //
-// Each neighbor offers at most one route to a destination: its FPV if it sent one, and otherwise what
-// link state suggests through it. An [Algorithm] picks among these. Export then follows the relations:
-// customers hear of every route, peers of customer routes, providers of none (link state tells them).
+// Each session offers at most one route to a destination: the neighbor's FPV if it sent one, and
+// otherwise what link state suggests through it. Import policy edits or rejects it, and an [Algorithm]
+// picks among the rest. Export then follows the relations: customers hear of every route, peers and
+// providers of customer routes.
 //
-// Customers that have our link state can work out a route of ours for themselves. They get an FPV only
-// where that would mislead them, so an FPV is a correction to link state. With cost hiding, a
-// correction is sent only when what they believe is off by more than the threshold.
+// Providers, and customers that have our link state, can work out a route of ours for themselves. They
+// get an FPV only where that would mislead them, so an FPV is a correction to link state. That is why no
+// policy can leave a neighbor pointing into a black hole. With cost hiding, a correction is sent only
+// when what they believe is off by more than the threshold.
+//
+// The routers of one AS see each other's sessions, after import policy, and so select the same route.
+// Each then forwards by the nearest exit that is as good.
 //
 // The input methods only take notes; [Engine.Settle] reworks the destinations that they touched.
-// The package imports hlp, and does no I/O.
+// The package imports hlp and policy, and does no I/O.
 package decision
 
 import (
 	"net/netip"
+	"time"
 
 	"hlpr/hlp"
 	"hlpr/internal/flat"
 )
 
-// Config is the policy of one AS.
-type Config struct {
-	Self      hlp.ASN
-	Scope     hlp.Scope
-	Threshold hlp.Threshold
-	Audience  hlp.Audience // the classes of which we have neighbors, up or not
-	Algorithm Algorithm    // Standard if nil
-}
-
-// An Engine is the decision process of one AS.
+// An Engine is the decision process of one router.
 type Engine struct {
-	Config
+	settings
 	// WarmingUp says that the router has just started, and that the first routes it hears may not be the
 	// best. While it is set, no improvement on an FPV is hidden, so that a start leaves true costs behind.
 	WarmingUp bool
@@ -38,24 +35,30 @@ type Engine struct {
 	neighbors
 	destinations flat.Slab[hlp.ASN, destination]
 	heard        flat.Lists[heardFPV]
+	extras       flat.Lists[extraFPV]
+	recipients   flat.Pool[hlp.Recipient]
 	fpvs         flat.Pool[hlp.FPV]
-	offers       flat.Pool[hlp.Offers]
+	reaches      flat.Pool[hlp.Reach]
+	prefixes     map[hlp.ASN]hlp.Prefixes
+	detoured     map[hlp.ASN][]netip.Prefix
+	askedOfCone  map[hlp.ASN]bool // the destinations whose choice depends on who else is in our cone
+	restless     restlessness
 
-	stale    []flat.Slot
-	allStale bool
+	stale               []flat.Slot
+	allStale, revealing bool
 
-	ourPath    hlp.Path
-	extended   struct{ from, to hlp.Path } // the last path that we put ourselves in front of
-	candidates []candidate
-	routes     []hlp.Route
-	rejected   func(from flat.Slot, tag hlp.Tag, fpv hlp.FPV, why Verdict) // set while explaining
+	ourPath  hlp.Path
+	extended struct{ from, to hlp.Path } // the last path that we put ourselves in front of
+	work     study
+	backups  []hlp.Route
 }
 
 type destination struct {
-	offers  flat.Ref
+	reach   flat.Ref
 	heard   flat.List
 	told    [len(classes)]flat.Ref
-	current flat.Slot // the neighbor in use, plus one
+	extras  flat.List // what is told to other recipients than a class
+	current flat.Slot // the session in use, plus one
 	stale   bool
 }
 
@@ -66,51 +69,68 @@ type heardFPV struct {
 
 // New returns an engine that knows no route.
 func New(c Config) *Engine {
-	e := &Engine{ourPath: hlp.PathOf(c.Self)}
+	e := &Engine{
+		ourPath: hlp.PathOf(c.Self), neighbors: newNeighbors(),
+		prefixes: map[hlp.ASN]hlp.Prefixes{}, detoured: map[hlp.ASN][]netip.Prefix{}, askedOfCone: map[hlp.ASN]bool{},
+	}
 	e.Configure(c)
-	e.sessions = map[hlp.ASN][]flat.Slot{}
-	e.suspended = map[hlp.ASN]bool{}
 	e.touch(c.Self)
 	return e
 }
 
-// Configure changes the policy, but for its AS number.
-func (e *Engine) Configure(c Config) {
-	if c.Algorithm == nil {
-		c.Algorithm = Standard{}
-	}
-	e.Config, e.allStale = c, true
-}
-
-// SetOffers notes what link state suggests for a destination.
-func (e *Engine) SetOffers(dest hlp.ASN, offers hlp.Offers) {
+// SetReach notes what link state knows of a destination.
+func (e *Engine) SetReach(dest hlp.ASN, reach hlp.Reach) {
 	at := e.destinations.Ensure(dest)
-	if d := e.destinations.At(at); e.offers.Replace(&d.offers, offers) {
+	d := e.destinations.At(at)
+	wasInCone := e.reaches.Value(d.reach).InCone
+	if e.reaches.Replace(&d.reach, reach) {
 		e.markStale(at)
 	}
+	if wasInCone != reach.InCone && len(e.askedOfCone) > 0 {
+		for other := range e.askedOfCone {
+			e.touch(other)
+		}
+		clear(e.askedOfCone)
+	}
 }
 
-// Hear notes a neighbor's FPV. It counts only while the neighbor is up, and may arrive before it is.
-func (e *Engine) Hear(from netip.Addr, dest hlp.ASN, fpv hlp.FPV) {
-	n, d := e.byAddress.Ensure(from), e.touch(dest)
-	h := e.heard.Find(d.heard, func(h *heardFPV) bool { return h.from == n })
+// SetPrefixes notes what an AS originates. Only rules that name prefixes need it.
+func (e *Engine) SetPrefixes(origin hlp.ASN, prefixes hlp.Prefixes) {
+	if e.prefixes[origin] = prefixes; e.importsPrefixes || e.exportsPrefixes {
+		e.touch(origin)
+	}
+}
+
+// Hear notes a neighbor's FPV. It counts only while the session is up, and may arrive before it is.
+func (e *Engine) Hear(from hlp.Session, dest hlp.ASN, fpv hlp.FPV) {
+	n, d := e.bySession.Ensure(from), e.touch(dest)
+	h := e.heardFrom(d, n)
 	if h == nil {
 		h = e.heard.Push(&d.heard, heardFPV{from: n})
 	}
 	e.fpvs.Replace(&h.fpv, fpv)
 }
 
+func (e *Engine) heardFrom(d *destination, n flat.Slot) *heardFPV {
+	return e.heard.Find(d.heard, func(h *heardFPV) bool { return h.from == n })
+}
+
 // Forget notes that a neighbor has withdrawn its FPV.
-func (e *Engine) Forget(from netip.Addr, dest hlp.ASN) {
-	e.forget(e.byAddress.Ensure(from), e.destinations.Ensure(dest))
+func (e *Engine) Forget(from hlp.Session, dest hlp.ASN) {
+	e.forget(e.bySession.Ensure(from), e.destinations.Ensure(dest))
 	e.touch(dest)
 }
 
-// Flush forgets all the FPVs of one neighbor.
-func (e *Engine) Flush(from netip.Addr) {
-	n := e.byAddress.Ensure(from)
+// Flush forgets all that was heard on one session.
+func (e *Engine) Flush(from hlp.Session) {
+	n := e.bySession.Ensure(from)
 	for at := range e.destinations.All() {
 		e.forget(n, at)
+	}
+	for k := range e.matesTold {
+		if from == (hlp.Session{Neighbor: k.by.Neighbor}) {
+			e.ForgetMate(k.by, k.dest)
+		}
 	}
 }
 
@@ -138,55 +158,63 @@ func (e *Engine) markStale(at flat.Slot) {
 type Output interface {
 	// Route gives the choice for a destination; the zero Choice if there is no route. It may be no change.
 	Route(dest hlp.ASN, choice hlp.Choice)
-	// Announce and Withdraw change what a class of neighbor is told.
-	Announce(to hlp.Audience, dest hlp.ASN, fpv hlp.FPV)
-	Withdraw(to hlp.Audience, dest hlp.ASN)
+	// Detour gives one prefix another choice than its origin has, which may be the zero Choice. Rejoin ends that.
+	Detour(p hlp.OriginPrefix, choice hlp.Choice)
+	Rejoin(p hlp.OriginPrefix)
+	// Announce and Withdraw change what is told.
+	Announce(to hlp.Recipient, dest hlp.ASN, fpv hlp.FPV)
+	Withdraw(to hlp.Recipient, dest hlp.ASN)
+	// Damp says what is done about a destination that oscillates. The zero Damping says that it is over.
+	Damp(dest hlp.ASN, damping Damping)
 }
 
-// Settle works off the inputs.
-func (e *Engine) Settle(out Output) {
+// Settle works off the inputs. Call it every few seconds even without any, so that dampings can end.
+func (e *Engine) Settle(now time.Time, out Output) {
+	e.expireDampings(now, out)
 	if self, _ := e.destinations.Find(e.Self); e.destinations.At(self).stale || e.allStale {
-		e.findPeersAbove(e.destinations.At(self))
+		e.surveyNeighbors(e.destinations.At(self))
 	}
 	if e.allStale {
 		for at := range e.destinations.All() {
 			e.markStale(at)
 		}
 	}
-	for _, at := range e.stale {
-		e.decide(at, out)
+	for i := 0; i < len(e.stale); i++ { // a destination that is damped comes round again
+		e.decide(now, e.stale[i], out)
 	}
-	e.stale, e.allStale = nil, false
+	e.stale, e.allStale, e.revealing = nil, false, false
 }
 
-func (e *Engine) decide(at flat.Slot, out Output) {
+func (e *Engine) decide(now time.Time, at flat.Slot, out Output) {
 	dest, d := e.destinations.Key(at), e.destinations.At(at)
 	d.stale = false
-	if dest == e.Self {
-		e.exportSelf(d, out)
+	s := e.study(dest, d, nil)
+	if dest != e.Self {
+		out.Route(dest, s.choice)
+		e.publishDetours(s, out)
+	}
+	e.export(s, out)
+	if e.watch(now, s, out) {
+		e.markStale(at)
 		return
 	}
 
-	suggested := e.gather(d)
-	choice, best := e.choose(d)
-	out.Route(dest, choice)
-	e.export(dest, d, best, suggested, out)
-
-	unused := d.heard == 0 && d.told == [len(classes)]flat.Ref{} && e.offers.Value(d.offers) == hlp.Offers{}
-	if unused {
-		e.offers.Release(d.offers)
+	unused := d.heard == 0 && d.extras == 0 && d.told == [len(classes)]flat.Ref{} && s.reach == hlp.Reach{}
+	if unused && dest != e.Self {
+		e.reaches.Release(d.reach)
 		e.destinations.Free(at)
 	}
 }
 
-// Choice returns the choice for a destination, as of the last Settle.
-func (e *Engine) Choice(dest hlp.ASN) hlp.Choice {
-	at, known := e.destinations.Find(dest)
-	if !known || dest == e.Self {
+// Choice returns the choice for a destination as of the last Settle; or for one of its prefixes, if that is set.
+func (e *Engine) Choice(p hlp.OriginPrefix) hlp.Choice {
+	at, known := e.destinations.Find(p.Origin)
+	if !known || p.Origin == e.Self {
 		return hlp.Choice{}
 	}
-	d := e.destinations.At(at)
-	e.gather(d)
-	choice, _ := e.choose(d)
-	return choice
+	s := e.study(p.Origin, e.destinations.At(at), nil)
+	if d := s.detourFor(p.Prefix); d != nil {
+		return d.choice
+	}
+	return s.choice
 }

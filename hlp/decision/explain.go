@@ -1,10 +1,10 @@
 package decision
 
 import (
+	"net/netip"
 	"slices"
 
 	"hlpr/hlp"
-	"hlpr/internal/flat"
 )
 
 // A Verdict is what became of a neighbor's route.
@@ -13,18 +13,32 @@ type Verdict string
 // The verdicts. Those that start with "lost" name the step of the selection order that decided.
 const (
 	Selected Verdict = "selected"
+	Steered  Verdict = "selected: a rule steers this prefix to it"
+	Nearest  Verdict = "selected: the nearest of equal exits"
 
-	LostToCustomer  Verdict = "lost: not a customer route"
-	LostOnCost      Verdict = "lost: higher cost"
-	LostOnHops      Verdict = "lost: more peering links"
-	LostOnAS        Verdict = "lost: higher neighbor AS"
-	LostOnAddress   Verdict = "lost: higher neighbor address"
-	LostByAlgorithm Verdict = "lost: the algorithm prefers another"
+	LostAsBackup     Verdict = "lost: a last resort, over a backup link or by an exception"
+	LostToCustomer   Verdict = "lost: not a customer route"
+	LostToException  Verdict = "lost: an exception prefers another"
+	LostAsSuspect    Verdict = "lost: it comes out of our cone, and may lead back to us"
+	LostOnPreference Verdict = "lost: lower preference"
+	LostOnCost       Verdict = "lost: higher cost"
+	LostOnHops       Verdict = "lost: more peering links"
+	LostOnAS         Verdict = "lost: higher neighbor AS"
+	LostOnMED        Verdict = "lost: higher MED"
+	LostOnAddress    Verdict = "lost: higher neighbor address"
+	LostOnDistance   Verdict = "lost: a farther exit"
+	LostToSteering   Verdict = "lost: a rule steers this prefix elsewhere"
+	LostByAlgorithm  Verdict = "lost: the algorithm prefers another"
 
-	Overridden Verdict = "unusable: the neighbor's FPV overrides link state"
-	Denied     Verdict = "unusable: the neighbor says that it has no route"
-	Loops      Verdict = "unusable: its path passes through us"
-	Suspended  Verdict = "unusable: the link closes a provider cycle"
+	Overridden   Verdict = "unusable: the neighbor's FPV overrides link state"
+	Denied       Verdict = "unusable: the neighbor says that it has no route"
+	DeniedByMate Verdict = "unusable: the router with this exit cannot use it"
+	Loops        Verdict = "unusable: its path passes through us"
+	Suspended    Verdict = "unusable: the link closes a provider cycle"
+	OutsideCone  Verdict = "unusable: link state does not have the destination in our cone"
+	Refused      Verdict = "unusable: we refuse this customer's exceptions"
+	Filtered     Verdict = "unusable: import policy rejects it"
+	NotCarried   Verdict = "unusable: it does not carry this prefix"
 )
 
 // A Candidate is a neighbor's route, and what became of it.
@@ -32,14 +46,17 @@ type Candidate struct {
 	hlp.Route
 	Verdict Verdict `json:"verdict"`
 	Backup  bool    `json:"is_backup"`
+	Rule    int     `json:"import_rule,omitzero"` // the last that matched, from 1
 }
 
-// An Export compares what a class of neighbor believes of our route with the truth.
+// An Export compares what a class of neighbor, or a single one, believes of our route with the truth.
 type Export struct {
-	Class     hlp.Audience `json:"class"`
-	Believed  hlp.FPV      `json:"believed"`
-	Truth     hlp.FPV      `json:"truth"`
-	FromLinks bool         `json:"from_link_state"` // they have no FPV, and go by link state
+	hlp.Recipient
+	Believed  hlp.FPV `json:"believed"`
+	Truth     hlp.FPV `json:"truth"`
+	FromLinks bool    `json:"from_link_state"`      // they have no FPV, and go by link state
+	Rule      int     `json:"export_rule,omitzero"` // the last that matched, from 1
+	Passed    bool    `json:"passed_on,omitzero"`   // against the export rule
 }
 
 // An Explanation is the engine's account of one destination.
@@ -47,56 +64,101 @@ type Explanation struct {
 	Self       bool        `json:"self,omitempty"` // the destination is our own AS
 	Candidates []Candidate `json:"candidates"`     // the selected one first
 	Exports    []Export    `json:"exports"`
+	Detours    int         `json:"detours,omitzero"` // how many of its prefixes go another way
+	Damping    Damping     `json:"damping,omitzero"`
 }
 
-// Explain accounts for a destination, as of the last Settle.
-func (e *Engine) Explain(dest hlp.ASN) (x Explanation) {
-	at, known := e.destinations.Find(dest)
-	if x.Self = dest == e.Self; !known || x.Self {
+// Explain accounts for a destination as of the last Settle; or for one of its prefixes, if that is set.
+func (e *Engine) Explain(p hlp.OriginPrefix) (x Explanation) {
+	at, known := e.destinations.Find(p.Origin)
+	if !known {
 		return x
 	}
-	d := e.destinations.At(at)
 	var unusable []Candidate
-	e.rejected = func(from flat.Slot, tag hlp.Tag, fpv hlp.FPV, why Verdict) {
-		unusable = append(unusable, Candidate{Route: e.route(from, tag, fpv), Verdict: why})
-	}
-	suggested := e.gather(d)
-	e.rejected = nil
-	routes := slices.Clone(e.routes)
-	choice, best := e.choose(d)
+	s := e.study(p.Origin, e.destinations.At(at), func(c Candidate) { unusable = append(unusable, c) })
+	x = Explanation{Self: p.Origin == e.Self, Detours: len(s.detours), Damping: s.damping, Exports: e.explainExports(s)}
 
-	slices.SortFunc(routes, func(a, b hlp.Route) int { return a.Compare(&b) })
-	for _, r := range routes {
-		if c := (Candidate{r, verdict(&choice.Route, &r), r.Neighbor == choice.Backup}); c.Verdict == Selected {
-			x.Candidates = slices.Insert(x.Candidates, 0, c)
-		} else {
-			x.Candidates = append(x.Candidates, c)
-		}
+	way := &detour{best: s.best, choice: s.choice}
+	if d := s.detourFor(p.Prefix); d != nil {
+		way = d
+	}
+	for i, r := range s.routes {
+		backup := r.Session == hlp.Session{Neighbor: way.choice.Backup}
+		x.Candidates = append(x.Candidates, Candidate{r, e.verdict(way, &r, p.Prefix), backup, s.candidates[i].rule})
+	}
+	slices.SortFunc(x.Candidates, func(a, b Candidate) int { return a.Compare(&b.Route) })
+	if used := slices.IndexFunc(x.Candidates, func(c Candidate) bool { return c.Session == way.choice.Session }); used > 0 {
+		x.Candidates = slices.Concat(x.Candidates[used:used+1], x.Candidates[:used], x.Candidates[used+1:])
 	}
 	x.Candidates = append(x.Candidates, unusable...)
-	for i, class := range classes {
-		if e.Audience.Includes(class) {
-			believed, assumed := e.belief(d, i, suggested)
-			x.Exports = append(x.Exports, Export{class, believed, e.advert(class, &best), d.told[i] == 0 && assumed != hlp.NoRoute})
-		}
-	}
 	return x
 }
 
-func verdict(best, r *hlp.Route) Verdict {
+func (e *Engine) explainExports(s *study) (exports []Export) {
+	add := func(to *target, x Export) {
+		x.Passed = x.Truth != hlp.NoRoute && !valleyFree(&s.best.Route, to.class)
+		exports = append(exports, x)
+	}
+	for i := range classes {
+		var t telling
+		if e.tell(s, i, &t); !e.audience.Includes(classes[i].class) {
+			continue
+		}
+		add(&classes[i], Export{
+			Recipient: hlp.Recipient{Class: classes[i].class}, Believed: t.believed, Truth: t.truth,
+			FromLinks: !t.explicit && t.assumed != hlp.NoRoute, Rule: t.rule,
+		})
+		for _, to := range e.singledOut {
+			if fpv, rule, differs := e.override(s, &to, &t); to.class == classes[i].class && differs {
+				truth, _ := e.advert(s, &to)
+				add(&to, Export{Recipient: hlp.Recipient{Neighbor: to.Address}, Believed: fpv, Truth: truth, Rule: rule})
+			}
+		}
+	}
+	return exports
+}
+
+func (e *Engine) verdict(way *detour, r *hlp.Route, p netip.Prefix) Verdict {
+	best, used := &way.best.Route, r.Session == way.choice.Session
 	switch {
-	case *r == *best:
+	case slices.Contains(slices.Collect(r.Marks.Get().Except.All()), p):
+		return NotCarried
+	case used && way.steered:
+		return Steered
+	case used && r.Session != best.Session:
+		return Nearest
+	case used:
 		return Selected
+	case way.steered && e.comparable(r, best):
+		return LostToSteering
 	case r.Compare(best) < 0:
 		return LostByAlgorithm
-	case best.Tag == hlp.CustomerLSA && r.Tag != hlp.CustomerLSA:
-		return LostToCustomer
-	case r.Cost != best.Cost:
-		return LostOnCost
-	case r.PeeringHops != best.PeeringHops:
-		return LostOnHops
+	case r.CompareWorth(best) != 0:
+		return lostOnWorth(best, r)
+	case r.Via == best.Via && r.MED != best.MED:
+		return LostOnMED
+	case r.Remote() && canStandIn(r, best) && r.Neighbor != way.choice.Neighbor:
+		return LostOnDistance
 	case r.Via != best.Via:
 		return LostOnAS
 	}
 	return LostOnAddress
+}
+
+func lostOnWorth(best, r *hlp.Route) Verdict {
+	switch {
+	case r.BackupLevel != best.BackupLevel:
+		return LostAsBackup
+	case r.Standing != best.Standing && r.Standing == hlp.Suspect:
+		return LostAsSuspect
+	case r.Standing != best.Standing && (best.Standing == hlp.Preferred || r.Standing == hlp.Withdrawn):
+		return LostToException
+	case r.Standing != best.Standing:
+		return LostToCustomer
+	case r.Preference != best.Preference:
+		return LostOnPreference
+	case r.Cost != best.Cost:
+		return LostOnCost
+	}
+	return LostOnHops
 }

@@ -1,11 +1,13 @@
 package decision
 
 import (
+	"cmp"
+	"slices"
+
 	"hlpr/hlp"
-	"hlpr/internal/flat"
 )
 
-// An Algorithm ranks routes. HLP is free of loops only if it prefers customer routes to all others.
+// An Algorithm ranks routes. HLP is sure to settle only if it puts the backup level and the standing first.
 type Algorithm interface {
 	// Choose returns the index of the best of one or more routes.
 	// The route in use is at index current, which is negative if it is not among them.
@@ -26,121 +28,82 @@ func (Standard) Choose(routes []hlp.Route, _ int) int {
 	return best
 }
 
-// A candidate goes with the route at the same index.
-type candidate struct {
-	from   flat.Slot
-	onward hlp.Cost // from the neighbor to the destination
-}
+// choose picks the route of the AS from a lineup, and the choice by which this router forwards.
+func (e *Engine) choose(s *study, l *lineup) (best selected, choice hlp.Choice) {
+	if len(l.routes) == 0 {
+		return best, choice
+	}
+	winner := e.Algorithm.Choose(l.routes, slices.IndexFunc(l.candidates, func(c candidate) bool { return c.from+1 == s.current }))
+	best = selected{l.routes[winner], l.candidates[winner]}
+	used := winner
+	if best.Remote() {
+		used = e.nearestExit(l, winner)
+	}
+	if choice.Route = l.routes[used]; choice.Via != best.Via {
+		choice.Instead = best.Via
+	}
 
-// gather lists the route of each neighbor in e.routes and e.candidates. It returns the cost that link
-// state alone suggests for us, which is what a customer works out from our LSAs.
-func (e *Engine) gather(d *destination) (suggested hlp.Cost) {
-	e.routes, e.candidates = e.routes[:0], e.candidates[:0]
-	down, up := hlp.Infinite, hlp.Infinite
-	for via, onward := range e.offers.Value(d.offers).All() {
-		for _, at := range e.sessions[via] {
-			switch n := e.byAddress.At(at); n.Relation {
-			case hlp.Customer:
-				down = min(down, onward.Plus(n.Cost))
-				e.consider(at, hlp.CustomerLSA, hlp.FPV{Cost: onward})
-			case hlp.Provider:
-				up = min(up, onward.Plus(n.Cost))
-				if e.heard.Find(d.heard, func(h *heardFPV) bool { return h.from == at }) == nil {
-					e.consider(at, hlp.ProviderLSA, hlp.FPV{Cost: onward})
-				} else {
-					e.reject(at, hlp.ProviderLSA, hlp.FPV{Cost: onward}, Overridden)
-				}
-			case hlp.Peer: // link state never leads through a peer
-			}
+	e.backups = e.backups[:0]
+	for i, c := range l.candidates {
+		if i != used && e.safeBackup(s, &choice.Route, &l.routes[i], c) {
+			e.backups = append(e.backups, l.routes[i])
 		}
 	}
-	for h := range e.heard.All(d.heard) {
-		switch e.byAddress.At(h.from).Relation {
-		case hlp.Peer:
-			e.consider(h.from, hlp.PeerFPV, e.fpvs.Value(h.fpv))
-		case hlp.Provider:
-			e.consider(h.from, hlp.ProviderFPV, e.fpvs.Value(h.fpv))
-		case hlp.Customer: // a customer speaks through link state
+	if len(e.backups) > 0 {
+		choice.Backup = e.backups[e.Algorithm.Choose(e.backups, -1)].Neighbor
+	}
+	return best, choice
+}
+
+// nearestExit is hot-potato routing. All routers pick from the same exits, so each hop brings a packet
+// nearer to one.
+func (e *Engine) nearestExit(l *lineup, winner int) (nearest int) {
+	nearest = winner
+	exit := func(i int) *neighbor { return e.bySession.At(l.candidates[i].from) }
+	for i := range l.routes {
+		r := &l.routes[i]
+		if exit(i).Indirect != exit(winner).Indirect || exit(i).Sibling != exit(winner).Sibling || !canStandIn(r, &l.routes[winner]) || l.hasLowerMED(r) {
+			continue
+		}
+		if cmp.Or(cmp.Compare(exit(i).distance, exit(nearest).distance), r.Compare(&l.routes[nearest])) < 0 {
+			nearest = i
 		}
 	}
-	if down != hlp.Infinite {
-		return down
-	}
-	return up
+	return nearest
 }
 
-func (e *Engine) consider(from flat.Slot, tag hlp.Tag, fpv hlp.FPV) {
-	switch n := e.byAddress.At(from); {
-	case fpv.Cost == hlp.Infinite:
-		e.reject(from, tag, fpv, Denied)
-	case fpv.CanLoop(n.Relation) && (fpv.Path.Len() >= hlp.MaxPathLen || fpv.Path.Contains(e.Self)):
-		e.reject(from, tag, fpv, Loops)
-	case e.suspended[n.ASN]:
-		e.reject(from, tag, fpv, Suspended)
-	default:
-		e.candidates, e.routes = append(e.candidates, candidate{from, fpv.Cost}), append(e.routes, e.route(from, tag, fpv))
-	}
+// canStandIn reports whether what we tell our neighbors of one route holds for another too.
+func canStandIn(r, best *hlp.Route) bool {
+	return r.CompareWorth(best) == 0 && r.Tag.Kind() == best.Tag.Kind() && (r.Regular() || parallel(r, best)) &&
+		r.Marks.Get().Communities == best.Marks.Get().Communities
 }
 
-func (e *Engine) reject(from flat.Slot, tag hlp.Tag, fpv hlp.FPV, why Verdict) {
-	if e.rejected != nil {
-		e.rejected(from, tag, fpv, why)
-	}
-}
+func parallel(a, b *hlp.Route) bool { return a.Via == b.Via && a.Path == b.Path }
 
-func (e *Engine) route(from flat.Slot, tag hlp.Tag, fpv hlp.FPV) hlp.Route {
-	n := e.byAddress.At(from)
-	return hlp.Route{
-		Neighbor:    e.byAddress.Key(from),
-		Via:         n.ASN,
-		Tag:         tag,
-		Cost:        fpv.Cost.Plus(n.Cost),
-		Path:        fpv.Path,
-		PeeringHops: uint8(fpv.PeeringHops(n.Relation)),
-	}
-}
-
-// choose picks the best of the gathered routes, and a backup. It uses up the gathered lists.
-func (e *Engine) choose(d *destination) (hlp.Choice, selected) {
-	current := -1
-	for i, c := range e.candidates {
-		if c.from+1 == d.current {
-			current = i
-		}
-	}
-	if d.current = 0; len(e.routes) == 0 {
-		return hlp.Choice{}, selected{}
-	}
-	winner := e.Algorithm.Choose(e.routes, current)
-	from := e.candidates[winner].from
-	choice := hlp.Choice{Route: e.routes[winner]}
-	d.current = from + 1
-
-	backups := e.routes[:0]
-	for i, c := range e.candidates {
-		if i != winner && e.safeBackup(&choice.Route, &e.routes[i], c) {
-			backups = append(backups, e.routes[i])
-		}
-	}
-	if len(backups) > 0 {
-		choice.Backup = backups[e.Algorithm.Choose(backups, -1)].Neighbor
-	}
-	return choice, selected{choice.Route, e.byAddress.At(from).Indirect}
+func (l *lineup) hasLowerMED(r *hlp.Route) bool {
+	return slices.ContainsFunc(l.routes, func(rival hlp.Route) bool {
+		return rival.Via == r.Via && rival.MED < r.MED && rival.CompareWorth(r) == 0
+	})
 }
 
 // safeBackup reports whether a packet sent along backup cannot come back to us, even before anybody
 // has heard that best is gone.
-func (e *Engine) safeBackup(best, backup *hlp.Route, c candidate) bool {
-	if best.Tag != hlp.CustomerLSA {
-		return true // peers and providers know no route through us, short of one whose path shows it
+func (e *Engine) safeBackup(s *study, best, backup *hlp.Route, c candidate) bool {
+	switch {
+	case backup.Remote():
+		return false // that router may be sending such packets to us
+	case !backup.Regular():
+		return parallel(best, backup)
+	case best.Tag.Kind() != hlp.Customer:
+		return true // peers and providers know no regular route through us
 	}
 	switch backup.Tag {
-	case hlp.CustomerLSA:
+	case hlp.CustomerLSA, hlp.CustomerFPV:
 		return true
 	case hlp.PeerFPV:
-		return backup.PeeringHops == 1 && !e.byAddress.At(c.from).above
+		return !e.bySession.At(c.from).above
 	case hlp.ProviderLSA:
-		return c.onward <= best.Cost && c.onward < hlp.MaxCost // a way through us would cost it more
+		return c.onward <= min(best.Cost, s.down) && c.onward < hlp.MaxCost // a way through us would cost it more
 	default:
 		return false // a provider's FPV may hide that its route now leads through us
 	}

@@ -12,7 +12,6 @@
 package linkstate
 
 import (
-	"net/netip"
 	"time"
 
 	"hlpr/hlp"
@@ -21,10 +20,11 @@ import (
 
 // A Base is the link-state base of one AS.
 type Base struct {
-	asn   hlp.ASN
-	scope hlp.Scope
+	asn      hlp.ASN
+	settings Settings
+	group    hlp.Group
 
-	neighbors        flat.Slab[netip.Addr, neighbor]
+	neighbors        flat.Slab[hlp.Session, neighbor]
 	ourselves        flat.Slot // the neighbor from which our own LSAs come
 	providers        []hlp.ASN // those with a session, in order
 	neighborsChanged bool
@@ -38,10 +38,16 @@ type Base struct {
 	scratch   spfScratch
 }
 
-// New returns the empty base of an AS that floods with the given scope.
-func New(self hlp.ASN, scope hlp.Scope) *Base {
-	b := &Base{asn: self, scope: scope}
-	b.ourselves = b.neighbors.Ensure(netip.Addr{})
+// Settings are a router's choices.
+type Settings struct {
+	Scope  hlp.Scope
+	Trails bool // trace the ASes on the way of each offer
+}
+
+// New returns the empty base of an AS.
+func New(self hlp.ASN, settings Settings) *Base {
+	b := &Base{asn: self, settings: settings}
+	b.ourselves = b.neighbors.Ensure(hlp.Session{})
 	b.neighbors.At(b.ourselves).side = hlp.Customer
 	b.self = b.ases.Ensure(self)
 	b.ases.At(b.self).is = inCone | inScope
@@ -49,17 +55,35 @@ func New(self hlp.ASN, scope hlp.Scope) *Base {
 	return b
 }
 
-// SetScope changes how far we flood.
-func (b *Base) SetScope(scope hlp.Scope) {
-	if scope != b.scope {
-		b.scope, b.neighborsChanged = scope, true
+// Configure changes the settings.
+func (b *Base) Configure(settings Settings) {
+	if settings != b.settings {
+		b.settings, b.neighborsChanged = settings, true
 		b.everything()
 	}
 }
 
+// SetGroup notes how the routers of our AS stand.
+func (b *Base) SetGroup(group hlp.Group) {
+	before := b.scope()
+	if b.group, b.neighborsChanged = group, true; b.scope() != before {
+		b.everything()
+	}
+}
+
+func (b *Base) scope() hlp.Scope {
+	switch {
+	case b.group.Opaque:
+		return hlp.Cone
+	case b.group.Exists():
+		return b.group.Scope
+	}
+	return b.settings.Scope
+}
+
 // Hear notes a neighbor's copy of an LSA; the zero LSA withdraws it. Copies count only while their
 // neighbor is up, and may arrive before it is.
-func (b *Base) Hear(from netip.Addr, link hlp.Link, lsa hlp.LSA) {
+func (b *Base) Hear(from hlp.Session, link hlp.Link, lsa hlp.LSA) {
 	if link.Provider != b.asn { // nobody knows our links better than we do
 		b.store(b.neighbors.Ensure(from), link, lsa)
 	}
@@ -76,7 +100,7 @@ func (b *Base) Adopt(link hlp.Link, lsa hlp.LSA) {
 // Changes is what follows from the inputs since the last call of Settle.
 type Changes struct {
 	Floods []Flood
-	Routes []Reach // may repeat what was returned before
+	Routes []Route // may repeat what was returned before
 	Cycles []Cycle
 }
 
@@ -87,11 +111,10 @@ type Flood struct {
 	Affects hlp.Audience // the classes of neighbor for which this is news
 }
 
-// A Reach is what link state knows of one destination.
-type Reach struct {
+// A Route is what link state knows of one destination.
+type Route struct {
 	Destination hlp.ASN
-	InCone      bool
-	Offers      hlp.Offers
+	hlp.Reach
 }
 
 // Settle works off the inputs.

@@ -10,7 +10,7 @@ import (
 )
 
 var (
-	provider, customer = netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("192.0.2.3")
+	provider, customer = session("192.0.2.1"), session("192.0.2.3")
 	now                = time.Unix(1000, 0)
 )
 
@@ -22,7 +22,7 @@ func between(provider, customer hlp.ASN) hlp.Link {
 
 // middle returns the base of AS2, between its provider AS1 and its customer AS3.
 func middle() *Base {
-	b := New(2, hlp.Hierarchy)
+	b := New(2, Settings{})
 	b.SetNeighbor(provider, hlp.Adjacency{ASN: 1, Relation: hlp.Provider, Cost: 1})
 	b.SetNeighbor(customer, hlp.Adjacency{ASN: 3, Relation: hlp.Customer, Cost: 1})
 	b.Hear(provider, between(1, 2), up(1))
@@ -86,7 +86,7 @@ func TestALeafLinkReworksOneDestinationAndLeavesNothingBehind(t *testing.T) {
 	}
 	b.Settle(now)
 	b.Hear(provider, between(1, 50), hlp.LSA{Sequence: 2, Cost: hlp.Infinite})
-	if c := b.Settle(now); len(c.Floods) != 1 || len(c.Routes) != 1 || c.Routes[0] != (Reach{Destination: 50}) {
+	if c := b.Settle(now); len(c.Floods) != 1 || len(c.Routes) != 1 || c.Routes[0] != (Route{Destination: 50}) {
 		t.Errorf("the changes are %+v, want one LSA and the loss of AS50", c)
 	}
 
@@ -98,3 +98,5 @@ func TestALeafLinkReworksOneDestinationAndLeavesNothingBehind(t *testing.T) {
 		}
 	}
 }
+
+func session(addr string) hlp.Session { return hlp.Session{Neighbor: netip.MustParseAddr(addr)} }

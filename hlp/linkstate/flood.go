@@ -61,7 +61,7 @@ func (b *Base) flood(region []flat.Slot) []Flood {
 			if listed && b.has(l.provider, inCone) {
 				to |= hlp.Providers
 			}
-			if listed && b.scope == hlp.Hierarchy {
+			if listed && b.scope() == hlp.Hierarchy {
 				to |= hlp.Customers
 			}
 			affects := to ^ l.floodTo

@@ -19,6 +19,7 @@ type as struct {
 	providers flat.List // in graph.links
 	customers flat.List // in graph.customers
 	down      hlp.Cost  // while SPF has visited this AS: the cost from here down to the destination
+	next      flat.Slot // and the customer on that way
 	is        property
 }
 

@@ -13,28 +13,32 @@ import (
 // one run for each AS below it.
 //
 // Policy decides the cost that each AS has: down its own cone where it can, else up through the
-// cheapest provider. Nobody goes down and then up.
+// cheapest provider. Nobody goes down and then up, nor down a link that excepts the destination.
 
 // An ancestor is an AS that we reach going up, or ourselves.
 type ancestor struct {
 	at        flat.Slot
 	providers []uplink
 	cost      hlp.Cost // to the destination in hand
+	next      int      // the provider on that way, if it leads up
 }
 
 type uplink struct {
 	ancestor int
-	cost     hlp.Cost
+	cost     hlp.Cost // Infinite if the link carries no transit, and so serves only its own customer
 }
 
 type offer struct {
-	via  hlp.ASN
-	cost hlp.Cost
+	via      hlp.ASN
+	cost     hlp.Cost
+	at       flat.Slot
+	ancestor int
 }
 
 type spfScratch struct {
 	visited, queue []flat.Slot
 	offers         []offer
+	trail          []hlp.ASN
 	packed         []byte
 }
 
@@ -58,7 +62,11 @@ func (b *Base) findAncestors() {
 				climb(l.provider)
 			}
 			if i, done := listed[l.provider]; done { // else the link closes a cycle, soon to be suspended
-				providers = append(providers, uplink{i, l.lsa.Cost})
+				up := uplink{i, l.lsa.Cost}
+				if l.lsa.NoTransit {
+					up.cost = hlp.Infinite
+				}
+				providers = append(providers, up)
 			}
 		}
 		listed[at] = len(b.ancestors)
@@ -67,8 +75,8 @@ func (b *Base) findAncestors() {
 	climb(b.self)
 }
 
-func (b *Base) routes(region []flat.Slot) []Reach {
-	routes := make([]Reach, 0, len(region))
+func (b *Base) routes(region []flat.Slot) []Route {
+	routes := make([]Route, 0, len(region))
 	var offers hlp.Offers // neighboring destinations often have the same, and then share one string
 	for _, at := range region {
 		if at == b.self {
@@ -79,7 +87,7 @@ func (b *Base) routes(region []flat.Slot) []Reach {
 			packed = b.spf(at)
 		}
 		_ = offers.UnmarshalBinary(packed) // AppendOffer made it
-		routes = append(routes, Reach{b.ases.Key(at), b.has(at, inCone), offers})
+		routes = append(routes, Route{b.ases.Key(at), hlp.Reach{InCone: b.has(at, inCone), Offers: offers}})
 	}
 	return routes
 }
@@ -92,48 +100,69 @@ func (b *Base) spf(destination flat.Slot) []byte {
 	s.offers = s.offers[:0]
 	for _, at := range s.visited {
 		if a := b.ases.At(at); a.has(isCustomer) {
-			s.offers = append(s.offers, offer{b.ases.Key(at), a.down})
+			s.offers = append(s.offers, offer{via: b.ases.Key(at), cost: a.down, at: at})
 		}
 	}
 	b.costAncestors()
 	for _, up := range b.ancestors[len(b.ancestors)-1].providers {
 		if provider := &b.ancestors[up.ancestor]; provider.cost != hlp.Infinite {
-			s.offers = append(s.offers, offer{b.ases.Key(provider.at), provider.cost})
+			s.offers = append(s.offers, offer{b.ases.Key(provider.at), provider.cost, provider.at, up.ancestor})
 		}
-	}
-	for _, at := range s.visited {
-		b.ases.At(at).is &^= isVisited
 	}
 
 	slices.SortFunc(s.offers, func(x, y offer) int { return cmp.Compare(x.via, y.via) })
 	s.packed = s.packed[:0]
 	for _, o := range s.offers {
-		s.packed = hlp.AppendOffer(s.packed, o.via, o.cost)
+		s.packed = hlp.AppendOffer(s.packed, o.via, o.cost, b.trail(o, destination)...)
+	}
+	for _, at := range s.visited {
+		b.ases.At(at).is &^= isVisited
 	}
 	return s.packed
+}
+
+// trail retraces the run in progress, from an offer's neighbor to the destination. It leaves out both.
+func (b *Base) trail(o offer, destination flat.Slot) []hlp.ASN {
+	trail := b.scratch.trail[:0]
+	for b.settings.Trails && o.at != destination && len(trail) < hlp.MaxPathLen {
+		if a := b.ases.At(o.at); a.has(isVisited) {
+			o.at = a.next
+		} else {
+			o.ancestor = b.ancestors[o.ancestor].next
+			o.at = b.ancestors[o.ancestor].at
+		}
+		if o.at != destination {
+			trail = append(trail, b.ases.Key(o.at))
+		}
+	}
+	b.scratch.trail = trail
+	return trail
 }
 
 // climbFrom visits every AS that has the destination in its cone, and gives it its cost down to there.
 func (b *Base) climbFrom(destination flat.Slot) {
 	s := &b.scratch
 	s.visited, s.queue = s.visited[:0], s.queue[:0]
-	relax := func(at flat.Slot, cost hlp.Cost) {
+	relax := func(at, next flat.Slot, cost hlp.Cost) {
 		a := b.ases.At(at)
 		if !a.has(isVisited) {
 			a.is |= isVisited
 			s.visited = append(s.visited, at)
 		} else if cost >= a.down {
+			if cost == a.down && b.ases.Key(next) < b.ases.Key(a.next) {
+				a.next = next // as that AS breaks the tie itself
+			}
 			return
 		}
-		a.down = cost
+		a.down, a.next = cost, next
 		s.queue = append(s.queue, at)
 	}
-	relax(destination, 0)
+	relax(destination, destination, 0)
 	for i := 0; i < len(s.queue); i++ {
 		below := b.ases.At(s.queue[i]).down
 		for l := range b.linksAbove(s.queue[i]) {
-			if l.listed && l.lsa.Up() {
-				relax(l.provider, below.Plus(l.lsa.Cost))
+			if l.listed && l.lsa.LeadsTo(b.ases.Key(destination)) {
+				relax(l.provider, s.queue[i], below.Plus(l.lsa.Cost))
 			}
 		}
 	}
@@ -149,7 +178,11 @@ func (b *Base) costAncestors() {
 		}
 		this.cost = hlp.Infinite
 		for _, up := range this.providers {
-			this.cost = min(this.cost, b.ancestors[up.ancestor].cost.Plus(up.cost))
+			provider := &b.ancestors[up.ancestor]
+			cost := provider.cost.Plus(up.cost)
+			if cost < this.cost || cost == this.cost && b.ases.Key(provider.at) < b.ases.Key(b.ancestors[this.next].at) {
+				this.cost, this.next = cost, up.ancestor
+			}
 		}
 	}
 }

@@ -8,6 +8,8 @@
 package prefixmap
 
 import (
+	"net/netip"
+	"slices"
 	"time"
 
 	"hlpr/hlp"
@@ -22,6 +24,8 @@ type Map struct {
 	self     hlp.ASN
 	prefixes hlp.Prefixes
 	renewed  time.Time
+	group    hlp.Group
+	dropped  map[netip.Prefix]bool // what we have stopped originating
 
 	records map[hlp.ASN]hlp.Record
 	cone    map[hlp.ASN]bool
@@ -30,14 +34,46 @@ type Map struct {
 
 // New returns the map of an AS that originates the given prefixes.
 func New(self hlp.ASN, prefixes hlp.Prefixes) *Map {
-	return &Map{self: self, prefixes: prefixes, records: map[hlp.ASN]hlp.Record{}, cone: map[hlp.ASN]bool{self: true}}
+	return &Map{
+		self: self, prefixes: prefixes, dropped: map[netip.Prefix]bool{},
+		records: map[hlp.ASN]hlp.Record{}, cone: map[hlp.ASN]bool{self: true},
+	}
 }
 
 // SetPrefixes changes what we originate.
 func (m *Map) SetPrefixes(prefixes hlp.Prefixes) {
-	if prefixes != m.prefixes {
-		m.prefixes, m.renewed = prefixes, time.Time{}
+	if prefixes == m.prefixes {
+		return
 	}
+	for p := range m.prefixes.All() {
+		m.dropped[p] = true
+	}
+	for p := range prefixes.All() {
+		delete(m.dropped, p)
+	}
+	m.prefixes, m.renewed = prefixes, time.Time{}
+}
+
+// SetGroup notes how the routers of our AS stand. Its record has the prefixes of them all.
+func (m *Map) SetGroup(group hlp.Group) {
+	if group.Prefixes != m.group.Prefixes {
+		m.renewed = time.Time{}
+	}
+	m.group = group
+}
+
+// truth returns what our record should hold. Routers that are apart leave each other's prefixes in it.
+func (m *Map) truth() hlp.Prefixes {
+	if !m.group.Exists() {
+		return m.prefixes
+	}
+	if own := m.records[m.self].Prefixes; m.group.Apart && own != m.group.Prefixes {
+		theirs := slices.DeleteFunc(slices.Collect(own.All()), func(p netip.Prefix) bool { return m.dropped[p] })
+		if all, err := hlp.PrefixesOf(slices.AppendSeq(theirs, m.group.Prefixes.All())...); err == nil {
+			return all
+		}
+	}
+	return m.group.Prefixes
 }
 
 // Hear notes a record, from a neighbor or from before a restart.
@@ -65,9 +101,10 @@ func (m *Map) SetInCone(as hlp.ASN, inCone bool) {
 // holds a record of ours that is not true, we outbid it, but not more than once in a few seconds.
 func (m *Map) Settle(now time.Time, yield func(origin hlp.ASN, record hlp.FloodedRecord)) {
 	own, exists := m.records[m.self]
-	untrue := !exists || own.Prefixes != m.prefixes
+	truth := m.truth()
+	untrue := !exists || own.Prefixes != truth
 	if untrue && (m.renewed.IsZero() || now.Sub(m.renewed) >= outbidInterval) {
-		m.records[m.self] = hlp.Record{Sequence: own.Sequence.Next(now), Prefixes: m.prefixes}
+		m.records[m.self] = hlp.Record{Sequence: own.Sequence.Next(now), Prefixes: truth}
 		m.changed.Push(m.self, struct{}{})
 		if untrue = false; exists {
 			m.renewed = now
@@ -79,7 +116,7 @@ func (m *Map) Settle(now time.Time, yield func(origin hlp.ASN, record hlp.Floode
 		if origin == m.self && untrue {
 			continue
 		}
-		to := hlp.Customers | hlp.IndirectPeers
+		to := hlp.Customers | hlp.IndirectPeers | hlp.Mates
 		if m.cone[origin] {
 			to |= hlp.Peers | hlp.Providers
 		}

@@ -10,8 +10,7 @@ const (
 const asnSize = 4
 
 // appendFPVs writes each distinct FPV once, followed by all its destinations.
-func appendFPVs(b []byte, fpvs []DestinationFPV, down []hlp.ASN) []byte {
-	p := packer{out: b, kind: typeFPV}
+func appendFPVs(p *packer, fpvs []DestinationFPV, down []hlp.ASN) {
 	var order []hlp.FPV
 	destinations := map[hlp.FPV][]byte{}
 	for _, f := range fpvs {
@@ -23,11 +22,11 @@ func appendFPVs(b []byte, fpvs []DestinationFPV, down []hlp.ASN) []byte {
 	}
 	for _, fpv := range order {
 		head := append(be.AppendUint32(nil, uint32(fpv.Cost)), byte(fpv.Path.Len()))
-		head = be.AppendUint16(appendASNs(head, fpv.Path.ASes()), 0) // no attributes
+		attributes := appendAttributes(nil, fpv.Marks.Get())
+		head = append(be.AppendUint16(appendASNs(head, fpv.Path.ASes()), uint16(len(attributes))), attributes...)
 		p.list(kindRoutes, head, destinations[fpv], asnSize)
 	}
 	p.list(kindASDown, nil, appendASNs(nil, down), asnSize)
-	return p.flush()
 }
 
 func appendASNs(b []byte, ases []hlp.ASN) []byte {
@@ -38,6 +37,9 @@ func appendASNs(b []byte, ases []hlp.ASN) []byte {
 }
 
 func (d *Decoder) readFPVs(c *cursor, u *Update) {
+	if d.relation == hlp.Internal && u.Subject == (Subject{}) {
+		c.fail("an internal neighbor must say whose routes these are")
+	}
 	c.sections(func(k kind, value *cursor) bool {
 		switch k {
 		case kindASDown:
@@ -64,9 +66,16 @@ func (d *Decoder) readFPV(c *cursor) hlp.FPV {
 	if d.relation == hlp.Peer && cost != hlp.Infinite && (len(path) == 0 || path[0] != d.neighbor) {
 		c.fail("the path %v of a peer's route must start with that peer, %v", path, d.neighbor)
 	}
+	if d.relation == hlp.Customer && len(path) > 0 && (len(path) == 1 || path[0] != d.neighbor) {
+		c.fail("the path %v of a route that a customer passes on must be that customer, %v, and then its peer", path, d.neighbor)
+	}
 	attributes := cursor{rest: c.bytes(int(c.uint16()))}
-	if attributes.extensions(); attributes.err != nil {
+	marks := d.readAttributes(&attributes).Marks()
+	if attributes.err != nil {
 		c.fail("attributes: %w", attributes.err)
 	}
-	return hlp.FPV{Cost: cost, Path: hlp.PathOf(path...)}
+	if cost == hlp.Infinite {
+		return hlp.NoRoute
+	}
+	return hlp.FPV{Cost: cost, Path: hlp.PathOf(path...), Marks: marks}
 }

@@ -25,6 +25,8 @@ type Terms struct {
 	NextHop6         netip.Addr
 	RestartTime      time.Duration // how long the sender's routes stay good if its connection closes without a word
 	Captive          bool          // the sender is a customer, and this link is the only way into and out of its cone
+	Backup           bool          // the link is a last resort
+	MED              uint32        // ranks the link among its parallel ones, the lowest first
 }
 
 // LinkCost returns what the link costs us, given what the neighbor is to us. On a provider-customer
@@ -46,6 +48,9 @@ const (
 	kindNextHop6
 	kindCaptive
 	kindRestart
+	kindLinkMED
+
+	kindBackupLink = critical | 7
 )
 
 // Body encodes the OPEN.
@@ -66,13 +71,13 @@ func ParseOpen(body []byte) (Open, *bgp.Notification) {
 		Relation: hlp.Relation(c.uint8()),
 		HoldTime: time.Duration(c.uint16()) * time.Second,
 		ASN:      c.asn(),
-		ID:       netip.AddrFrom4([4]byte(c.bytes(4))),
+		ID:       c.routerID(),
 		Terms:    c.terms(),
 	}
 	switch {
 	case c.err != nil:
 		return Open{}, bgp.Notify(bgp.MalformedOpen, "%v", c.err)
-	case o.Relation < hlp.Customer || o.Relation > hlp.Provider:
+	case o.Relation < hlp.Customer || o.Relation > hlp.Internal:
 		return Open{}, bgp.Notify(bgp.MalformedOpen, "the relation is %v", o.Relation)
 	case o.ID.IsUnspecified():
 		return Open{}, bgp.Notify(bgp.BadIdentifier, "the router ID is %v", o.ID)
@@ -85,6 +90,9 @@ func ParseOpen(body []byte) (Open, *bgp.Notification) {
 func (o Open) Check(theirs Open, expected hlp.ASN) *bgp.Notification {
 	if theirs.ASN != expected {
 		return bgp.Notify(bgp.BadPeerAS, "%v expects %v, but the neighbor is %v", o.ASN, expected, theirs.ASN)
+	}
+	if theirs.ASN == o.ASN && theirs.ID == o.ID {
+		return bgp.Notify(bgp.BadIdentifier, "two routers of %v have the ID %v", o.ASN, o.ID)
 	}
 	if theirs.Relation != o.Relation.Reverse() {
 		return bgp.Notify(bgp.RoleMismatch, "%v has %v as its %v, but %v has %v as its %v",
@@ -113,6 +121,12 @@ func (t Terms) append(b []byte) []byte {
 	if t.RestartTime > 0 {
 		b = appendSection(b, kindRestart, be.AppendUint32(nil, uint32(t.RestartTime.Milliseconds())))
 	}
+	if t.MED != 0 {
+		b = appendSection(b, kindLinkMED, be.AppendUint32(nil, t.MED))
+	}
+	if t.Backup {
+		b = appendSection(b, kindBackupLink, nil)
+	}
 	if t.Captive {
 		b = appendSection(b, kindCaptive, nil)
 	}
@@ -134,6 +148,10 @@ func (c *cursor) terms() Terms {
 			t.NextHop6 = value.nextHop(16)
 		case kindRestart:
 			t.RestartTime = time.Duration(value.uint32()) * time.Millisecond
+		case kindLinkMED:
+			t.MED = value.uint32()
+		case kindBackupLink:
+			t.Backup = true
 		case kindCaptive:
 			t.Captive = true
 		default:

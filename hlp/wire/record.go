@@ -16,8 +16,7 @@ type partialRecord struct {
 	prefixes []byte
 }
 
-func appendRecords(b []byte, records []OriginRecord) []byte {
-	p := packer{out: b, kind: typeMap}
+func appendRecords(p *packer, records []OriginRecord) {
 	var value []byte
 	for _, r := range records {
 		prefixes, _ := r.Record.Prefixes.MarshalBinary() // it cannot fail
@@ -33,7 +32,6 @@ func appendRecords(b []byte, records []OriginRecord) []byte {
 			prefixes = prefixes[n:]
 		}
 	}
-	return p.flush()
 }
 
 func (d *Decoder) readRecords(c *cursor, u *Update) {

@@ -25,6 +25,7 @@ const (
 	typeMap   bgp.Type = 17
 	typeTerms bgp.Type = 18
 	typeEnd   bgp.Type = 19
+	typeGroup bgp.Type = 20
 )
 
 // A message body is a run of sections: a kind, a two-byte length and a value.
@@ -33,7 +34,7 @@ type kind uint8
 const (
 	sectionHeader = 3
 	maxBody       = bgp.MaxSize - bgp.HeaderSize
-	maxSection    = maxBody - sectionHeader
+	maxSection    = maxBody - sectionHeader - maxSubject
 
 	// A receiver skips a section that it does not know, unless its kind has this bit.
 	critical kind = 0x80
@@ -97,16 +98,27 @@ func (c *cursor) sections(visit func(k kind, value *cursor) (known bool)) {
 // extensions reads sections of which this version knows none.
 func (c *cursor) extensions() { c.sections(func(kind, *cursor) bool { return false }) }
 
-// A packer fills messages of one type with sections.
+// A packer fills messages with sections.
 type packer struct {
-	out  []byte
-	kind bgp.Type
-	body []byte
+	out     []byte
+	subject Subject
+	kind    bgp.Type
+	body    []byte
+}
+
+// begin starts a message of another type.
+func (p *packer) begin(kind bgp.Type) *packer {
+	p.flush()
+	p.kind = kind
+	return p
 }
 
 func (p *packer) section(k kind, value []byte) {
 	if len(p.body)+sectionHeader+len(value) > maxBody {
 		p.flush()
+	}
+	if len(p.body) == 0 {
+		p.body = p.subject.append(p.body)
 	}
 	p.body = appendSection(p.body, k, value)
 }

@@ -14,6 +14,11 @@ type Update struct {
 	FPVs    []DestinationFPV
 	ASDown  []hlp.ASN // destinations whose FPV is withdrawn
 	End     bool      // the sender's first transfer is complete
+
+	// These are for internal sessions.
+	Subject   Subject
+	Member    *hlp.Member    // without its prefixes, which are a record
+	Adjacency *hlp.Adjacency // of the subject, without its next hops; the zero Adjacency if it is down
 }
 
 // A LinkLSA is the new state of a link. The zero LSA withdraws it.
@@ -39,10 +44,12 @@ func (u *Update) Append(b []byte) []byte {
 	if u.Terms != nil {
 		b = bgp.Message{Type: typeTerms, Body: u.Terms.append(nil)}.Append(b)
 	}
-	b = appendLSAs(b, u.LSAs)
-	b = appendRecords(b, u.Records)
-	b = appendFPVs(b, u.FPVs, u.ASDown)
-	if u.End {
+	p := &packer{out: b, subject: u.Subject}
+	appendLSAs(p.begin(typeLSA), u.LSAs)
+	appendRecords(p.begin(typeMap), u.Records)
+	appendFPVs(p.begin(typeFPV), u.FPVs, u.ASDown)
+	u.appendGroup(p.begin(typeGroup))
+	if b = p.flush(); u.End {
 		b = bgp.Message{Type: typeEnd}.Append(b)
 	}
 	return b
@@ -62,9 +69,9 @@ func NewDecoder(neighbor hlp.ASN, relation hlp.Relation) *Decoder {
 
 // Decode decodes one message. If any part of it is bad, none of it is returned.
 func (d *Decoder) Decode(m bgp.Message) (Update, *bgp.Notification) {
-	var u Update
 	var name string
 	c := &cursor{rest: m.Body}
+	u := Update{Subject: d.readSubject(c)}
 	switch m.Type {
 	case typeTerms:
 		name, u.Terms = "TERMS", new(c.terms())
@@ -77,6 +84,9 @@ func (d *Decoder) Decode(m bgp.Message) (Update, *bgp.Notification) {
 	case typeFPV:
 		name = "FPV"
 		d.readFPVs(c, &u)
+	case typeGroup:
+		name = "GROUP"
+		d.readGroup(c, &u)
 	case typeEnd:
 		name, u.End = "END", true
 		c.extensions()

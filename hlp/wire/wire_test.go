@@ -7,6 +7,7 @@ import (
 	"io"
 	"maps"
 	"net/netip"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -32,6 +33,8 @@ func drawTerms(t *rapid.T) wire.Terms {
 	return wire.Terms{
 		Cost: aLinkCost.Draw(t, "cost"), MinCost: min(a, b), MaxCost: max(a, b),
 		RestartTime: time.Duration(rapid.Uint32().Draw(t, "restart")) * time.Millisecond,
+		Backup:      rapid.Bool().Draw(t, "backup"),
+		MED:         rapid.Uint32().Draw(t, "med"),
 		Captive:     rapid.Bool().Draw(t, "captive"),
 		NextHop4:    rapid.SampledFrom([]netip.Addr{{}, netip.MustParseAddr("192.0.2.1")}).Draw(t, "v4"),
 		NextHop6:    rapid.SampledFrom([]netip.Addr{{}, netip.MustParseAddr("fe80::1")}).Draw(t, "v6"),
@@ -55,15 +58,28 @@ func drawPrefixes(t *rapid.T) hlp.Prefixes {
 	return packed
 }
 
+func drawAttributes(t *rapid.T) (a hlp.Attributes) {
+	if rapid.Bool().Draw(t, "marked") {
+		a.Backup, a.MED = rapid.Uint8().Draw(t, "level"), rapid.Uint32().Draw(t, "med")
+		a.Communities = hlp.CommunitiesOf(hlp.NoExport, hlp.Community{Large: true, Parts: [3]uint32{rapid.Uint32().Draw(t, "part"), 2, 3}})
+		if except := drawPrefixes(t); except.Size() <= hlp.MaxExceptSize {
+			a.Except = except
+		}
+	}
+	return a
+}
+
 func drawUpdate(t *rapid.T) wire.Update {
 	u := wire.Update{Terms: new(drawTerms(t)), End: rapid.Bool().Draw(t, "end")}
 	lsas := []hlp.LSA{
 		{}, {Sequence: aSequence.Draw(t, "sequence"), Cost: aLinkCost.Draw(t, "cost")}, {Sequence: 1, Cost: hlp.Infinite, Scope: hlp.Cone},
+		{Sequence: 2, Cost: 1, NoTransit: true, Except: hlp.PathOf(7, 8)},
 	}
 	for i := range aCount.Draw(t, "LSAs") {
-		u.LSAs = append(u.LSAs, wire.LinkLSA{Link: hlp.Link{Provider: 1 << 31, Customer: hlp.ASN(i + 1)}, LSA: lsas[i%3]})
+		u.LSAs = append(u.LSAs, wire.LinkLSA{Link: hlp.Link{Provider: 1 << 31, Customer: hlp.ASN(i + 1)}, LSA: lsas[i%len(lsas)]})
 	}
-	fpv := hlp.FPV{Cost: hlp.Cost(rapid.Uint32().Draw(t, "cost")), Path: hlp.PathOf(rapid.SliceOfN(anASN, 0, hlp.MaxPathLen).Draw(t, "path")...)}
+	fpv := hlp.FPV{Cost: hlp.Cost(rapid.Uint32Max(uint32(hlp.MaxCost)).Draw(t, "cost")), Path: hlp.PathOf(rapid.SliceOfN(anASN, 0, hlp.MaxPathLen).Draw(t, "path")...)}
+	fpv.Marks = drawAttributes(t).Marks()
 	for i := range hlp.ASN(aCount.Draw(t, "FPVs")) {
 		u.FPVs, u.ASDown = append(u.FPVs, wire.DestinationFPV{Destination: 2*i + 1, FPV: fpv}), append(u.ASDown, 2*i+2)
 	}
@@ -114,6 +130,30 @@ func TestUpdatesSurviveTheWire(t *testing.T) {
 			t.Fatalf("the update came out differently: %v", err)
 		}
 	})
+}
+
+func TestWhatMatesTellEachOtherSurvivesTheWireAndNoOtherNeighborMaySayIt(t *testing.T) {
+	id, exit := netip.MustParseAddr("192.0.2.1"), wire.Subject{Exit: netip.MustParseAddr("fe80::1%eth0")}
+	a := hlp.Attributes{Preference: -5, Preferred: true}
+	if err := a.Steering.UnmarshalBinary(hlp.AppendSteering(nil, netip.MustParsePrefix("198.18.0.0/24"), -7)); err != nil {
+		t.Fatal(err)
+	}
+	for _, sent := range []wire.Update{
+		{Subject: exit, FPVs: []wire.DestinationFPV{{Destination: 5, FPV: hlp.FPV{Cost: 2, Marks: a.Marks()}}}},
+		{Subject: exit, LSAs: []wire.LinkLSA{{Link: hlp.Link{Provider: 2, Customer: 3}}}},
+		{Subject: exit, Adjacency: &hlp.Adjacency{ASN: 2, Relation: hlp.Peer, Cost: 3, Sibling: true, Backup: true, MED: 4, Except: hlp.PathOf(9)}},
+		{Subject: exit, Adjacency: &hlp.Adjacency{}},
+		{Subject: wire.Subject{Class: hlp.Peers}, ASDown: []hlp.ASN{5}},
+		{Member: &hlp.Member{ID: id, Leader: id, Followers: hlp.RouterIDsOf(id.Next()), Routers: 3, Scope: hlp.Cone, Threshold: 7}},
+	} {
+		m, err := bgp.NewReader(bytes.NewReader(sent.Append(nil))).Next()
+		if got, bad := wire.NewDecoder(1, hlp.Internal).Decode(m); err != nil || bad != nil || !reflect.DeepEqual(got, sent) {
+			t.Errorf("sent %+v and got %+v (%v, %v)", sent, got, err, bad)
+		}
+		if _, bad := wire.NewDecoder(1, hlp.Provider).Decode(m); bad == nil {
+			t.Errorf("a provider may send %+v", sent)
+		}
+	}
 }
 
 func TestOpenSurvivesTheWire(t *testing.T) {

@@ -1,9 +1,10 @@
 // Package reference works out what a network must settle on, for tests to compare with. It sees the
 // whole graph and iterates until nothing changes. It knows no LSAs, FPVs or scopes, and shares no
-// logic with the engines.
+// logic with the engines, but for the matching of policy rules.
 package reference
 
 import (
+	"maps"
 	"slices"
 
 	"hlpr/hlp"
@@ -25,60 +26,16 @@ func New(g *topology.Graph, down map[topology.Edge]bool) Network {
 	return Network{g, ports}
 }
 
-// A Route is the best route of one AS, without cost hiding.
-type Route struct {
-	topology.Port
-	Cost        uint64
-	PeeringHops int
-	path        []topology.Node
-}
-
-// RoutesTo returns each AS's route to a destination; nil where it has none, and for the destination.
-func (n Network) RoutesTo(dest topology.Node) []*Route {
-	routes := make([]*Route, len(n.ASes))
-	routes[dest] = &Route{Port: topology.Port{Relation: hlp.Customer}, path: []topology.Node{dest}}
-	for changed := true; changed; {
-		changed = false
-		for i := range routes {
-			if as := topology.Node(i); as != dest {
-				old, best := routes[as], n.best(as, routes)
-				routes[as] = best
-				changed = changed || (old == nil) != (best == nil) ||
-					best != nil && (old.Cost != best.Cost || old.Port != best.Port || !slices.Equal(old.path, best.path))
-			}
-		}
+// Part returns the routers that working internal links join to one, and that one, in order.
+func (n Network) Part(of topology.Node) []topology.Node {
+	if n.ASes[of].RouterOf == "" {
+		return []topology.Node{of}
 	}
-	routes[dest] = nil
-	return routes
-}
-
-func (n Network) best(as topology.Node, routes []*Route) (best *Route) {
-	for _, p := range n.ports[as] {
-		theirs := routes[p.Neighbor]
-		if theirs == nil || slices.Contains(theirs.path, as) || !n.MayPass(theirs.Port, p) {
-			continue
-		}
-		r := &Route{p, theirs.Cost + uint64(n.Links[p.Link].Cost), theirs.PeeringHops, append(slices.Clone(theirs.path), as)}
-		if p.Relation == hlp.Peer {
-			r.PeeringHops++
-		}
-		if best == nil || slices.Compare(n.rank(r), n.rank(best)) < 0 {
-			best = r
-		}
-	}
-	return best
-}
-
-func (n Network) rank(r *Route) []uint64 {
-	var notCustomer uint64
-	if r.Relation != hlp.Customer {
-		notCustomer = 1
-	}
-	return []uint64{notCustomer, r.Cost, uint64(r.PeeringHops), uint64(n.ASes[r.Neighbor].ASN), uint64(r.Link)}
+	return slices.Sorted(maps.Keys(n.closure(map[topology.Node]bool{of: true}, func(topology.Port) bool { return false })))
 }
 
 // MayPass reports whether an AS carries a packet that its neighbor sent through port in, onward
-// through its own port out.
+// through its own port out, unless policy says otherwise.
 func (n Network) MayPass(out, in topology.Port) bool {
 	if out.Relation == hlp.Customer || in.Relation == hlp.Provider {
 		return true
@@ -87,13 +44,13 @@ func (n Network) MayPass(out, in topology.Port) bool {
 		n.Links[out.Link].Indirect[out.End] && n.Links[in.Link].Indirect[1-in.End]
 }
 
-// closure returns the given ASes and all that they reach through ports that pass the test.
+// closure returns the given ASes and all that they reach through ports that pass the test, or are internal.
 func (n Network) closure(from map[topology.Node]bool, follow func(topology.Port) bool) map[topology.Node]bool {
 	for size := 0; size != len(from); {
 		size = len(from)
 		for as := range from {
 			for _, p := range n.ports[as] {
-				if follow(p) {
+				if follow(p) || p.Relation == hlp.Internal {
 					from[p.Neighbor] = true
 				}
 			}

@@ -101,6 +101,11 @@ func (t *Table) Has(key string) bool {
 	return present
 }
 
+// HasUnknown reports whether the file sets a key that nobody has asked for so far.
+func (t *Table) HasUnknown() bool {
+	return slices.ContainsFunc(slices.Collect(maps.Keys(t.values)), func(key string) bool { return !slices.Contains(t.known, key) })
+}
+
 // Table returns a table within t. It is empty if the file lacks it.
 func (t *Table) Table(key string) *Table {
 	v, present := t.take(key)

@@ -4,6 +4,7 @@ import (
 	"encoding"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -73,7 +74,7 @@ func Bool(v any) (bool, error) {
 }
 
 // Int accepts whole numbers from low to high.
-func Int[T ~int | ~uint16 | ~uint32](low, high T) Parser[T] {
+func Int[T ~int | ~int16 | ~uint16 | ~uint32](low, high T) Parser[T] {
 	return func(v any) (T, error) {
 		n, ok := v.(int64)
 		if !ok || n < int64(low) || n > int64(high) {
@@ -147,4 +148,22 @@ func describe(v any) string {
 		return fmt.Sprintf("the decimal %v", v)
 	}
 	return fmt.Sprint(v)
+}
+
+// Prefix accepts a prefix that can be routed.
+func Prefix(v any) (netip.Prefix, error) {
+	s, err := String(v)
+	if err != nil {
+		return netip.Prefix{}, err
+	}
+	p, err := netip.ParsePrefix(s)
+	switch {
+	case err != nil:
+		return p, fmt.Errorf("%q is not a prefix, such as 198.18.0.0/24 or 2001:db8::/48", s)
+	case p != p.Masked():
+		return p, fmt.Errorf("%v has bits set beyond its length; did you mean %v?", p, p.Masked())
+	case !hlp.Routable(p):
+		return p, fmt.Errorf("%v cannot be routed between networks", p)
+	}
+	return p, nil
 }

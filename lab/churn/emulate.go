@@ -55,6 +55,9 @@ type experiment struct {
 
 // Run fails links of a graph. The settings of its ASes play no part.
 func Run(ctx context.Context, g *topology.Graph, o Options) (*Result, error) {
+	if !g.IsPlain() {
+		return nil, errors.New("the emulator knows no policy but the relations, and one router for each AS; hlpr sim run knows them all")
+	}
 	m, err := newModel(g)
 	if err != nil {
 		return nil, err

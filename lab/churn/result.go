@@ -132,7 +132,7 @@ func (x *experiment) failures(counts []linkCounts, threshold hlp.Threshold) []Fa
 	for i, c := range counts {
 		a, b := x.ends(c.link)
 		f := Failure{Ends: [2]hlp.ASN{x.asn[a], x.asn[b]}, Type: x.typeOf(c.link), BGP: c.byProtocol[0], BGPTotal: c.weighted}
-		if f.Captive = !x.Graph.Links[c.link].Peering && topology.Captive(x.ports, x.original[b]); x.Prefixes == nil {
+		if f.Captive = !x.Graph.Links[c.link].Peering && topology.Captive(x.Graph, x.ports, x.original[b]); x.Prefixes == nil {
 			f.BGPTotal = f.BGP.Total()
 		}
 		for scope := range f.HLP {

@@ -1,12 +1,14 @@
 package sim_test
 
 import (
+	"cmp"
 	"maps"
 	"testing"
 
 	"pgregory.net/rapid"
 
 	"hlpr/hlp"
+	"hlpr/internal/reference"
 	"hlpr/internal/seeded"
 	"hlpr/lab/sim"
 	"hlpr/lab/topology"
@@ -25,15 +27,17 @@ func checkForwarding(tr trial) {
 			if link == sim.NoLink {
 				continue
 			}
-			if err := tr.forward(ref, from, to, link); err != nil {
-				tr.Fatalf("from node %d to %d over link %d of %+v: %v\n%+v\ndown: %v", from, to, link, route, err, tr.graph, tr.down)
+			if _, err := tr.forward(ref, from, packet{to: to}, link); err != nil {
+				tr.fail("from node %d to %d over link %d of %+v: %v", from, to, link, route, err)
 			}
 		}
 	})
 }
 
 func TestNextHopsAndBackupsNeverLoopDeadEndOrMakeAValley(t *testing.T) {
-	seeded.Check(t, cases, func(t *rapid.T) { run(t, features{hiding: true, indirect: true}, checkForwarding) })
+	seeded.Check(t, cases, func(t *rapid.T) {
+		run(t, features{hiding: true, indirect: true, routers: rapid.Bool().Draw(t, "routers")}, checkForwarding)
+	})
 }
 
 func TestAProviderCycleCausesNeitherALoopNorEndlessUpdates(t *testing.T) {
@@ -54,17 +58,23 @@ func TestHidingNeverChangesWhoReachesWhom(t *testing.T) {
 }
 
 func checkRoutes(tr trial) {
-	ref := tr.reference()
 	for to := range topology.Node(len(tr.graph.ASes)) {
-		for from, want := range ref.RoutesTo(to) {
-			got, found := tr.Route(topology.Node(from), to)
-			same := found == (want != nil)
-			if same && found {
-				same = got.Link == want.Link && uint64(got.Cost) == want.Cost && int(got.PeeringHops) == want.PeeringHops
-			}
-			if !same {
-				tr.Fatalf("from node %d to %d: got %+v, want %+v\n%+v\ndown: %v", from, to, got, want, tr.graph, tr.down)
-			}
+		checkRoutesTo(tr, reference.Query{To: to})
+	}
+}
+
+func checkRoutesTo(tr trial, q reference.Query) {
+	routes, _ := tr.reference().Solve(q)
+	for from, want := range routes {
+		got, found := tr.Route(topology.Node(from), q.To)
+		same := found == (want != nil)
+		if same && found {
+			same = uint64(got.Cost) == want.Cost && int(got.PeeringHops) == want.PeeringHops && int(got.BackupLevel) == want.BackupLevel &&
+				got.Marks.Get().Communities == want.Communities && cmp.Or(got.Instead, got.Via) == tr.graph.ASes[want.Neighbor].ASN &&
+				(got.Link == want.Link || tr.graph.ASes[from].RouterOf != "")
+		}
+		if !same {
+			tr.fail("from node %d to %d: got %+v, want %+v", from, q.To, got, want)
 		}
 	}
 }

@@ -2,15 +2,13 @@
 // router. A run depends only on its graph, its delays and its events, however many cores it uses.
 //
 // Routers take no time to think, and the ends of a link notice its failure at once. The prefix map is
-// left out, since no link event changes it.
+// not flooded, since no link event changes it: a router whose policy needs it has it from the start.
 //
 // The package imports hlp, its engines and topology.
 package sim
 
 import (
-	"cmp"
 	"context"
-	"iter"
 	"maps"
 	"slices"
 	"time"
@@ -24,7 +22,10 @@ import (
 // Whatever it says, the messages of one session stay in order.
 type Delay func(topology.Edge) time.Duration
 
-// A Network is a simulated router for each AS of a graph.
+// innerDelay is the time that a message takes between two routers of one AS.
+const innerDelay = time.Millisecond
+
+// A Network is a simulated router for each node of a graph.
 type Network struct {
 	graph   *topology.Graph
 	ports   [][]topology.Port
@@ -38,13 +39,8 @@ type Network struct {
 	traffic Traffic
 }
 
-type linkState struct {
-	up      bool
-	cost    hlp.Cost
-	session int // changes whenever the link does
-}
-
-// A delivery is a message on its way. One without a message is the end of an outage hold.
+// A delivery is a message on its way. One without a message is the end of an outage hold, or
+// with NoLink a timer of the router's.
 type delivery struct {
 	message *message
 	to      topology.Node
@@ -55,18 +51,21 @@ type delivery struct {
 // New returns a network in which all links have just come up, and nothing has been sent yet.
 func New(g *topology.Graph, delay Delay) *Network {
 	n := &Network{graph: g, ports: g.Ports(), delay: delay, links: make([]linkState, len(g.Links)), awake: map[topology.Node]bool{}}
-	for i, ports := range n.ports {
-		n.routers = append(n.routers, newRouter(g, g.ASes[i], ports))
-		n.awake[topology.Node(i)] = true
-	}
 	for e, l := range g.Links {
-		n.links[e].up = true
-		n.SetCost(topology.Edge(e), l.Cost)
+		n.links[e] = linkState{ends: l.Ends, up: true, cost: l.Cost}
 	}
+	for node := range topology.Node(len(g.ASes)) {
+		r := newRouter(g, node, n.sessionsOf(node))
+		n.routers, n.awake[node] = append(n.routers, r), true
+		for i := range r.ports {
+			n.tell(node, &r.ports[i])
+		}
+	}
+	n.runIGP()
 	return n
 }
 
-// Boot takes a new network straight to a stable state, in no simulated time. Each router waits until
+// Boot takes a new network straight to a stable state, in next to no simulated time. Each router waits until
 // it has heard from all its customers, and then from all its providers, so it explores no paths.
 // That is one of the orders in which messages can arrive, and by far the cheapest.
 func (n *Network) Boot(ctx context.Context) error {
@@ -92,67 +91,20 @@ func (n *Network) Boot(ctx context.Context) error {
 			sweep(level, n.handOver)
 		}
 	}
+	if _, pending := n.agenda.next(); pending { // ASes are still gathering their routers
+		n.Run(longestWait)
+		n.Traffic()
+	}
 	return context.Cause(ctx)
-}
-
-// SetLink fails or restores a link. Messages on their way over it are lost.
-func (n *Network) SetLink(e topology.Edge, up bool) {
-	link := &n.links[e]
-	if link.up == up {
-		return
-	}
-	link.up = up
-	link.session++
-	captive := !n.graph.Links[e].Peering && topology.Captive(n.ports, n.graph.Links[e].Ends[1])
-	for as, p := range n.ends(e) {
-		hold := n.graph.ASes[as].OutageHold
-		if p.held = !up && captive && hold > 0; p.held {
-			n.agenda.add(n.now+hold, delivery{to: as, link: e, session: link.session})
-		}
-		if n.tell(as, p); up {
-			p.arrival = 0
-			n.send(p, n.routers[as].transfer(p))
-		}
-	}
-}
-
-// SetCost changes the cost of a link.
-func (n *Network) SetCost(e topology.Edge, cost hlp.Cost) {
-	n.links[e].cost = cost
-	for as, p := range n.ends(e) {
-		n.tell(as, p)
-	}
-}
-
-func (n *Network) ends(e topology.Edge) iter.Seq2[topology.Node, *port] {
-	return func(yield func(topology.Node, *port) bool) {
-		for _, as := range n.graph.Links[e].Ends {
-			if !yield(as, n.port(as, e)) {
-				return
-			}
-		}
-	}
-}
-
-func (n *Network) port(as topology.Node, e topology.Edge) *port {
-	ports := n.routers[as].ports
-	at, _ := slices.BinarySearchFunc(ports, e, func(p port, e topology.Edge) int { return cmp.Compare(p.Link, e) })
-	return &ports[at]
-}
-
-// tell gives a router the state of one of its sessions.
-func (n *Network) tell(as topology.Node, p *port) {
-	var adj hlp.Adjacency
-	if link := n.links[p.Link]; link.up || p.held {
-		adj = hlp.Adjacency{ASN: n.graph.ASes[p.Neighbor].ASN, Relation: p.Relation, Cost: link.cost, Indirect: p.class == hlp.IndirectPeers}
-	}
-	n.routers[as].setNeighbor(p.Link, adj)
-	n.awake[as] = true
 }
 
 func (n *Network) send(p *port, m *message) {
 	if link := n.links[p.Link]; link.up {
-		p.arrival = max(p.arrival, n.now+n.delay(p.Link))
+		delay := innerDelay
+		if p.class != hlp.Mates {
+			delay = n.delay(p.Link)
+		}
+		p.arrival = max(p.arrival, n.now+delay)
 		n.agenda.add(p.arrival, delivery{m, p.Neighbor, p.Link, link.session})
 	}
 }
@@ -178,11 +130,21 @@ func (n *Network) Run(d time.Duration) (quiet bool) {
 			return false
 		}
 		for _, d := range n.agenda.take() {
-			if d.session == n.links[d.link].session {
+			if d.link == NoLink {
+				n.now, n.awake[d.to] = next, true
+			} else if d.session == n.links[d.link].session {
 				n.now = next
 				n.deliver(d)
 			}
 		}
+	}
+}
+
+// Wait lets time pass in a quiet network, and then has every router look at its timers.
+func (n *Network) Wait(d time.Duration) {
+	n.now += d
+	for node := range topology.Node(len(n.routers)) {
+		n.awake[node] = true
 	}
 }
 
@@ -207,11 +169,13 @@ func (n *Network) step(ctx context.Context, ases []topology.Node, send func(*por
 		r := n.routers[as]
 		for _, m := range r.outbox {
 			for i := range r.ports {
-				if p := &r.ports[i]; m.to.Includes(p.class) {
+				if p := &r.ports[i]; m.isFor(p) {
 					send(p, m)
 				}
 			}
 		}
-		r.outbox = nil
+		if r.outbox = nil; r.mates != nil && !r.mates.wakeAt.IsZero() {
+			n.agenda.add(r.mates.wakeAt.Sub(epoch), delivery{to: as, link: NoLink})
+		}
 	}
 }

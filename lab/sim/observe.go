@@ -3,11 +3,13 @@ package sim
 import (
 	"encoding/binary"
 	"iter"
+	"maps"
 	"net/netip"
 	"time"
 
 	"hlpr/bgp"
 	"hlpr/hlp"
+	"hlpr/hlp/decision"
 	"hlpr/lab/topology"
 )
 
@@ -50,25 +52,41 @@ func (n *Network) Traffic() Traffic {
 
 // A Route is a router's choice, with its neighbors given as links. A missing backup is NoLink.
 type Route struct {
-	hlp.Route
+	hlp.Choice
+	// Link leaves the AS, from this router or another. Backup is always this router's.
 	Link, Backup topology.Edge
 }
 
 // NoLink stands for no link.
 const NoLink topology.Edge = -1
 
-// Route returns the route from one AS to another.
+// Route returns the route from a router to an AS.
 func (n *Network) Route(from, to topology.Node) (Route, bool) {
-	choice := n.routers[from].decision.Choice(n.graph.ASes[to].ASN)
+	return n.PrefixRoute(from, to, netip.Prefix{})
+}
+
+// PrefixRoute returns the route from a router to one prefix of an AS.
+func (n *Network) PrefixRoute(from, to topology.Node, p netip.Prefix) (Route, bool) {
+	choice := n.routers[from].decision.Choice(hlp.OriginPrefix{Origin: n.graph.ASes[to].ASN, Prefix: p})
 	if !choice.Exists() {
 		return Route{}, false
 	}
-	route := Route{choice.Route, edge(choice.Neighbor), NoLink}
-	route.Neighbor = netip.Addr{} // it has no meaning outside
+	route := Route{choice, edge(choice.Address()), NoLink}
 	if choice.Backup.IsValid() {
 		route.Backup = edge(choice.Backup)
 	}
+	route.Session, route.Choice.Backup = hlp.Session{}, netip.Addr{} // they have no meaning outside
 	return route, true
+}
+
+// Explain returns a router's account of its route to an AS.
+func (n *Network) Explain(from, to topology.Node) decision.Explanation {
+	return n.routers[from].decision.Explain(hlp.OriginPrefix{Origin: n.graph.ASes[to].ASN})
+}
+
+// Damped returns the destinations that a router has found to oscillate, with what it does about each.
+func (n *Network) Damped(at topology.Node) map[hlp.ASN]decision.Damping {
+	return maps.Clone(n.routers[at].damped)
 }
 
 // Links yields the link-state base of an AS.
@@ -78,5 +96,5 @@ func (n *Network) Links(of topology.Node) iter.Seq2[hlp.Link, hlp.FloodedLSA] {
 
 // Told yields the FPVs that an AS has out with one class of neighbor.
 func (n *Network) Told(by topology.Node, class hlp.Audience) iter.Seq2[hlp.ASN, hlp.FPV] {
-	return n.routers[by].decision.Told(class)
+	return n.routers[by].decision.Told(hlp.Recipient{Class: class})
 }

@@ -1,20 +1,35 @@
 package sim_test
 
 import (
+	"encoding/json"
 	"fmt"
 	"math/rand/v2"
+	"net/netip"
+	"slices"
 	"time"
 
 	"pgregory.net/rapid"
 
 	"hlpr/hlp"
+	"hlpr/hlp/policy"
 	"hlpr/internal/reference"
 	"hlpr/lab/sim"
 	"hlpr/lab/topology"
 )
 
 // features says what a random network may contain.
-type features struct{ hiding, indirect, cycles bool }
+type features struct {
+	hiding, indirect, cycles bool
+	routers                  bool // several in an AS
+	backups                  bool // and MEDs
+	preferring               bool // exceptions of the first kind, and preferences
+	passing                  bool // exceptions of the other kinds, and siblings
+	filters                  bool // and other rules that a reference without FPVs can follow
+	prefixFilters, steering  bool
+	avoiding                 bool
+}
+
+var everything = features{true, true, false, true, true, true, true, true, true, true, true}
 
 func drawGraph(t *rapid.T, with features) *topology.Graph {
 	g := &topology.Graph{}
@@ -35,7 +50,22 @@ func drawGraph(t *rapid.T, with features) *topology.Graph {
 
 	// rapid favours small numbers, which would leave most ASes without a link.
 	random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "wiring"), 0))
-	first := map[[2]topology.Node]topology.Link{}
+	if wire(g, random, with); len(g.Links) == 0 {
+		t.Skip("no link")
+	}
+	for as := range topology.Node(size) {
+		if with.routers && random.IntN(3) == 0 {
+			split(g, random, as)
+		}
+	}
+	for node := range topology.Node(len(g.ASes)) {
+		g.ASes[node].Policy = drawPolicy(g, random, with, node)
+	}
+	return g
+}
+
+func wire(g *topology.Graph, random *rand.Rand, with features) {
+	size, first := len(g.ASes), map[[2]topology.Node]topology.Link{}
 	for range size + random.IntN(2*size) {
 		a, b := topology.Node(random.IntN(size)), topology.Node(random.IntN(size))
 		if a == b {
@@ -48,19 +78,42 @@ func drawGraph(t *rapid.T, with features) *topology.Graph {
 			if with.cycles {
 				link.Ends = [2]topology.Node{a, b}
 			}
+			if with.passing && link.Peering && random.IntN(8) == 0 {
+				link.Arrangement = policy.Sibling
+			}
 			first[pair] = link
 		}
 		link.Cost = hlp.Cost(1 + random.IntN(4))
 		if with.indirect && link.Peering {
 			link.Indirect = [2]bool{random.IntN(4) > 0, random.IntN(4) > 0}
 		}
+		if with.backups {
+			link.Backup, link.MED = random.IntN(5) == 0, [2]uint32{random.Uint32N(2), random.Uint32N(2)}
+		}
+		link.RefuseExceptions = with.passing && random.IntN(6) == 0
 		g.Links = append(g.Links, link)
 	}
-	if len(g.Links) == 0 {
-		t.Skip("no link")
-	}
-	return g
 }
+
+// split gives an AS several routers, and shares its links out among them.
+func split(g *topology.Graph, random *rand.Rand, as topology.Node) {
+	g.ASes[as].RouterOf = g.ASes[as].Name
+	routers, outer := []topology.Node{as}, len(g.Links)
+	for range 1 + random.IntN(3) {
+		added := topology.Node(len(g.ASes))
+		for range 1 + random.IntN(2) {
+			g.Links = append(g.Links, topology.Link{Ends: [2]topology.Node{oneOf(random, routers...), added}, Internal: true, Cost: hlp.Cost(1 + random.IntN(3))})
+		}
+		g.ASes, routers = append(g.ASes, g.ASes[as]), append(routers, added)
+	}
+	for e := range outer {
+		if end := slices.Index(g.Links[e].Ends[:], as); end >= 0 {
+			g.Links[e].Ends[end] = oneOf(random, routers...)
+		}
+	}
+}
+
+func oneOf[T any](random *rand.Rand, choices ...T) T { return choices[random.IntN(len(choices))] }
 
 // A trial is a random network that suffers random events, with messages in random order.
 type trial struct {
@@ -79,57 +132,98 @@ func run(t *rapid.T, with features, check func(trial)) {
 	for range 4 {
 		for range rapid.IntRange(0, 4).Draw(t, "events") {
 			tr.Run(time.Duration(random.IntN(200)) * time.Millisecond) // events overlap
-			e := topology.Edge(random.IntN(len(g.Links)))
-			if random.IntN(4) == 0 {
+			switch e, node := topology.Edge(random.IntN(len(g.Links))), topology.Node(random.IntN(len(g.ASes))); random.IntN(5) {
+			case 0:
 				g.Links[e].Cost = hlp.Cost(1 + random.IntN(9))
 				tr.SetCost(e, g.Links[e].Cost)
-			} else {
+			case 1:
+				tr.SetPolicy(node, drawPolicy(g, random, with, node))
+			default:
 				tr.down[e] = !tr.down[e]
 				tr.SetLink(e, !tr.down[e])
 			}
 		}
 		if !tr.Run(time.Minute) {
-			t.Fatalf("the updates do not end in %+v", g)
+			tr.fail("the updates do not end")
 		}
 		check(tr)
 	}
 }
 
+func (tr trial) fail(format string, args ...any) {
+	tr.Helper()
+	graph, _ := json.Marshal(tr.graph)
+	tr.Fatalf("%s\n%s\ndown: %v", fmt.Sprintf(format, args...), graph, tr.down)
+}
+
 func (tr trial) reference() reference.Network { return reference.New(tr.graph, tr.down) }
 
 func (tr trial) eachPair(visit func(from, to topology.Node)) {
-	for from := range tr.graph.ASes {
-		for to := range tr.graph.ASes {
-			if from != to {
+	for from, source := range tr.graph.ASes {
+		for to, dest := range tr.graph.ASes {
+			if source.ASN != dest.ASN {
 				visit(topology.Node(from), topology.Node(to))
 			}
 		}
 	}
 }
 
-// forward follows next hops from an AS that sends on a given link. It is an error if the packet
-// returns to an AS, meets a dead end, or is carried against policy.
-func (tr trial) forward(ref reference.Network, from, to topology.Node, link topology.Edge) error {
+// A packet is on its way to one prefix of an AS.
+type packet struct {
+	to     topology.Node
+	prefix netip.Prefix
+}
+
+// forward follows next hops from a router that sends toward a given exit, and returns the links between
+// ASes on the way. It is an error if the packet returns to a router, meets a dead end, or makes a valley
+// that no policy asks for.
+func (tr trial) forward(ref reference.Network, from topology.Node, p packet, exit topology.Edge) (way []topology.Port, err error) {
 	visited := map[topology.Node]bool{}
 	in := topology.Port{Relation: hlp.Provider}
-	for at := from; ; {
-		out, works := ref.Port(at, link)
+	for at := from; tr.graph.ASes[at].ASN != tr.graph.ASes[p.to].ASN; {
+		if route, found := tr.PrefixRoute(at, p.to, p.prefix); !found {
+			return nil, fmt.Errorf("node %d is a dead end", at)
+		} else if at != from || visited[at] {
+			exit = route.Link
+		}
+		out, works := ref.Port(at, exit)
+		if !works {
+			out, works = tr.towardExit(at, exit)
+		}
 		switch {
 		case !works:
-			return fmt.Errorf("node %d uses link %d, which is down", at, link)
-		case !ref.MayPass(out, in):
-			return fmt.Errorf("node %d makes a valley", at)
+			return nil, fmt.Errorf("node %d uses link %d, which is down or out of its reach", at, exit)
 		case visited[at]:
-			return fmt.Errorf("the packet returns to node %d", at)
-		case out.Neighbor == to:
-			return nil
+			return nil, fmt.Errorf("the packet returns to node %d", at)
+		case out.Relation == hlp.Internal:
+		case !ref.MayPass(out, in) && !tr.mayMakeAValley(out, in, p.to):
+			return nil, fmt.Errorf("node %d makes a valley", at)
+		default:
+			in, way = out, append(way, out)
 		}
-		visited[at] = true
-		at, in = out.Neighbor, out
-		next, found := tr.Route(at, to)
-		if !found {
-			return fmt.Errorf("node %d is a dead end", at)
-		}
-		link = next.Link
+		visited[at], at = true, out.Neighbor
 	}
+	return way, nil
+}
+
+func (tr trial) innerRoutes(from topology.Node) map[topology.Node]topology.InnerRoute {
+	return topology.InnerRoutes(tr.graph.Ports(), from, func(e topology.Edge) (hlp.Cost, bool) { return tr.graph.Links[e].Cost, !tr.down[e] })
+}
+
+func (tr trial) towardExit(at topology.Node, exit topology.Edge) (topology.Port, bool) {
+	for _, end := range tr.graph.Links[exit].Ends {
+		if route, joined := tr.innerRoutes(at)[end]; joined && !tr.down[exit] {
+			return route.Port, true
+		}
+	}
+	return topology.Port{}, false
+}
+
+func (tr trial) mayMakeAValley(out, in topology.Port, to topology.Node) bool {
+	entered, left := tr.graph.Links[in.Link], tr.graph.Links[out.Link]
+	sender := tr.graph.ASes[entered.Ends[in.End]].ASN
+	return entered.Arrangement == policy.Sibling || left.Arrangement == policy.Sibling ||
+		slices.ContainsFunc(tr.graph.ASes[in.Neighbor].Policy.Exceptions, func(x policy.Exception) bool {
+			return x.Destination == tr.graph.ASes[to].ASN && x.To.ASN == sender
+		})
 }

@@ -7,19 +7,23 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
 	"hlpr/hlp/linkstate"
+	"hlpr/hlp/policy"
 	"hlpr/hlp/wire"
 	"hlpr/lab/topology"
 )
 
-// A router joins the engines of one AS as the bus joins the processes of a real one.
+// A router joins the engines of one router as the bus joins the processes of a real one.
 type router struct {
 	ports    []port
 	audience hlp.Audience
 	base     *linkstate.Base
 	decision *decision.Engine
+	mates    *mates // nil if it is its AS's only router
+	damped   map[hlp.ASN]decision.Damping
 
 	inbox  []delivery
 	outbox []*message
+	exporting
 }
 
 type port struct {
@@ -27,17 +31,9 @@ type port struct {
 	class   hlp.Audience
 	held    bool          // the link is down, and this end keeps that to itself
 	arrival time.Duration // of the last message sent, which the next must not overtake
+	// told is set once policy has singled the neighbor out. It then gets FPVs of its own.
+	told map[hlp.ASN]hlp.FPV
 }
-
-// A message is an update that all neighbors of one class share.
-type message struct {
-	wire.Update
-	to             hlp.Audience
-	transfer       bool // it opens a session, and replaces what an earlier one left
-	packets, bytes int  // on the wire; counted when first needed
-}
-
-func (m *message) updates() int { return len(m.LSAs) + len(m.FPVs) + len(m.ASDown) }
 
 // address is the neighbor's address on a link. It rises with the link's index, as in the lab.
 func address(e topology.Edge) netip.Addr {
@@ -49,46 +45,82 @@ func edge(addr netip.Addr) topology.Edge {
 	return topology.Edge(b[0])<<24 | topology.Edge(b[1])<<16 | topology.Edge(b[2])<<8 | topology.Edge(b[3])
 }
 
-func newRouter(g *topology.Graph, as topology.AS, ports []topology.Port) *router {
-	r := &router{base: linkstate.New(as.ASN, as.Scope)}
+func newRouter(g *topology.Graph, node topology.Node, ports []topology.Port) *router {
+	asn := g.ASes[node].ASN
+	r := &router{base: linkstate.New(asn, linkstate.Settings{}), decision: decision.New(decision.Config{Self: asn})}
 	for _, p := range ports {
-		class := hlp.AudienceOf(p.Relation, g.Links[p.Link].Indirect[p.End])
+		class := hlp.AudienceOf(p.Relation, p.Relation == hlp.Peer && g.Links[p.Link].Indirect[p.End])
 		r.ports = append(r.ports, port{Port: p, class: class})
 		r.audience |= class
 	}
-	r.decision = decision.New(decision.Config{Self: as.ASN, Scope: as.Scope, Threshold: as.Threshold, Audience: r.audience})
+	if r.audience.Includes(hlp.Mates) {
+		r.mates = newMates()
+	}
+	r.configure(g, node)
 	return r
 }
 
-func (r *router) setNeighbor(e topology.Edge, adj hlp.Adjacency) {
-	r.base.SetNeighbor(address(e), adj)
-	r.decision.SetNeighbor(address(e), adj)
-	if adj == (hlp.Adjacency{}) {
-		r.flush(e)
-	}
-}
-
-func (r *router) flush(e topology.Edge) {
-	r.base.Flush(address(e))
-	r.decision.Flush(address(e))
-}
-
-// transfer returns what a new session gets.
-func (r *router) transfer(p *port) *message {
-	m := &message{transfer: true}
-	for link, flooded := range r.base.Links() {
-		if flooded.To.Includes(p.class) {
-			m.LSAs = append(m.LSAs, wire.LinkLSA{Link: link, LSA: flooded.LSA})
+// configure does what a reload does.
+func (r *router) configure(g *topology.Graph, node topology.Node) {
+	as := g.ASes[node]
+	c := decision.Config{Self: as.ASN, Scope: as.Scope, Threshold: as.Threshold, Policy: as.Policy}
+	for i := range r.ports {
+		p := &r.ports[i]
+		n := decision.Neighbor{Neighbor: policy.Neighbor{Address: address(p.Link), ASN: g.ASes[p.Neighbor].ASN, Relation: p.Relation}}
+		if p.class != hlp.Mates {
+			link := &g.Links[p.Link]
+			n.Indirect, n.Sibling = p.class == hlp.IndirectPeers, link.Arrangement == policy.Sibling
+			n.RefuseExceptions = link.RefuseExceptions && p.Relation == hlp.Customer
+		}
+		if c.Neighbors = append(c.Neighbors, n); p.told == nil && (n.Sibling || as.Policy.SinglesOut(n.Neighbor)) {
+			r.singleOut(p)
 		}
 	}
-	for dest, fpv := range r.decision.Told(p.class) {
-		m.FPVs = append(m.FPVs, wire.DestinationFPV{Destination: dest, FPV: fpv})
+	r.decision.Configure(c)
+	r.base.Configure(linkstate.Settings{Scope: as.Scope, Trails: as.Policy.NeedsTrails()})
+	if r.mates != nil {
+		r.mates.configure(g, node)
 	}
-	return m
+	if as.Policy.Import.NamePrefixes() || as.Policy.Export.NamePrefixes() {
+		all := map[hlp.ASN][]netip.Prefix{}
+		for i, origin := range g.ASes {
+			all[origin.ASN] = append(all[origin.ASN], g.Prefixes(topology.Node(i))...)
+			prefixes, _ := hlp.PrefixesOf(all[origin.ASN]...) // a topology has few
+			r.decision.SetPrefixes(origin.ASN, prefixes)
+		}
+	}
+}
+
+// setNeighbor notes the state of one of the router's own sessions.
+func (r *router) setNeighbor(e topology.Edge, adj hlp.Adjacency) {
+	session := hlp.Session{Neighbor: address(e)}
+	if r.setSession(session, adj); adj == (hlp.Adjacency{}) {
+		r.flush(session)
+	}
+	if r.mates != nil {
+		r.relayAdjacency(session, adj)
+	}
+}
+
+func (r *router) setSession(s hlp.Session, adj hlp.Adjacency) {
+	r.base.SetNeighbor(s, adj)
+	r.decision.SetNeighbor(s, adj)
+}
+
+// flush forgets what was heard on a session.
+func (r *router) flush(s hlp.Session) {
+	r.base.Flush(s)
+	r.decision.Flush(s)
+	if r.mates != nil {
+		r.flushRelayed(s)
+	}
 }
 
 func (r *router) receive(e topology.Edge, u *wire.Update) {
-	from := address(e)
+	from := hlp.Session{Neighbor: address(e), Exit: u.Subject.Exit}
+	if r.mates != nil && r.receiveInGroup(from, u) {
+		return
+	}
 	for _, l := range u.LSAs {
 		r.base.Hear(from, l.Link, l.LSA)
 	}
@@ -101,20 +133,23 @@ func (r *router) receive(e topology.Edge, u *wire.Update) {
 }
 
 // step works off the inbox, and fills the outbox. It touches no other router.
-func (r *router) step(now time.Duration) {
+func (r *router) step(elapsed time.Duration) {
+	now := epoch.Add(elapsed)
 	for _, d := range r.inbox {
-		if d.message.transfer {
-			r.flush(d.link)
+		if d.message.opens {
+			r.flush(hlp.Session{Neighbor: address(d.link)})
 		}
 		r.receive(d.link, &d.message.Update)
 	}
-	r.inbox = nil
+	if r.inbox = nil; r.mates != nil {
+		r.formGroup(now)
+	}
 
-	changes := r.base.Settle(time.Unix(0, 0).Add(now))
+	changes := r.base.Settle(now)
 	for _, f := range changes.Floods {
 		for _, class := range [...]hlp.Audience{hlp.Customers, hlp.Providers} {
 			if (f.Affects & r.audience).Includes(class) {
-				m := r.messageTo(class)
+				m := r.messageTo(envelope{class: class})
 				m.LSAs = append(m.LSAs, wire.LinkLSA{Link: f.Link, LSA: f.For(class)})
 			}
 		}
@@ -122,33 +157,33 @@ func (r *router) step(now time.Duration) {
 	for _, c := range changes.Cycles {
 		r.decision.Suspend(c.Neighbor, c.Members.Len() > 0)
 	}
-	for _, reach := range changes.Routes {
-		r.decision.SetOffers(reach.Destination, reach.Offers)
+	for _, route := range changes.Routes {
+		r.decision.SetReach(route.Destination, route.Reach)
 	}
-	r.decision.Settle(r)
+	r.decision.Settle(now, r)
+	r.tellSingledOut()
 }
 
-func (r *router) messageTo(class hlp.Audience) *message {
-	for _, m := range r.outbox {
-		if m.to == class {
-			return m
-		}
-	}
-	r.outbox = append(r.outbox, &message{to: class})
-	return r.outbox[len(r.outbox)-1]
-}
+var epoch = time.Unix(0, 0)
 
 // Route implements decision.Output. The engine can be asked again, so nothing is kept.
 func (r *router) Route(hlp.ASN, hlp.Choice) {}
 
-// Announce implements decision.Output.
-func (r *router) Announce(to hlp.Audience, dest hlp.ASN, fpv hlp.FPV) {
-	m := r.messageTo(to)
-	m.FPVs = append(m.FPVs, wire.DestinationFPV{Destination: dest, FPV: fpv})
-}
+// Detour implements decision.Output.
+func (r *router) Detour(hlp.OriginPrefix, hlp.Choice) {}
 
-// Withdraw implements decision.Output.
-func (r *router) Withdraw(to hlp.Audience, dest hlp.ASN) {
-	m := r.messageTo(to)
-	m.ASDown = append(m.ASDown, dest)
+// Rejoin implements decision.Output.
+func (r *router) Rejoin(hlp.OriginPrefix) {}
+
+// Damp implements decision.Output.
+func (r *router) Damp(dest hlp.ASN, damping decision.Damping) {
+	for _, m := range r.outbox { // the destination is about to be decided again
+		m.sealed = true
+	}
+	if r.damped == nil {
+		r.damped = map[hlp.ASN]decision.Damping{}
+	}
+	if r.damped[dest] = damping; damping == 0 {
+		delete(r.damped, dest)
+	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -23,7 +24,7 @@ const (
 	SetCost Action = "cost"
 )
 
-// An Event changes the links between two ASes.
+// An Event changes the links between two ASes, or all those of one router.
 type Event struct {
 	Action Action
 	Links  []topology.Edge
@@ -76,7 +77,11 @@ func LoadScript(g *topology.Graph, path string) (script []Event, err error) {
 
 // Describe returns the words of an event.
 func (e Event) Describe(g *topology.Graph) string {
-	text := fmt.Sprintf("%s %s", e.Action, g.LinkName(e.Links[0]))
+	var names []string
+	for _, link := range e.Links {
+		names = append(names, g.LinkName(link))
+	}
+	text := fmt.Sprintf("%s %s", e.Action, strings.Join(slices.Compact(names), " "))
 	if e.Action == SetCost {
 		text += " " + e.Cost.String()
 	}

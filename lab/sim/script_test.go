@@ -43,7 +43,7 @@ func TestAFaultInAScriptHasItsLine(t *testing.T) {
 	g := tell(t, configs.Figure2).graph
 	for line, want := range map[string]string{
 		"fail A H": "no link joins A and H", "cut A B": `expected "fail A B"`, "cost A B 0": `"0" is not a cost`,
-		"after soon fail A B": `"soon" is not a time`, "fail A": "only one", "cost 5": "expected",
+		"after soon fail A B": `"soon" is not a time`, "fail Q": `no AS "Q"`, "cost 5": "expected",
 	} {
 		if _, err := sim.LoadScript(g, testenv.File(t, "script", "fail A B\n\n"+line)); err == nil ||
 			!strings.Contains(err.Error(), "script:3: ") || !strings.Contains(err.Error(), want) {

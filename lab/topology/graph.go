@@ -1,13 +1,16 @@
 // Package topology describes networks of ASes: it reads them from files, and takes samples of them.
-// The lab and the simulator both start from a [Graph]. The package imports hlp.
+// The lab and the simulator both start from a [Graph]. The package imports hlp and policy.
 package topology
 
 import (
 	"fmt"
+	"net/netip"
+	"slices"
 	"strings"
 	"time"
 
 	"hlpr/hlp"
+	"hlpr/hlp/policy"
 )
 
 // A Graph is a network of ASes.
@@ -22,13 +25,17 @@ type Node int32
 // An Edge is an index into Graph.Links.
 type Edge int32
 
-// An AS is one autonomous system, and its settings.
+// An AS is an autonomous system, and its settings. One that has several routers is listed once for each.
 type AS struct {
 	Name       string        `json:"name"`
 	ASN        hlp.ASN       `json:"asn"`
 	Scope      hlp.Scope     `json:"flooding"`
 	Threshold  hlp.Threshold `json:"hide_threshold"`
 	OutageHold time.Duration `json:"outage_hold,omitempty"`
+
+	RouterOf string         `json:"router_of,omitempty"` // the name of the AS, if this is one of its routers
+	Prefixes []netip.Prefix `json:"prefixes,omitempty"`  // besides those of the address plan
+	Policy   policy.Policy  `json:"policy,omitzero"`
 }
 
 // A Link joins two ASes. Two ASes may have several, of one kind.
@@ -39,6 +46,12 @@ type Link struct {
 	Delay    time.Duration `json:"delay,omitempty"`  // for the simulator; zero leaves it to the experiment
 	Indirect [2]bool       `json:"indirect_peering"` // whether each end marks the other for indirect peering
 	IPv6     bool          `json:"ipv6"`             // the session runs over IPv6; it carries both families either way
+
+	Internal         bool               `json:"internal,omitempty"`    // it joins two routers of one AS
+	Arrangement      policy.Arrangement `json:"arrangement,omitempty"` // of a peering link
+	Backup           bool               `json:"backup,omitempty"`
+	MED              [2]uint32          `json:"med,omitzero"`                // what each end tells the other
+	RefuseExceptions bool               `json:"refuse_exceptions,omitempty"` // the provider does
 }
 
 // A Port is a link as one of its ends sees it.
@@ -56,6 +69,8 @@ func (g *Graph) Ports() [][]Port {
 		second := hlp.Customer
 		if l.Peering {
 			second = hlp.Peer
+		} else if l.Internal {
+			second = hlp.Internal
 		}
 		a, b := l.Ends[0], l.Ends[1]
 		ports[a] = append(ports[a], Port{Edge(i), b, second, 0})
@@ -81,28 +96,32 @@ func (g *Graph) Find(name string) (Node, error) {
 	return 0, fmt.Errorf("the topology has no AS %q", name)
 }
 
-// Between returns the links that join two ASes, named as "C", "E" or as "C-E". It is an error if there is none.
+// IsPlain reports whether every AS has one router, and the relations are all the policy that there is.
+func (g *Graph) IsPlain() bool {
+	return !slices.ContainsFunc(g.ASes, func(as AS) bool { return as.RouterOf != "" || !as.Policy.IsDefault() }) &&
+		!slices.ContainsFunc(g.Links, func(l Link) bool { return l.Backup || l.Arrangement == policy.Sibling || l.MED != [2]uint32{} })
+}
+
+// Between returns the links that join two nodes, named as "C", "E" or as "C-E"; or all the links of one.
+// It is an error if there is none.
 func (g *Graph) Between(names ...string) ([]Edge, error) {
-	a, b, found := strings.Cut(strings.Join(names, "-"), "-")
-	if !found {
-		return nil, fmt.Errorf("a link is named by its two ASes, and %q is only one", a)
-	}
-	x, err := g.Find(a)
-	if err != nil {
-		return nil, err
-	}
-	y, err := g.Find(b)
-	if err != nil {
-		return nil, err
+	names = strings.SplitN(strings.Join(names, "-"), "-", 2)
+	var ends []Node
+	for i, name := range names {
+		end, err := g.Find(name)
+		if err != nil {
+			return nil, err
+		}
+		ends, names[i] = append(ends, end), g.ASes[end].Name
 	}
 	var edges []Edge
 	for i, l := range g.Links {
-		if l.Ends == [2]Node{x, y} || l.Ends == [2]Node{y, x} {
+		if slices.Equal(ends, l.Ends[:len(ends)]) || slices.Equal(ends, []Node{l.Ends[1], l.Ends[0]}[:len(ends)]) {
 			edges = append(edges, Edge(i))
 		}
 	}
 	if edges == nil {
-		return nil, fmt.Errorf("no link joins %s and %s", g.ASes[x].Name, g.ASes[y].Name)
+		return nil, fmt.Errorf("no link joins %s", strings.Join(names, " and "))
 	}
 	return edges, nil
 }

@@ -42,9 +42,12 @@ func TopDown(ports [][]Port) (levels [][]Node, acyclic bool) {
 }
 
 // Captive reports whether an AS's one link to a provider is the only way into and out of its whole cone.
-func Captive(ports [][]Port, as Node) bool {
+func Captive(g *Graph, ports [][]Port, as Node) bool {
 	var captive func(as Node, depth int) bool
 	captive = func(as Node, depth int) bool {
+		if g.ASes[as].RouterOf != "" {
+			return false
+		}
 		exits := 0
 		for _, p := range ports[as] {
 			if p.Relation == hlp.Provider {

@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"slices"
@@ -16,6 +17,9 @@ import (
 func (g *Graph) Sample(size int, seed uint64) (*Graph, error) {
 	if size < 1 || size > len(g.ASes) {
 		return nil, fmt.Errorf("cannot take %d of the topology's %d ASes", size, len(g.ASes))
+	}
+	if !g.IsPlain() {
+		return nil, errors.New("a topology with policy, or with several routers in an AS, cannot be sampled")
 	}
 	random, ports := rand.New(rand.NewPCG(seed, 0)), g.Ports()
 	tried := map[Node]bool{}

@@ -1,12 +1,16 @@
 package topology
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
 	"hlpr/hlp"
+	"hlpr/hlp/policy"
+	"hlpr/internal/policyfile"
 	toml "hlpr/internal/tomlfile"
 )
 
@@ -29,34 +33,53 @@ func fromTOML(file *toml.Table) (*Graph, error) {
 	file.Version(tomlVersion)
 	defaults := readSettings(file.Table("hlp"), AS{Threshold: hlp.DefaultThreshold})
 	r := tomlReader{Graph: &Graph{}, defaults: defaults, names: map[string]Node{}, asns: map[hlp.ASN]bool{}}
-	for _, t := range file.Tables("as") {
+	ases := file.Tables("as")
+	for _, t := range ases {
 		r.readAS(t)
 	}
-	declared := len(r.ASes) > 0
-	first := map[[2]Node]Link{}
+	r.declared = len(ases) > 0
+	var links []*toml.Table
 	for _, t := range file.Tables("link") {
-		link, sound := r.readLink(t, declared)
-		if !sound {
-			continue
+		if link, sound := r.readLink(t); sound {
+			r.Links, links = append(r.Links, link), append(links, t)
 		}
-		pair := [2]Node{min(link.Ends[0], link.Ends[1]), max(link.Ends[0], link.Ends[1])}
-		if other, parallel := first[pair]; !parallel {
-			first[pair] = link
-		} else if other.Peering != link.Peering || !link.Peering && other.Ends != link.Ends {
-			t.Failf("", "an earlier link gives these two ASes another relation")
-		}
-		r.Links = append(r.Links, link)
 	}
 	if !file.Has("as") && !file.Has("link") {
 		file.Failf("", "the topology has no [[link]]")
 	}
 	r.numberTheRest()
+	r.checkParallel(links)
+	ports := r.Ports()
+	for i, t := range ases {
+		r.readPolicy(t, Node(i), ports[i])
+	}
 	return r.Graph, file.Err()
+}
+
+func (r *tomlReader) checkParallel(links []*toml.Table) {
+	type relation struct {
+		provider    hlp.ASN
+		arrangement policy.Arrangement
+	}
+	first := map[[2]hlp.ASN]relation{}
+	for e, link := range r.Links {
+		a, b := r.ASes[link.Ends[0]].ASN, r.ASes[link.Ends[1]].ASN
+		pair, this := [2]hlp.ASN{min(a, b), max(a, b)}, relation{a, link.Arrangement}
+		if link.Peering {
+			this.provider = 0
+		}
+		if other, parallel := first[pair]; !parallel {
+			first[pair] = this
+		} else if other != this {
+			links[e].Failf("", "an earlier link gives these two ASes another relation")
+		}
+	}
 }
 
 type tomlReader struct {
 	*Graph
 	defaults AS
+	declared bool            // the file lists its ASes
 	names    map[string]Node // in lower case
 	asns     map[hlp.ASN]bool
 }
@@ -85,6 +108,7 @@ func asName(v any) (string, error) {
 func (r *tomlReader) readAS(t *toml.Table) {
 	as := readSettings(t, r.defaults)
 	as.Name, as.ASN = toml.Need(t, "name", asName), toml.Get(t, "asn", 0, toml.ASN)
+	as.RouterOf, as.Prefixes = toml.Get(t, "router_of", "", asName), toml.List(t, "prefixes", toml.Prefix)
 	if _, taken := r.names[strings.ToLower(as.Name)]; taken && as.Name != "" {
 		t.Failf("name", "%s is listed twice", as.Name)
 	}
@@ -92,10 +116,12 @@ func (r *tomlReader) readAS(t *toml.Table) {
 }
 
 func (r *tomlReader) add(t *toml.Table, as AS) Node {
-	if named, err := hlp.ParseASN(as.Name); err == nil && as.ASN == 0 {
+	if named, err := hlp.ParseASN(cmp.Or(as.RouterOf, as.Name)); err == nil && as.ASN == 0 {
 		as.ASN = named
 	}
-	if as.ASN != 0 && r.asns[as.ASN] {
+	if first := r.firstRouter(as); first != nil && as.ASN != 0 && as.ASN != first.ASN {
+		t.Failf("asn", "the number of %s goes with its first router, %s", as.RouterOf, first.Name)
+	} else if first == nil && as.ASN != 0 && r.asns[as.ASN] {
 		t.Failf("asn", "%v is listed twice", as.ASN)
 	}
 	r.names[strings.ToLower(as.Name)], r.asns[as.ASN] = Node(len(r.ASes)), true
@@ -103,9 +129,21 @@ func (r *tomlReader) add(t *toml.Table, as AS) Node {
 	return Node(len(r.ASes) - 1)
 }
 
+func (r *tomlReader) firstRouter(of AS) *AS {
+	for i := 0; of.RouterOf != "" && i < len(r.ASes); i++ {
+		if strings.EqualFold(r.ASes[i].RouterOf, of.RouterOf) {
+			return &r.ASes[i]
+		}
+	}
+	return nil
+}
+
 func (r *tomlReader) numberTheRest() {
 	next := hlp.ASN(firstASN)
 	for i := range r.ASes {
+		if first := r.firstRouter(r.ASes[i]); first != nil {
+			r.ASes[i].ASN = first.ASN
+		}
 		for ; r.ASes[i].ASN == 0; next++ {
 			if !r.asns[next] {
 				r.ASes[i].ASN = next
@@ -114,49 +152,27 @@ func (r *tomlReader) numberTheRest() {
 	}
 }
 
-// readLink reads one link. A file that declares no AS declares them by naming them in its links.
-func (r *tomlReader) readLink(t *toml.Table, declared bool) (link Link, sound bool) {
-	node := func(v any) (Node, error) {
-		name, err := asName(v)
-		at, known := r.names[strings.ToLower(name)]
-		if err != nil || known {
-			return at, err
-		} else if declared {
-			return 0, fmt.Errorf("no [[as]] is named %q", name)
-		}
-		as := r.defaults
-		as.Name = name
-		return r.add(t, as), nil
+func (r *tomlReader) readPolicy(t *toml.Table, node Node, ports []Port) {
+	router := policyfile.Router{ASN: r.ASes[node].ASN, ParseASN: r.asn}
+	for _, p := range ports {
+		neighbor := policy.Neighbor{ASN: r.ASes[p.Neighbor].ASN, Relation: p.Relation}
+		router.Neighbors = append(router.Neighbors, policyfile.Neighbor{Neighbor: neighbor, Arrangement: r.Links[p.Link].Arrangement})
 	}
-	const none Node = -1
-	link = Link{
-		Ends:    [2]Node{toml.Get(t, "provider", none, node), toml.Get(t, "customer", none, node)},
-		Peering: t.Has("peers"),
-		Cost:    toml.Get(t, "cost", hlp.DefaultCost, toml.Int(1, hlp.MaxLinkCost)),
-		Delay:   toml.Get(t, "delay", 0, toml.Duration(time.Microsecond, time.Hour)),
-		IPv6:    toml.Get(t, "transport", "ipv4", toml.OneOf("ipv4", "ipv6")) == "ipv6",
+	r.ASes[node].Policy = router.Read(t)
+}
+
+// asn reads an AS of the topology, by its name or number.
+func (r *tomlReader) asn(v any) (hlp.ASN, error) {
+	name, err := asName(v)
+	if err != nil {
+		return 0, err
 	}
-	faults := t.Faults()
-	peers, indirect := toml.List(t, "peers", node), toml.List(t, "indirect_peering", node)
-	if len(peers) == 2 {
-		link.Ends = [2]Node(peers)
+	if at := slices.IndexFunc(r.ASes, func(as AS) bool { return strings.EqualFold(as.RouterOf, name) }); at >= 0 {
+		return r.ASes[at].ASN, nil
 	}
-	switch {
-	case t.Faults() > faults:
-		return link, false
-	case link.Peering == t.Has("provider") || link.Peering == t.Has("customer") || link.Peering && len(peers) != 2:
-		t.Failf("", `give either provider and customer, or two peers, as in peers = ["A", "B"]`)
-		return link, false
-	case link.Ends[0] == none || link.Ends[1] == none:
-		return link, false
-	case link.Ends[0] == link.Ends[1]:
-		t.Failf("", "a link needs two different ASes")
+	node, err := r.Find(name)
+	if err != nil {
+		return 0, err
 	}
-	for _, end := range indirect {
-		if !link.Peering || end != link.Ends[0] && end != link.Ends[1] {
-			t.Failf("indirect_peering", "indirect_peering lists the ends of a peering link that mark it")
-		}
-		link.Indirect[0], link.Indirect[1] = link.Indirect[0] || end == link.Ends[0], link.Indirect[1] || end == link.Ends[1]
-	}
-	return link, true
+	return r.ASes[node].ASN, nil
 }

@@ -9,7 +9,6 @@ package main
 
 import (
 	"context"
-	"net/netip"
 	"os"
 	"os/signal"
 	"syscall"
@@ -56,7 +55,7 @@ func run(log zerolog.Logger) error {
 		return err
 	}
 	policy := func(c *configs.Config) decision.Config {
-		p := c.Policy()
+		p := c.ForDecision()
 		p.Algorithm = highestAS{}
 		return p
 	}
@@ -64,16 +63,9 @@ func run(log zerolog.Logger) error {
 	ipc.OnReload(node, nil, func(c *configs.Config) { engine.Configure(policy(c)) })
 
 	// The inputs. Nothing is published until all of them are complete.
-	ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[netip.Addr, hlp.Adjacency]) { engine.SetNeighbor(c.Key, c.New) })
-	ipc.Follow(node, ipc.Offers, func(c ipc.Change[hlp.ASN, hlp.Offers]) { engine.SetOffers(c.Key, c.New) })
-	ipc.Follow(node, ipc.Cycles, func(c ipc.Change[hlp.ASN, hlp.Path]) { engine.Suspend(c.Key, c.Present) })
-	ipc.Follow(node, ipc.HeardFPVs, func(c ipc.Change[ipc.NeighborDestination, hlp.FPV]) {
-		if engine.Forget(c.Key.Neighbor, c.Key.Destination); c.Present {
-			engine.Hear(c.Key.Neighbor, c.Key.Destination, c.New)
-		}
-	})
+	ipc.FeedDecisions(node, engine)
 
 	// The outputs, starting from what our predecessor had told the neighbors.
 	out := ipc.OwnDecisions(node, engine)
-	return node.Run(ctx, func(time.Time) { engine.Settle(out) })
+	return node.Run(ctx, func(now time.Time) { engine.Settle(now, out) })
 }

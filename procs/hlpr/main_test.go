@@ -115,6 +115,9 @@ func checkLog(t testing.TB, name, log string) {
 	if strings.Contains(log, "DATA RACE") || strings.Contains(log, "panic:") || strings.Contains(log, "fatal error:") {
 		t.Errorf("router %s crashed or raced", name)
 	}
+	if strings.Contains(log, "rows that make no sense") {
+		t.Errorf("the processes of router %s do not understand each other", name)
+	}
 	if t.Failed() {
 		t.Logf("the log of router %s:\n%s", name, log[max(0, len(log)-6000):])
 	}

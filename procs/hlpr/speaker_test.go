@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"sync"
+	"testing"
 	"time"
 
 	"hlpr/bgp"
@@ -222,15 +223,19 @@ func (s *speaker) offer(dest hlp.ASN, cost hlp.Cost, prefixes ...string) {
 		u.FPVs[0].FPV.Path = hlp.PathOf(s.open.ASN)
 	}
 	if len(prefixes) > 0 {
-		var list []netip.Prefix
-		for _, p := range prefixes {
-			list = append(list, netip.MustParsePrefix(p))
-		}
-		packed, err := hlp.PrefixesOf(list...)
-		check(s, err)
-		u.Records = []wire.OriginRecord{{Origin: dest, Record: hlp.Record{Sequence: 1, Prefixes: packed}}}
+		u.Records = []wire.OriginRecord{{Origin: dest, Record: record(s, prefixes...)}}
 	}
 	s.send(u)
+}
+
+func record(t testing.TB, prefixes ...string) hlp.Record {
+	var list []netip.Prefix
+	for _, p := range prefixes {
+		list = append(list, netip.MustParsePrefix(p))
+	}
+	packed, err := hlp.PrefixesOf(list...)
+	check(t, err)
+	return hlp.Record{Sequence: 1, Prefixes: packed}
 }
 
 // offerTable advertises routes to many ASes of 1,000 prefixes each, from 2001:db8:8000::/33.

@@ -16,6 +16,7 @@ type Event struct {
 	Interfaces []int // their state or their addresses have changed
 	Addresses  bool  // of those, addresses have
 	Tampered   bool  // somebody else has changed a route or a nexthop object of ours
+	Routes     bool  // somebody else has changed any route
 	Overrun    bool  // notifications were lost, so anything may have changed
 }
 
@@ -60,7 +61,7 @@ func (m *Monitor) Run(ctx context.Context, report func(Event)) error {
 			m.socket.Close()
 			return fmt.Errorf("reading from netlink: %w", err)
 		}
-		if e := summarize(messages); e.Tampered || e.Interfaces != nil {
+		if e := summarize(messages); e.Tampered || e.Routes || e.Interfaces != nil {
 			report(e)
 		}
 	}
@@ -76,7 +77,7 @@ func summarize(messages []syscall.NetlinkMessage) (e Event) {
 		case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
 			// What the kernel does by itself follows from an event on an interface.
 			_, inOurPlace := parseRoute(m.Data)
-			e.Tampered = e.Tampered || inOurPlace && m.Header.Pid != 0
+			e.Routes, e.Tampered = true, e.Tampered || inOurPlace && m.Header.Pid != 0
 		case unix.RTM_NEWNEXTHOP, unix.RTM_DELNEXTHOP:
 			e.Tampered = e.Tampered || m.Data[nhProtocol] == Protocol && m.Header.Pid != 0
 		}

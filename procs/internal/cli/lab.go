@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -31,8 +32,8 @@ func labCommand() *cobra.Command {
 	keep.Hidden = true
 	subcommands := []*cobra.Command{
 		labUp(dir), labStatus(dir), labExec(dir), labPing(dir),
-		labLink(dir, "fail", "Pull the cable between two ASes", false),
-		labLink(dir, "restore", "Plug the cable between two ASes in again", true),
+		labLink(dir, "fail", "Pull the cable between two ASes, or all those of one router", false),
+		labLink(dir, "restore", "Plug them in again", true),
 		onLab(dir, "down", "End the lab, and remove all trace of it", 0, 0, func(_ *cobra.Command, l *lab.Lab, _ []string) error {
 			return l.Down()
 		}),
@@ -128,7 +129,7 @@ func labExec(dir *string) *cobra.Command {
 
 func labLink(dir *string, name, short string, up bool) *cobra.Command {
 	var which int
-	cmd := onLab(dir, name+" AS AS", short, 1, 2, func(cmd *cobra.Command, l *lab.Lab, args []string) error {
+	cmd := onLab(dir, name+" AS [AS]", short, 1, 2, func(cmd *cobra.Command, l *lab.Lab, args []string) error {
 		links, err := l.Graph.Between(args...)
 		if err != nil {
 			return err
@@ -137,6 +138,10 @@ func labLink(dir *string, name, short string, up bool) *cobra.Command {
 			return fmt.Errorf("--link must be from 1 to %d", len(links))
 		} else if which > 0 {
 			links = links[which-1 : which]
+		}
+		what := l.Graph.LinkName(links[0])
+		if len(args) == 1 && !strings.Contains(args[0], "-") && which == 0 {
+			what = "every link of " + args[0]
 		}
 		started := time.Now()
 		for _, e := range links {
@@ -148,11 +153,11 @@ func labLink(dir *string, name, short string, up bool) *cobra.Command {
 		ctx, cancel := context.WithTimeout(cmd.Context(), eventTimeout)
 		defer cancel()
 		if status, err := l.Settle(ctx); err != nil {
-			return fmt.Errorf("%s is %s, but %w", l.Graph.LinkName(links[0]), upOrDown(up), err)
+			return fmt.Errorf("%s is %s, but %w", what, upOrDown(up), err)
 		} else if took := status.LastChange.Sub(started); took > 0 {
 			outcome = fmt.Sprintf("the last kernel changed a route after %v", took.Round(time.Millisecond))
 		}
-		fmt.Fprintf(cmd.OutOrStdout(), "%s is %s; %s\n", l.Graph.LinkName(links[0]), upOrDown(up), outcome)
+		fmt.Fprintf(cmd.OutOrStdout(), "%s is %s; %s\n", what, upOrDown(up), outcome)
 		return nil
 	})
 	cmd.Flags().IntVar(&which, "link", 0, "of several parallel links, only the `N`th (default all)")
@@ -197,6 +202,8 @@ func (l linkRow) Cells() []render.Cell {
 	kind := "provider-customer"
 	if l.Peering {
 		kind = "peering"
+	} else if l.Internal {
+		kind = "internal"
 	}
 	return []render.Cell{render.C("link", l.Ends[0]+"-"+l.Ends[1]), render.C("kind", kind), render.C("cost", l.Cost), render.C("state", upOrDown(l.Up))}
 }

@@ -110,6 +110,11 @@ func (f *networkFlags) play(cmd *cobra.Command, g *topology.Graph, script []sim.
 		return nil, nil, err
 	}
 	outcomes, err := n.Play(cmd.Context(), script)
+	for node, as := range g.ASes {
+		for dest, damping := range n.Damped(topology.Node(node)) {
+			cmd.PrintErrf("At %s the route to %v oscillates; for now, %v.\n", as.Name, dest, damping)
+		}
+	}
 	return n, outcomes, err
 }
 
@@ -192,7 +197,7 @@ func simRoutes() *cobra.Command {
 		var rows []show.Route
 		for dest, as := range g.ASes {
 			if route, found := n.Route(source, topology.Node(dest)); found {
-				rows = append(rows, show.RouteOf(as.ASN, hlp.Choice{Route: route.Route}))
+				rows = append(rows, show.RouteOf(as.ASN, route.Choice))
 			}
 		}
 		slices.SortFunc(rows, func(a, b show.Route) int { return cmp.Compare(a.Destination, b.Destination) })

@@ -17,35 +17,21 @@ import (
 
 // Run is the decision process.
 func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.Logger) error {
-	engine := decision.New(config.Policy())
+	engine := decision.New(config.ForDecision())
 	out := &output{ipc.OwnDecisions(node, engine), newEvents(node)}
 
-	ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[netip.Addr, hlp.Adjacency]) {
-		engine.SetNeighbor(c.Key, c.New)
-		out.blameSession(c)
-	})
-	ipc.Follow(node, ipc.Offers, func(c ipc.Change[hlp.ASN, hlp.Offers]) {
-		engine.SetOffers(c.Key, c.New)
-		out.blame(c.Key, netip.Addr{})
-	})
-	ipc.Follow(node, ipc.Cycles, func(c ipc.Change[hlp.ASN, hlp.Path]) {
-		engine.Suspend(c.Key, c.Present)
-		out.general = fmt.Sprintf("a provider cycle through %v", c.Key)
-	})
-	ipc.Follow(node, ipc.HeardFPVs, func(c ipc.Change[ipc.NeighborDestination, hlp.FPV]) {
-		if out.blame(c.Key.Destination, c.Key.Neighbor); c.Present {
-			engine.Hear(c.Key.Neighbor, c.Key.Destination, c.New)
-		} else {
-			engine.Forget(c.Key.Neighbor, c.Key.Destination)
-		}
-	})
+	in := ipc.FeedDecisions(node, engine)
+	in.Adjacencies.Also(out.blameSession)
+	in.Offers.Also(func(c ipc.Change[hlp.ASN, hlp.Reach]) { out.blame(c.Key, netip.Addr{}) })
+	in.Cycles.Also(func(c ipc.Change[hlp.ASN, hlp.Path]) { out.general = fmt.Sprintf("a provider cycle through %v", c.Key) })
+	in.FPVs.Also(func(c ipc.Change[ipc.SessionDestination, hlp.FPV]) { out.blame(c.Key.Destination, c.Key.Address()) })
 	ipc.OnReload(node, nil, func(c *configs.Config) {
-		engine.Configure(c.Policy())
+		engine.Configure(c.ForDecision())
 		out.general = "a reload"
 	})
 
-	return node.Run(ctx, func(time.Time) {
-		engine.Settle(out)
+	return node.Run(ctx, func(now time.Time) {
+		engine.Settle(now, out)
 		out.endTurn()
 	})
 }

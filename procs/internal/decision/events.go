@@ -30,7 +30,7 @@ func (e *events) blame(dest hlp.ASN, neighbor netip.Addr) {
 	}
 }
 
-func (e *events) blameSession(c ipc.Change[netip.Addr, hlp.Adjacency]) {
+func (e *events) blameSession(c ipc.Change[hlp.Session, hlp.Adjacency]) {
 	what := "has changed"
 	if !c.Present {
 		what = "is down"
@@ -41,7 +41,7 @@ func (e *events) blameSession(c ipc.Change[netip.Addr, hlp.Adjacency]) {
 }
 
 func (e *events) note(dest hlp.ASN, old, now *hlp.Route) {
-	if !e.started || old.Neighbor == now.Neighbor && old.Cost == now.Cost {
+	if !e.started || old.Session == now.Session && old.Cost == now.Cost {
 		return
 	}
 	if e.changed++; e.changed > eventsPerTurn {

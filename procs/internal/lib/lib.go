@@ -3,7 +3,6 @@ package lib
 
 import (
 	"context"
-	"net/netip"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -17,16 +16,20 @@ import (
 
 // Run is the lib process.
 func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolog.Logger) error {
-	base := linkstate.New(config.Router.ASN, config.HLP.Flooding)
+	base := linkstate.New(config.Router.ASN, config.ForLinkState())
 	prefixMap := prefixmap.New(config.Router.ASN, config.Router.Prefixes)
 
-	ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[netip.Addr, hlp.Adjacency]) { base.SetNeighbor(c.Key, c.New) })
-	ipc.Follow(node, ipc.HeardLSAs, func(c ipc.Change[ipc.NeighborLink, hlp.LSA]) { base.Hear(c.Key.Neighbor, c.Key.Link, c.New) })
+	ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[hlp.Session, hlp.Adjacency]) { base.SetNeighbor(c.Key, c.New) })
+	ipc.Follow(node, ipc.HeardLSAs, func(c ipc.Change[ipc.SessionLink, hlp.LSA]) { base.Hear(c.Key.Session, c.Key.Link, c.New) })
 	ipc.Follow(node, ipc.HeardRecords, func(c ipc.Change[hlp.ASN, hlp.Record]) { prefixMap.Hear(c.Key, c.New) })
+	ipc.Follow(node, ipc.Group, func(c ipc.Change[ipc.None, hlp.Group]) {
+		base.SetGroup(c.New)
+		prefixMap.SetGroup(c.New)
+	})
 	ipc.Recall(node, ipc.ToldLSAs, func(link hlp.Link, told hlp.FloodedLSA) { base.Adopt(link, told.LSA) })
 	ipc.Recall(node, ipc.ToldRecords, func(origin hlp.ASN, told hlp.FloodedRecord) { prefixMap.Hear(origin, told.Record) })
 	ipc.OnReload(node, nil, func(c *configs.Config) {
-		base.SetScope(c.HLP.Flooding)
+		base.Configure(c.ForLinkState())
 		prefixMap.SetPrefixes(c.Router.Prefixes)
 	})
 
@@ -40,7 +43,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 			lsas.Put(f.Link, f.FloodedLSA)
 		}
 		for _, r := range changes.Routes {
-			offers.Put(r.Destination, r.Offers)
+			offers.Put(r.Destination, r.Reach)
 			prefixMap.SetInCone(r.Destination, r.InCone)
 		}
 		for _, c := range changes.Cycles {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"math"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -21,12 +22,13 @@ const entriesPerTurn = 8192
 // Run is the rib process.
 func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.Logger) error {
 	base := rib.New(config.Router.ASN)
+	waysChanged := true
 	configure := func(c *configs.Config) {
 		statics := map[netip.Prefix]netip.Addr{}
 		for _, s := range c.Statics {
 			statics[s.Prefix] = s.Via
 		}
-		config = c
+		config, waysChanged = c, true
 		base.Configure(c.Router.Prefixes, statics)
 	}
 	configure(config)
@@ -36,28 +38,50 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 	var neighborsChanged, addressesChanged bool
 	ipc.Follow(node, ipc.Routes, func(c ipc.Change[hlp.ASN, hlp.Choice]) { base.SetRoute(c.Key, c.New) })
 	ipc.Follow(node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) { base.SetPrefixes(c.Key, c.New.Prefixes) })
-	adjacencies := ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[netip.Addr, hlp.Adjacency]) {
-		base.SetNeighbor(c.Key, c.New)
-		neighborsChanged = true
+	adjacencies := ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[hlp.Session, hlp.Adjacency]) {
+		if !c.Key.Remote() {
+			base.SetNeighbor(c.Key.Neighbor, c.New)
+			neighborsChanged = true
+		}
+	})
+	ipc.Follow(node, ipc.Detours, func(c ipc.Change[hlp.OriginPrefix, hlp.Choice]) { base.SetDetour(c.Key, c.New, c.Present) })
+	ipc.Follow(node, ipc.Members, func(c ipc.Change[netip.Addr, hlp.Member]) { base.SetMatePrefixes(c.Key, c.New.Prefixes) })
+	ipc.Follow(node, ipc.IGPWays, func(c ipc.Change[netip.Addr, rib.Way]) {
+		base.SetIGPWay(c.Key, c.New)
+		waysChanged = true
 	})
 	addresses := ipc.Follow(node, ipc.Addresses, func(ipc.Change[rib.Address, ipc.None]) { addressesChanged = true })
 
-	entries, lost := ipc.Own(node, ipc.Entries), ipc.Own(node, ipc.LostGateways)
+	entries, lost, ways := ipc.Own(node, ipc.Entries), ipc.Own(node, ipc.LostGateways), ipc.Own(node, ipc.Ways)
 
 	limit := math.MaxInt // what we publish first must be the whole table
 	return node.Run(ctx, func(now time.Time) {
 		// Without a session process, our neighbors give up on us after this time, so we do the same.
 		died := adjacencies.OrphanedAt()
 		base.Distrust(!died.IsZero() && now.Sub(died) > config.HLP.RestartTime)
-		if neighborsChanged {
-			ipc.SetMembers(lost, base.Lost())
-		}
 		if addressesChanged {
 			base.SetConnected(rib.NewConnected(addresses.All()))
+		}
+		if addressesChanged || waysChanged {
+			publishWays(ways, base, config.InternalAddresses())
+		}
+		if neighborsChanged || addressesChanged || waysChanged {
+			ipc.SetMembers(lost, base.Lost())
 		}
 		if base.Settle(limit, entries.Put) {
 			node.Wake()
 		}
-		limit, neighborsChanged, addressesChanged = entriesPerTurn, false, false
+		limit, neighborsChanged, addressesChanged, waysChanged = entriesPerTurn, false, false, false
 	})
+}
+
+func publishWays(ways *ipc.Table[netip.Addr, rib.Way], base *rib.RIB, wanted []netip.Addr) {
+	for addr := range ways.All() {
+		if !slices.Contains(wanted, addr) {
+			ways.Delete(addr)
+		}
+	}
+	for _, addr := range wanted {
+		ways.Put(addr, base.Resolve(addr))
+	}
 }

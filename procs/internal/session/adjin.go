@@ -1,19 +1,17 @@
 package session
 
 import (
+	"net/netip"
 	"time"
 
 	"hlpr/hlp"
-	"hlpr/ipc"
 )
 
 // adjIn tracks the rows that a neighbor's earlier session has left in the heard tables. They may be kept
 // for a while. If a new session comes in that time, whatever it says again causes no change anywhere,
 // and the rest goes at its end marker. It belongs to the loop.
 type adjIn struct {
-	leftovers  bool // all the neighbor's rows are stale, and not yet listed below
-	staleLSAs  map[hlp.Link]bool
-	staleFPVs  map[hlp.ASN]bool
+	leftovers  bool      // all the neighbor's rows are stale, and not yet marked
 	staleUntil time.Time // zero while nothing is stale
 }
 
@@ -21,7 +19,7 @@ type adjIn struct {
 // once, and the slower removal of rows is left to a later turn.
 func (p *process) keepAdjIn(n *neighbor, keep time.Duration) {
 	if n.leftovers = true; keep == 0 {
-		p.adjacencies.Delete(n.Address)
+		p.setAdjacency(n.Address, hlp.Adjacency{})
 	}
 	until := time.Now().Add(keep)
 	if !n.staleUntil.IsZero() && n.staleUntil.Before(until) {
@@ -48,29 +46,33 @@ func (p *process) listLeftovers(n *neighbor) {
 	if !n.leftovers {
 		return
 	}
-	n.leftovers, n.staleLSAs, n.staleFPVs = false, map[hlp.Link]bool{}, map[hlp.ASN]bool{}
-	for k := range p.heardLSAs.All() {
-		if k.Neighbor == n.Address {
-			n.staleLSAs[k.Link] = true
-		}
-	}
-	for k := range p.heardFPVs.All() {
-		if k.Neighbor == n.Address {
-			n.staleFPVs[k.Destination] = true
-		}
+	n.leftovers = false
+	for _, table := range p.heard {
+		table.markStale(n.Address)
 	}
 }
 
 // sweepAdjIn removes all that is stale of a neighbor.
 func (p *process) sweepAdjIn(n *neighbor) {
 	p.listLeftovers(n)
-	for link := range n.staleLSAs {
-		p.heardLSAs.Delete(ipc.NeighborLink{Neighbor: n.Address, Link: link})
-	}
-	for dest := range n.staleFPVs {
-		p.heardFPVs.Delete(ipc.NeighborDestination{Neighbor: n.Address, Destination: dest})
+	for _, table := range p.heard {
+		table.sweep(n.Address)
 	}
 	if n.adjIn = (adjIn{}); p.streams[n] == nil {
-		p.adjacencies.Delete(n.Address)
+		p.setAdjacency(n.Address, hlp.Adjacency{})
+	}
+}
+
+func (p *process) adjacency(addr netip.Addr) (hlp.Adjacency, bool) {
+	return p.adjacencies.Get(hlp.Session{Neighbor: addr})
+}
+
+// setAdjacency publishes the state of a session of our own. The zero Adjacency says that it is down.
+func (p *process) setAdjacency(addr netip.Addr, adj hlp.Adjacency) {
+	session := hlp.Session{Neighbor: addr}
+	if old, _ := p.adjacencies.Get(session); old != adj {
+		p.adjacencies.Put(session, adj)
+		p.toMates(func(s *stream) { s.relayExit(session) })
+		p.regroup = p.regroup || old.Relation == hlp.Internal || adj.Relation == hlp.Internal
 	}
 }

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"slices"
 	"time"
 
 	"hlpr/hlp"
@@ -19,7 +20,7 @@ const (
 type told struct {
 	lsas    *ipc.Replica[hlp.Link, hlp.FloodedLSA]
 	records *ipc.Replica[hlp.ASN, hlp.FloodedRecord]
-	fpvs    *ipc.Replica[ipc.ClassDestination, hlp.FPV]
+	fpvs    *ipc.Replica[ipc.RecipientDestination, hlp.FPV]
 }
 
 // adjOut is how far one neighbor lags behind told: the keys that have changed, each with what the
@@ -49,19 +50,51 @@ func (p *process) followTold() {
 		}
 	}).Relay(ipc.ToldLSAs)
 	p.records = ipc.Watch(p.node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) {
-		for n, s := range p.streams {
-			if n.gets(c.Key, c.New) {
+		for _, s := range p.streams {
+			if s.gets(c.Key, c.New) {
 				s.dueRecords.Push(c.Key, ipc.None{})
 			}
 		}
 	}).Relay(ipc.ToldRecords)
-	p.fpvs = ipc.Watch(p.node, ipc.FPVs, func(c ipc.Change[ipc.ClassDestination, hlp.FPV]) {
+	p.fpvs = ipc.Watch(p.node, ipc.FPVs, func(c ipc.Change[ipc.RecipientDestination, hlp.FPV]) {
 		for n, s := range p.streams {
-			if c.Key.Class == n.Class() {
-				s.dueFPVs.Push(c.Key.Destination, maybeFPV{c.Old, c.Existed})
+			if to := n.recipients(); n.Relation == hlp.Internal {
+				s.relayFPV(c.Key)
+			} else if slices.Contains(to[:], c.Key.Recipient) {
+				s.dueFPVs.Push(c.Key.Destination, s.fpvFor(to, c.Key.Destination, &c))
 			}
 		}
 	}).Relay(ipc.ToldFPVs)
+}
+
+// recipients are those whose FPVs a neighbor gets. For each destination, the first that has one counts.
+type recipients [3]hlp.Recipient
+
+func (n *neighbor) recipients() recipients {
+	to := recipients{{Neighbor: n.Address}, {Class: n.Class()}}
+	if n.Class() == hlp.IndirectPeers { // which tides it over while the mark is set or removed
+		to[2].Class = hlp.Peers
+	}
+	return to
+}
+
+// fpvFor returns the FPV that counts; or, given a change, the one that did before it.
+func (t *told) fpvFor(to recipients, dest hlp.ASN, undo *ipc.Change[ipc.RecipientDestination, hlp.FPV]) (f maybeFPV) {
+	for i := 0; i < len(to) && !f.exists; i++ {
+		k := ipc.RecipientDestination{Recipient: to[i], Destination: dest}
+		if f.FPV, f.exists = t.fpvs.Get(k); undo != nil && undo.Key == k {
+			f = maybeFPV{undo.Old, undo.Existed}
+		}
+	}
+	return f
+}
+
+func addFPV(u *wire.Update, dest hlp.ASN, f maybeFPV) {
+	if f.exists {
+		u.FPVs = append(u.FPVs, wire.DestinationFPV{Destination: dest, FPV: f.FPV})
+	} else {
+		u.ASDown = append(u.ASDown, dest)
+	}
 }
 
 // queueEverything starts a session from a neighbor that believes nothing.
@@ -75,23 +108,23 @@ func (s *stream) queueEverything() {
 		}
 	}
 	for origin, record := range s.records.All() {
-		if s.neighbor.gets(origin, record) {
+		if s.gets(origin, record) {
 			s.dueRecords.Push(origin, ipc.None{})
 		}
 	}
-	for k := range s.fpvs.All() {
-		if k.Class == class {
-			s.dueFPVs.Push(k.Destination, maybeFPV{})
-		}
+	if class == hlp.Mates {
+		s.relayEverything()
+	} else {
+		s.changeClass(recipients{})
 	}
 }
 
-// changeClass brings a neighbor from what its old class was told to what its new one is.
-func (s *stream) changeClass(old hlp.Audience) {
+// changeClass brings a neighbor from what some recipients are told to what its own are.
+func (s *stream) changeClass(old recipients) {
+	to := s.neighbor.recipients()
 	for k := range s.fpvs.All() {
-		if k.Class == old || k.Class == s.neighbor.Class() {
-			believed, exists := s.fpvs.Get(ipc.ClassDestination{Class: old, Destination: k.Destination})
-			s.dueFPVs.Push(k.Destination, maybeFPV{believed, exists})
+		if slices.Contains(old[:], k.Recipient) || slices.Contains(to[:], k.Recipient) {
+			s.dueFPVs.Push(k.Destination, s.fpvFor(old, k.Destination, nil))
 		}
 	}
 	for origin := range s.records.All() {
@@ -99,10 +132,11 @@ func (s *stream) changeClass(old hlp.Audience) {
 	}
 }
 
-// gets reports whether a record is for a neighbor. Its own always is, so that it can outbid one from
-// before a restart.
-func (n *neighbor) gets(origin hlp.ASN, record hlp.FloodedRecord) bool {
-	return record.To.Includes(n.Class()) || origin == n.ASN
+// gets reports whether a record is for the neighbor. Its own always is, so that it can outbid one from
+// before a restart; and so is that of a route that we pass on to it against the export rule.
+func (s *stream) gets(origin hlp.ASN, record hlp.FloodedRecord) bool {
+	n := s.neighbor
+	return record.To.Includes(n.Class()) || origin == n.ASN || s.fpvFor(n.recipients(), origin, nil).CanLoop(n.Relation.Reverse())
 }
 
 // noteKnown reports whether the record is news to the neighbor.
@@ -114,26 +148,34 @@ func (s *stream) noteKnown(origin hlp.ASN, record hlp.Record) bool {
 	return news
 }
 
-func (s *stream) backlog() int { return s.dueLSAs.Len() + s.dueFPVs.Len() + s.dueRecords.Len() }
+func (s *stream) backlog() int {
+	return s.dueLSAs.Len() + s.dueFPVs.Len() + s.dueRecords.Len() + s.relayBacklog()
+}
 
 // send hands the writer the next update, if it is idle.
 func (s *stream) send(now time.Time) {
 	if s.writing || now.Before(s.notBefore) {
 		return
 	}
-	u := s.nextUpdate()
-	data := u.Append(nil)
+	var updates []*wire.Update
+	if s.neighbor.Relation == hlp.Internal {
+		updates = s.nextRelayed()
+	}
+	var data []byte
+	for _, u := range append(updates, new(s.nextUpdate())) {
+		data = u.Append(data)
+		tally(&s.neighbor.sent, u)
+	}
 	if len(data) == 0 {
-		if s.backlog() > 0 {
+		if s.backlog() > 0 && s.fpvs.Complete() {
 			s.node.Wake()
 		}
 		return
 	}
-	tally(&s.neighbor.sent, &u)
 	s.writing = true
 	s.conn.send(data, func() { s.node.Post(func() { s.writing = false }) })
 
-	if interval := s.settings.UpdateInterval; interval > 0 && s.backlog() == 0 {
+	if interval := s.settings.UpdateInterval; interval > 0 && s.backlog() == 0 && s.neighbor.Relation != hlp.Internal {
 		s.notBefore = now.Add(interval)
 		time.AfterFunc(interval, s.node.Wake)
 	}
@@ -150,19 +192,18 @@ func (s *stream) nextUpdate() (u wire.Update) {
 			u.LSAs = append(u.LSAs, wire.LinkLSA{Link: link, LSA: flooded.For(class)})
 		}
 	}
-	for ; room > 0 && s.dueFPVs.Len() > 0; room-- {
+	// Half a table might have a class's FPV, and lack the one that replaces it for this neighbor.
+	for ; room > 0 && s.dueFPVs.Len() > 0 && s.fpvs.Complete(); room-- {
 		dest, believed := s.dueFPVs.Pop()
-		switch fpv, exists := s.fpvs.Get(ipc.ClassDestination{Class: class, Destination: dest}); {
-		case believed == maybeFPV{fpv, exists}:
-		case exists:
-			u.FPVs = append(u.FPVs, wire.DestinationFPV{Destination: dest, FPV: fpv})
-		default:
-			u.ASDown = append(u.ASDown, dest)
+		if f := s.fpvFor(s.neighbor.recipients(), dest, nil); f != believed {
+			if addFPV(&u, dest, f); f.CanLoop(s.neighbor.Relation.Reverse()) {
+				s.dueRecords.Push(dest, ipc.None{})
+			}
 		}
 	}
 	for size := 0; room > 0 && size < updateBytes && s.dueRecords.Len() > 0; room-- {
 		origin, _ := s.dueRecords.Pop()
-		if r, _ := s.records.Get(origin); s.neighbor.gets(origin, r) && s.noteKnown(origin, r.Record) {
+		if r, _ := s.records.Get(origin); s.gets(origin, r) && s.noteKnown(origin, r.Record) {
 			u.Records = append(u.Records, wire.OriginRecord{Origin: origin, Record: r.Record})
 			size += r.Prefixes.Size()
 		}

@@ -13,6 +13,7 @@ import (
 
 	"hlpr/bgp"
 	"hlpr/configs"
+	"hlpr/hlp"
 	"hlpr/hlp/wire"
 	"hlpr/ipc"
 )
@@ -21,6 +22,15 @@ import (
 const starved = 500 * time.Millisecond
 
 var errNoLink = errors.New("no working interface has this neighbor's subnet")
+
+var errNoRoute = errors.New("no connected, static or IGP route leads to this neighbor")
+
+func (n *neighbor) unreachable() error {
+	if n.Relation == hlp.Internal {
+		return errNoRoute
+	}
+	return errNoLink
+}
 
 // A neighbor runs the state machine of one configured neighbor, and is its Effects and its Protocol.
 type neighbor struct {
@@ -32,7 +42,9 @@ type neighbor struct {
 	adjIn
 	received, sent ipc.Counts
 	saysCaptive    bool
-	retired        bool // a reload has removed or replaced it
+	cutOffAt       time.Time // since when there has been no route to this mate
+	metric         hlp.Cost  // of that route
+	retired        bool      // a reload has removed or replaced it
 
 	captive atomic.Bool // it is our provider, and we are captive
 
@@ -56,7 +68,8 @@ type link struct {
 }
 
 func newNeighbor(p *process, c configs.Neighbor) *neighbor {
-	n := &neighbor{Neighbor: c, process: p, since: time.Now(), cancelDial: func() {}, lastError: errNoLink.Error()}
+	n := &neighbor{Neighbor: c, process: p, since: time.Now(), cancelDial: func() {}}
+	n.lastError = n.unreachable().Error()
 	n.log = p.log.With().Stringer("neighbor", c.Address).Uint32("asn", uint32(c.ASN)).Logger()
 	n.machine = bgp.NewMachine(bgp.Config{
 		Protocol: n, Local: n.ourOpen().Hello(),
@@ -93,9 +106,9 @@ func (n *neighbor) setLink(l link, enabled bool) (changed bool) {
 		old := n.link
 		if n.link, changed = l, l != old; l.index != old.index {
 			n.cancelDial()
-			n.machine.Stop(now, errNoLink)
+			n.machine.Stop(now, n.unreachable())
 			if n.lastError = ""; l.index == 0 {
-				n.lastError = errNoLink.Error()
+				n.lastError = n.unreachable().Error()
 			}
 		}
 		if l.index != 0 && enabled {
@@ -124,6 +137,7 @@ func (n *neighbor) ourOpen() wire.Open {
 		Terms: wire.Terms{
 			Cost: n.Cost, MinCost: n.MinCost, MaxCost: n.MaxCost,
 			NextHop4: n.link.nextHop4, NextHop6: n.link.nextHop6, Captive: n.captive.Load(), RestartTime: n.restartTime,
+			Backup: n.Backup, MED: n.MED,
 		},
 	}
 }
@@ -138,7 +152,7 @@ func (n *neighbor) status() ipc.NeighborStatus {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return ipc.NeighborStatus{
-		Address: n.Address, ASN: n.ASN, Relation: n.Relation, Protocol: string(n.Protocol), Description: n.Description,
+		Address: n.Address, ASN: n.ASN, Relation: n.RelationName(), Protocol: string(n.Protocol), Description: n.Description,
 		Interface: n.link.name, State: n.machine.State().String(), Since: n.since, Flaps: n.flaps, LastError: n.lastError,
 		Received: n.received, Sent: n.sent,
 	}

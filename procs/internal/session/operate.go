@@ -45,7 +45,8 @@ func (p *process) configure(c *configs.Config) error {
 		p.listener = listener
 		p.goroutines.Go(func() { p.accept(listener) })
 	}
-	p.settings = c.HLP
+	p.settings, p.withdrawn = c.HLP, c.Policy.Withdrawn()
+	p.configureGroup(c)
 
 	old, byAddress := p.neighbors, map[netip.Addr]*neighbor{}
 	p.neighbors = nil
@@ -72,21 +73,26 @@ func (p *process) configure(c *configs.Config) error {
 
 // needsReset reports whether two configurations of a neighbor differ in more than amend can change.
 func needsReset(old, next configs.Neighbor) bool {
-	old.Description, old.IndirectPeering = next.Description, next.IndirectPeering
-	old.Cost, old.MinCost, old.MaxCost = next.Cost, next.MinCost, next.MaxCost
+	copyAmendable(&old, next)
 	return old != next
 }
 
+func copyAmendable(to *configs.Neighbor, from configs.Neighbor) {
+	to.Description, to.IndirectPeering, to.Arrangement, to.OtherAddress = from.Description, from.IndirectPeering, from.Arrangement, from.OtherAddress
+	to.Cost, to.MinCost, to.MaxCost = from.Cost, from.MinCost, from.MaxCost
+	to.Backup, to.MED, to.AcceptExceptions = from.Backup, from.MED, from.AcceptExceptions
+}
+
 func (p *process) amend(n *neighbor, next configs.Neighbor) {
-	class, terms := n.Class(), n.ourTerms()
+	recipients, terms := n.recipients(), n.ourTerms()
 	n.mu.Lock()
-	n.Description, n.IndirectPeering = next.Description, next.IndirectPeering
-	n.Cost, n.MinCost, n.MaxCost, n.restartTime = next.Cost, next.MinCost, next.MaxCost, p.settings.RestartTime
+	copyAmendable(&n.Neighbor, next)
+	n.restartTime = p.settings.RestartTime
 	n.mu.Unlock()
 	if s := p.streams[n]; s != nil {
 		s.owesTerms = s.owesTerms || n.ourTerms() != terms
-		if s.noteTerms(); n.Class() != class {
-			s.changeClass(class)
+		if s.noteTerms(); n.recipients() != recipients {
+			s.changeClass(recipients)
 		}
 	}
 }
@@ -94,7 +100,7 @@ func (p *process) amend(n *neighbor, next configs.Neighbor) {
 // retire ends a neighbor for good, and clears its rows before a successor can have any.
 func (p *process) retire(n *neighbor, why error) {
 	n.stop(why)
-	delete(p.streams, n)
+	p.dropStream(n)
 	n.leftovers = true
 	p.sweepAdjIn(n)
 	n.retired = true
@@ -148,7 +154,7 @@ func (p *process) serveOperator() {
 			status := n.status()
 			_, status.Disabled = p.disabled.Get(n.Address)
 			if status.Stale = time.Now().Before(n.staleUntil); p.streams[n] != nil {
-				status.Cost, status.Synced = p.streams[n].adjacency().Cost, p.streams[n].synced
+				status.Cost, status.Synced = p.streams[n].describe().Cost, p.streams[n].synced
 			}
 			statuses[i] = status
 		}

@@ -3,10 +3,9 @@ package session
 import (
 	"errors"
 	"math"
+	"net/netip"
 	"path/filepath"
 	"time"
-
-	"hlpr/ipc"
 )
 
 // Graceful restart works alike at both ends: the routes of the lost session are kept as stale until a
@@ -14,34 +13,31 @@ import (
 // along with what it had told its neighbors. So the other processes never see an empty table, nothing
 // has to wait for a slow neighbor, and neighbors that restart together do not wait for each other.
 
-func (p *process) restore(dir ipc.Dir) {
-	file := func(table string) string { return filepath.Join(string(dir), "session", p.router.ASN.String(), table) }
-	p.disabled.Persist(file("disabled"), math.MaxInt64)
-	keep := p.settings.RestartTime
-	p.adjacencies.Persist(file("adjacencies"), keep)
-	p.heardLSAs.Persist(file("heard_lsas"), keep)
-	p.heardFPVs.Persist(file("heard_fpvs"), keep)
-	p.heardRecords.Persist(file("heard_records"), keep)
-	p.lsas.Persist(file("told_lsas"), keep)
-	p.records.Persist(file("told_records"), keep)
-	p.fpvs.Persist(file("told_fpvs"), keep)
+func (p *process) journal(table string) string {
+	return filepath.Join(string(p.node.Dir()), "session", p.router.ASN.String(), table)
+}
 
-	for addr, adj := range p.adjacencies.All() {
-		if n := p.neighbor(addr); n != nil && n.ASN == adj.ASN && n.Relation == adj.Relation {
+func (p *process) restore() {
+	p.disabled.Persist(p.journal("disabled"), math.MaxInt64)
+	keep := p.settings.RestartTime
+	p.adjacencies.Persist(p.journal("adjacencies"), keep)
+	p.heardRecords.Persist(p.journal("heard_records"), keep)
+	p.lsas.Persist(p.journal("told_lsas"), keep)
+	p.records.Persist(p.journal("told_records"), keep)
+	p.fpvs.Persist(p.journal("told_fpvs"), keep)
+
+	for session, adj := range p.adjacencies.All() {
+		if n := p.neighbor(session.Neighbor); !session.Remote() && n != nil && n.ASN == adj.ASN && n.Relation == adj.Relation {
 			p.keepAdjIn(n, keep)
 		} else {
-			p.adjacencies.Delete(addr)
+			p.adjacencies.Delete(session) // formGroup puts back those of our mates
 		}
 	}
-	for k := range p.heardLSAs.All() {
-		if _, kept := p.adjacencies.Get(k.Neighbor); !kept {
-			p.heardLSAs.Delete(k)
-		}
-	}
-	for k := range p.heardFPVs.All() {
-		if _, kept := p.adjacencies.Get(k.Neighbor); !kept {
-			p.heardFPVs.Delete(k)
-		}
+	for _, table := range p.heard {
+		table.keepOnly(func(neighbor netip.Addr) bool {
+			_, kept := p.adjacency(neighbor)
+			return kept
+		})
 	}
 }
 

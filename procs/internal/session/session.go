@@ -21,6 +21,7 @@ import (
 	"hlpr/bgp"
 	"hlpr/configs"
 	"hlpr/hlp"
+	"hlpr/hlp/group"
 	"hlpr/ipc"
 	"hlpr/rib"
 )
@@ -39,12 +40,16 @@ type process struct {
 	listener     *net.TCPListener
 	neighbors    []*neighbor
 	streams      map[*neighbor]*stream
-	adjacencies  *ipc.Table[netip.Addr, hlp.Adjacency]
-	heardLSAs    *ipc.Table[ipc.NeighborLink, hlp.LSA]
-	heardFPVs    *ipc.Table[ipc.NeighborDestination, hlp.FPV]
+	mateStreams  []*stream
+	withdrawn    hlp.Path // the destinations whose customer routes our exceptions withdraw
+	adjacencies  *ipc.Table[hlp.Session, hlp.Adjacency]
+	heard        []heardTable
+	heardLSAs    *heard[ipc.SessionLink, hlp.LSA]
+	heardFPVs    *heard[ipc.SessionDestination, hlp.FPV]
 	heardRecords *ipc.Table[hlp.ASN, hlp.Record]
 	disabled     *ipc.Table[netip.Addr, ipc.None]
 	told
+	mates
 	linksChanged, closed bool
 }
 
@@ -58,8 +63,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	p := &process{ctx: ctx, node: node, router: config.Router, log: log, streams: map[*neighbor]*stream{}}
 	p.byAddress.Store(new(map[netip.Addr]*neighbor))
 	p.adjacencies, p.heardRecords = ipc.Own(node, ipc.Adjacencies), ipc.Own(node, ipc.HeardRecords)
-	p.heardLSAs, p.heardFPVs = ipc.Own(node, ipc.HeardLSAs), ipc.Own(node, ipc.HeardFPVs)
-	p.disabled = ipc.Own(node, ipc.Disabled)
+	p.disabled, p.former = ipc.Own(node, ipc.Disabled), group.New()
 	p.followTold()
 	addresses := ipc.Follow(node, ipc.Addresses, func(ipc.Change[rib.Address, ipc.None]) { p.linksChanged = true })
 	p.serveOperator()
@@ -79,13 +83,18 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 		}
 		p.goroutines.Wait()
 	}()
-	p.restore(node.Dir())
+	p.heardLSAs = newHeard(p, ipc.HeardLSAs, func(k ipc.SessionLink) netip.Addr { return k.Neighbor })
+	p.heardLSAs.changed = func(k ipc.SessionLink) { p.toMates(func(s *stream) { s.relayLSA(k) }) }
+	p.heardFPVs = newHeard(p, ipc.HeardFPVs, func(k ipc.SessionDestination) netip.Addr { return k.Neighbor })
+	p.ownGroup()
+	p.restore()
 
 	return node.Run(ctx, func(now time.Time) {
 		if p.linksChanged && !p.closed {
-			p.setLinks(rib.NewConnected(addresses.All()))
+			p.setLinks(rib.NewConnected(addresses.All()), now)
 			p.linksChanged = false
 		}
+		p.formGroup(now)
 		for _, s := range p.streams {
 			s.send(now)
 		}
@@ -95,16 +104,20 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 func (p *process) neighbor(addr netip.Addr) *neighbor { return (*p.byAddress.Load())[addr] }
 
 // setLinks starts the sessions whose links work, and stops the others without waiting for a timer.
-func (p *process) setLinks(connected rib.Connected) {
+func (p *process) setLinks(connected rib.Connected, now time.Time) {
 	for _, n := range p.neighbors {
 		var l link
 		if ours, found := connected.Toward(n.Address); found {
 			l = link{index: ours.Interface, name: ours.Name}
 			l.nextHop4, l.nextHop6 = connected.NextHops(ours.Interface)
+			n.cutOffAt, n.metric = time.Time{}, 0
+		} else if n.Relation == hlp.Internal {
+			l = p.routedLink(n, now)
 		}
 		_, disabled := p.disabled.Get(n.Address)
 		changed, s := n.setLink(l, !disabled), p.streams[n]
-		if adj, kept := p.adjacencies.Get(n.Address); s != nil {
+		if adj, kept := p.adjacency(n.Address); s != nil {
+			s.noteTerms()
 			s.owesTerms = s.owesTerms || changed
 		} else if kept && !adj.Held && adj.Interface != l.index {
 			p.sweepAdjIn(n) // it was restarting, and now its link has failed

@@ -2,8 +2,11 @@ package session
 
 import (
 	"fmt"
+	"net/netip"
+	"slices"
 
 	"hlpr/hlp"
+	"hlpr/hlp/policy"
 	"hlpr/hlp/wire"
 	"hlpr/ipc"
 )
@@ -17,6 +20,7 @@ type stream struct {
 	theirs   wire.Terms
 	synced   bool
 	adjOut
+	relay
 }
 
 // newStream is called under the neighbor's lock. All else here runs on the loop.
@@ -28,20 +32,27 @@ func (s *stream) begin() {
 	if s.neighbor.retired {
 		return
 	}
-	s.streams[s.neighbor] = s
+	if s.streams[s.neighbor] = s; s.neighbor.Relation == hlp.Internal {
+		s.mateStreams = append(s.mateStreams, s)
+	}
 	s.renewAdjIn(s.neighbor)
 	s.noteTerms()
 	s.queueEverything()
 	s.record("is up", "")
 }
 
+func (p *process) dropStream(n *neighbor) {
+	delete(p.streams, n)
+	p.mateStreams = slices.DeleteFunc(p.mateStreams, func(s *stream) bool { return s.neighbor == n })
+}
+
 func (s *stream) end(why error) {
 	n, keep := s.neighbor, s.restartTime(why)
-	if delete(s.streams, n); !n.retired {
+	if s.dropStream(n); !n.retired {
 		if keep == 0 && s.holdsOutage(why) {
-			adj := s.adjacency()
+			adj := s.describe()
 			adj.Held, keep = true, s.settings.OutageHold
-			s.adjacencies.Set(n.Address, adj)
+			s.setAdjacency(n.Address, adj)
 		}
 		s.keepAdjIn(n, keep)
 	}
@@ -58,48 +69,60 @@ func (s *stream) record(what, cause string) {
 }
 
 func (s *stream) noteTerms() {
-	s.adjacencies.Set(s.neighbor.Address, s.adjacency())
+	s.setAdjacency(s.neighbor.Address, s.describe())
 	if n := s.neighbor; n.saysCaptive != s.theirs.Captive {
 		n.saysCaptive = s.theirs.Captive
 		s.reviewCaptivity()
 	}
 }
 
-func (s *stream) adjacency() hlp.Adjacency {
+func (s *stream) describe() hlp.Adjacency {
 	n := s.neighbor
 	adj := hlp.Adjacency{
 		ASN: n.ASN, Relation: n.Relation, Indirect: n.IndirectPeering,
 		Cost:      n.ourTerms().LinkCost(n.Relation, s.theirs),
 		Interface: s.iface, NextHop4: s.theirs.NextHop4, NextHop6: s.theirs.NextHop6,
+		Sibling: n.Arrangement == policy.Sibling, Backup: n.Backup || s.theirs.Backup, MED: s.theirs.MED,
+	}
+	if n.Relation == hlp.Customer {
+		adj.Except = s.withdrawn
+	}
+	if old, kept := s.adjacency(n.Address); kept && s.iface == routed && !s.ways.Complete() {
+		adj.Cost = old.Cost // we have restarted, and do not know the route's metric yet
+	} else {
+		adj.Cost = adj.Cost.Plus(n.metric)
 	}
 	// In the family of the session itself, we know an address that works.
-	if n.Address.Is4() {
-		adj.NextHop4 = n.Address
-	} else {
-		adj.NextHop6 = n.Address.WithZone("")
+	for _, addr := range []netip.Addr{n.Address, n.OtherAddress} {
+		if addr.Is4() {
+			adj.NextHop4 = addr
+		} else if addr.Is6() {
+			adj.NextHop6 = addr.WithZone("")
+		}
 	}
 	return adj
 }
 
 func (s *stream) receive(u *wire.Update) {
-	from := s.neighbor.Address
+	from := hlp.Session{Neighbor: s.neighbor.Address, Exit: u.Subject.Exit}
 	if s.streams[s.neighbor] != s {
 		return // the session ended while this waited
+	}
+	if tally(&s.neighbor.received, u); s.neighbor.Relation == hlp.Internal && s.receiveFromMate(u) {
+		return
 	}
 	if u.Terms != nil {
 		s.theirs = *u.Terms
 		s.noteTerms()
 	}
 	for _, l := range u.LSAs {
-		s.heardLSAs.Put(ipc.NeighborLink{Neighbor: from, Link: l.Link}, l.LSA)
-		delete(s.neighbor.staleLSAs, l.Link)
+		s.heardLSAs.store(ipc.SessionLink{Session: from, Link: l.Link}, l.LSA, l.LSA != hlp.LSA{})
 	}
 	for _, dest := range u.ASDown {
-		s.heardFPVs.Delete(ipc.NeighborDestination{Neighbor: from, Destination: dest})
+		s.heardFPVs.store(ipc.SessionDestination{Session: from, Destination: dest}, hlp.FPV{}, false)
 	}
 	for _, f := range u.FPVs {
-		s.heardFPVs.Set(ipc.NeighborDestination{Neighbor: from, Destination: f.Destination}, f.FPV)
-		delete(s.neighbor.staleFPVs, f.Destination)
+		s.heardFPVs.store(ipc.SessionDestination{Session: from, Destination: f.Destination}, f.FPV, true)
 	}
 	for _, r := range u.Records {
 		if old, _ := s.heardRecords.Get(r.Origin); r.Record.Supersedes(old) {
@@ -111,7 +134,6 @@ func (s *stream) receive(u *wire.Update) {
 		s.synced = true
 		s.sweepAdjIn(s.neighbor)
 	}
-	tally(&s.neighbor.received, u)
 }
 
 func tally(c *ipc.Counts, u *wire.Update) {

@@ -21,19 +21,30 @@ type Route struct {
 	Path        []hlp.ASN  `json:"path"` // of the FPV, without the destination
 	Neighbor    netip.Addr `json:"neighbor,omitzero"`
 	Backup      netip.Addr `json:"backup,omitzero"`
+	Exit        netip.Addr `json:"exit,omitzero"` // if the neighbor is internal: where the route leaves our AS
+
+	BackupLevel uint8           `json:"backup_level,omitzero"`
+	Communities hlp.Communities `json:"communities,omitzero"`
 }
 
 // RouteOf describes a choice.
 func RouteOf(dest hlp.ASN, c hlp.Choice) Route {
-	return Route{dest, c.Via, c.Cost, c.Tag, c.PeeringHops, c.Path.ASes(), c.Neighbor, c.Backup}
+	return Route{dest, c.Via, c.Cost, c.Tag, c.PeeringHops, c.Path.ASes(), c.Neighbor, c.Backup, c.Exit, c.BackupLevel, c.Marks.Get().Communities}
 }
 
 // Cells implements render.Row.
 func (r Route) Cells() []render.Cell {
 	return []render.Cell{
 		cell("destination", r.Destination), cell("via", r.Via), cell("cost", r.Cost), cell("tag", r.Tag),
-		cell("fpv", render.Join(r.Path)), cell("neighbor", r.Neighbor), cell("backup", r.Backup),
+		cell("fpv", render.Join(r.Path)), cell("neighbor", r.session()), cell("backup", r.Backup),
 	}
+}
+
+func (r Route) session() any {
+	if !r.Neighbor.IsValid() {
+		return ""
+	}
+	return hlp.Session{Neighbor: r.Neighbor, Exit: r.Exit}
 }
 
 // Routes lists the best route to each AS.
@@ -58,13 +69,20 @@ type Link struct {
 	InCone   bool         `json:"in_cone"`
 	Flooding hlp.Scope    `json:"flooding"`
 	Sequence hlp.Sequence `json:"sequence"`
+
+	NoTransit bool     `json:"no_transit,omitzero"`
+	Except    hlp.Path `json:"except,omitzero"`
 }
 
 // Cells implements render.Row.
 func (l Link) Cells() []render.Cell {
+	except := render.Join(l.Except.ASes())
+	if l.NoTransit {
+		except = "all"
+	}
 	return []render.Cell{
 		cell("provider", l.Provider), cell("customer", l.Customer), cell("state", l.State), cell("cost", unlessZero(l.Cost)),
-		cell("in cone", yesNo(l.InCone)), cell("flooding", l.Flooding), cell("sequence", l.Sequence),
+		cell("in cone", yesNo(l.InCone)), cell("flooding", l.Flooding), cell("sequence", l.Sequence), cell("except", except),
 	}
 }
 
@@ -78,7 +96,7 @@ func Links(ctx context.Context, node *ipc.Node) ([]Link, error) {
 	for link, lsa := range lsas.All() {
 		row := Link{Link: link, State: "down", InCone: lsa.To.Includes(hlp.Providers), Flooding: lsa.Scope, Sequence: lsa.Sequence}
 		if lsa.Up() {
-			row.State, row.Cost = "up", lsa.Cost
+			row.State, row.Cost, row.NoTransit, row.Except = "up", lsa.Cost, lsa.NoTransit, lsa.Except
 		}
 		rows = append(rows, row)
 	}

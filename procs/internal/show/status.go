@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"hlpr/bgp"
+	"hlpr/configs"
 	"hlpr/hlp"
 	"hlpr/ipc"
 	"hlpr/procs/internal/roster"
@@ -65,6 +66,12 @@ func Status(ctx context.Context, node *ipc.Node) (Summary, error) {
 	if rows[ipc.Cycles.String()] > 0 {
 		s.problem("a link is suspended, as it closes a provider cycle; the log has its members")
 	}
+	if damped := rows[ipc.Dampings.String()]; damped > 0 {
+		s.problem("routes that oscillate: %d; hlpr events names them", damped)
+	}
+	if ready[ipc.Session] && ready[ipc.RIB] && rows[ipc.Group.String()] > 0 {
+		s.checkGroup(ctx, node, config.HLP)
+	}
 	if !running.RollbackAt.IsZero() {
 		s.warn("the configuration rolls back in %v, unless confirmed", time.Until(running.RollbackAt).Round(time.Second))
 	}
@@ -98,6 +105,20 @@ func (s *Summary) checkSessions(ctx context.Context, node *ipc.Node) {
 			s.warn("neighbor %v (%v) is %s", n.Address, n.ASN, n.state())
 		default:
 			s.warn("neighbor %v (%v) is %s: %s", n.Address, n.ASN, n.state(), n.LastError)
+		}
+	}
+}
+
+func (s *Summary) checkGroup(ctx context.Context, node *ipc.Node, ours configs.HLP) {
+	mates, err := Mates(ctx, node)
+	if err != nil {
+		s.problem("%v", err)
+	}
+	for _, m := range mates {
+		if !m.InGroup {
+			s.warn("router %v is not in our group; until it is, neighbors get an FPV for every route", m.Address)
+		} else if m.Flooding != ours.Flooding || m.Threshold != ours.HideThreshold {
+			s.warn("router %v has flooding %q and hide_threshold %d, unlike us; the leader's count", m.Address, m.Flooding, m.Threshold)
 		}
 	}
 }

@@ -1,0 +1,81 @@
+package decision
+
+import (
+	"net/netip"
+	"slices"
+
+	"hlpr/hlp"
+	"hlpr/hlp/policy"
+)
+
+// knownPath is all that we can tell of the ASes on a route.
+type knownPath struct{ fpv, trail hlp.Path }
+
+func (p *knownPath) Contains(as hlp.ASN) bool { return p.fpv.Contains(as) || p.trail.Contains(as) }
+
+// subject describes a route to the rules.
+func (e *Engine) subject(dest hlp.ASN, r *selected) policy.Route {
+	subject := policy.Route{
+		Destination: dest, Communities: r.Marks.Get().Communities, Path: &knownPath{r.Path, r.trail}, Class: r.Class(), Cost: r.Cost,
+	}
+	if dest != e.Self {
+		subject.From = e.policyNeighbor(r.from)
+	}
+	return subject
+}
+
+// applyImport returns a route of our own neighbor as our policy leaves it, or why it does not.
+func (e *Engine) applyImport(s *study, c *candidate, tag hlp.Tag, fpv hlp.FPV) (hlp.FPV, Verdict) {
+	if len(e.Policy.Import)+len(e.exceptions)+len(e.refused) == 0 {
+		return fpv, ""
+	}
+	from, a := e.policyNeighbor(c.from), fpv.Marks.Get()
+	if tag == hlp.PeerFPV && e.refused[from.Address] {
+		return fpv, Refused
+	}
+	subject := e.subject(s.dest, &selected{e.route(s, c.from, tag, fpv), *c})
+	outcome := e.Policy.Import.Apply(&subject)
+	accepted := outcome.Action != policy.Reject
+	if c.rule = outcome.Rule; e.importsPrefixes && e.prefixes[s.dest].Size() > 0 {
+		accepted = e.importPrefixes(subject, outcome.Preference, &a)
+	}
+	if !accepted || outcome.Communities.Size() > hlp.MaxCommunitiesSize {
+		return fpv, Filtered
+	}
+
+	if a.Communities = outcome.Communities; outcome.Backup {
+		a.Backup = raise(a.Backup)
+	}
+	if s.damping < PreferencesIgnored {
+		a.Preference = outcome.Preference
+		a.Preferred = slices.ContainsFunc(e.exceptions[s.dest], func(x policy.Exception) bool { return x.Prefers() && x.From.Selects(from) })
+	}
+	return hlp.FPV{Cost: fpv.Cost.Plus(outcome.AddCost), Path: fpv.Path, Marks: a.Marks()}, ""
+}
+
+// importPrefixes runs the rules on each prefix of a route's destination, and reports whether any is left.
+func (e *Engine) importPrefixes(subject policy.Route, usual hlp.Preference, a *hlp.Attributes) (accepted bool) {
+	except := slices.Collect(a.Except.All())
+	var steering []byte
+	for subject.Prefix = range e.prefixes[subject.Destination].All() {
+		outcome := e.Policy.Import.Apply(&subject)
+		if outcome.Action == policy.Reject {
+			except = append(except, subject.Prefix)
+			continue
+		}
+		if accepted = true; outcome.Preference != usual {
+			if longer := hlp.AppendSteering(steering, subject.Prefix, outcome.Preference); len(longer) <= hlp.MaxSteeringSize {
+				steering = longer
+			}
+		}
+	}
+	_ = a.Steering.UnmarshalBinary(steering) // AppendSteering made it
+	return accepted && setExcept(a, except)
+}
+
+// setExcept reports whether the prefixes fit. If they do not, only giving up the whole route is safe.
+func setExcept(a *hlp.Attributes, prefixes []netip.Prefix) (fits bool) {
+	var err error
+	a.Except, err = hlp.PrefixesOf(prefixes...)
+	return err == nil && a.Except.Size() <= hlp.MaxExceptSize
+}

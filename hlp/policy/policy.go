@@ -1,0 +1,79 @@
+// Package policy is the policy language: import and export rules, and HLP's exceptions. The relation
+// with a neighbor is the default policy, so this holds only what an AS does differently.
+//
+// A rule is a set of conditions, all of which must hold, and what then happens to the route. Rules run
+// in order. Their changes add up, and the first one with an action ends the run.
+//
+// The package imports hlp, and does no I/O.
+package policy
+
+import (
+	"net/netip"
+	"slices"
+
+	"hlpr/hlp"
+)
+
+// A Policy is all that one router does differently from the default.
+type Policy struct {
+	Exceptions []Exception `json:"exception,omitempty" toml:"exception,omitempty"`
+	Import     Rules       `json:"import,omitempty"    toml:"import,omitempty"`
+	Export     Rules       `json:"export,omitempty"    toml:"export,omitempty"`
+}
+
+// IsDefault reports whether the policy says nothing.
+func (p Policy) IsDefault() bool { return len(p.Exceptions)+len(p.Import)+len(p.Export) == 0 }
+
+// NeedsTrails reports whether a rule asks which ASes a route crosses.
+func (p Policy) NeedsTrails() bool {
+	return slices.ContainsFunc(slices.Concat(p.Import, p.Export), func(r Rule) bool { return len(r.Through) > 0 })
+}
+
+// An Exception breaks one of the two default rules, for one destination. Without To, routes from From
+// are preferred to customer routes. With To, they are passed on to it, against the export rule.
+type Exception struct {
+	Destination hlp.ASN  `json:"destination" toml:"destination"`
+	From        Selector `json:"from"        toml:"from"`
+	To          Selector `json:"to,omitzero" toml:"to,omitempty"`
+}
+
+// Prefers reports whether the exception is of the first kind.
+func (e Exception) Prefers() bool { return e.To == Selector{} }
+
+// Withdrawn lists the destinations whose customer routes are withdrawn by an exception.
+func (p Policy) Withdrawn() hlp.Path {
+	var ases []hlp.ASN
+	for _, e := range p.Exceptions {
+		if e.Prefers() {
+			ases = append(ases, e.Destination)
+		}
+	}
+	slices.Sort(ases)
+	return hlp.PathOf(slices.Compact(ases)...)
+}
+
+// SinglesOut reports whether export treats a neighbor otherwise than the rest of its relation.
+func (p Policy) SinglesOut(n Neighbor) bool {
+	names := func(s Selector) bool { return s.Relation == 0 && s.Selects(n) }
+	return slices.ContainsFunc(p.Exceptions, func(e Exception) bool { return names(e.To) }) ||
+		slices.ContainsFunc(p.Export, func(r Rule) bool { return slices.ContainsFunc(r.To, names) })
+}
+
+// A Neighbor is what policy knows of a neighbor. With only a relation, it stands for any such neighbor
+// that the policy does not single out.
+type Neighbor struct {
+	Address  netip.Addr
+	ASN      hlp.ASN
+	Relation hlp.Relation
+}
+
+// An Arrangement is a relationship that is published as peering, and is more than that.
+type Arrangement string
+
+// The arrangements.
+const (
+	// Sibling ASes give each other every route, and pass on each other's customer routes to everybody.
+	Sibling Arrangement = "sibling"
+	// Complex leaves it to export rules what is passed on.
+	Complex Arrangement = "complex"
+)

@@ -1,0 +1,80 @@
+// Package policyfile reads and checks the policy tables, which routers' configurations and topologies share.
+package policyfile
+
+import (
+	"fmt"
+	"slices"
+
+	"hlpr/hlp"
+	"hlpr/hlp/policy"
+	toml "hlpr/internal/tomlfile"
+)
+
+// A Router is what a policy may refer to.
+type Router struct {
+	ASN       hlp.ASN
+	Neighbors []Neighbor
+	// ParseASN reads an AS; a topology also knows them by name.
+	ParseASN toml.Parser[hlp.ASN]
+}
+
+// A Neighbor is a neighbor of the router.
+type Neighbor struct {
+	policy.Neighbor
+	Arrangement policy.Arrangement
+}
+
+// Read reads the exception, import and export tables within t.
+func (r Router) Read(t *toml.Table) (p policy.Policy) {
+	for i, table := range t.Tables("exception") {
+		x := r.readException(table)
+		if slices.Contains(p.Exceptions, x) && x.Destination != 0 {
+			table.Failf("destination", "an earlier exception says the same")
+		}
+		if p.Exceptions = append(p.Exceptions, x); i == hlp.MaxExceptions {
+			table.Failf("destination", "a router takes up to %d exceptions", hlp.MaxExceptions)
+		}
+	}
+	for i, table := range t.Tables("import") {
+		table.Label = fmt.Sprint("import rule ", i+1)
+		p.Import = append(p.Import, r.readImport(table))
+	}
+	for i, table := range t.Tables("export") {
+		table.Label = fmt.Sprint("export rule ", i+1)
+		p.Export = append(p.Export, r.readExport(table))
+	}
+	return p
+}
+
+// from reads a selector for where a route enters our AS, which may be at another router.
+func (r Router) from(v any) (policy.Selector, error) {
+	s, err := r.to(v)
+	if s.ASN != 0 && s.ASN != r.ASN && len(r.selected(policy.Selector{Relation: hlp.Internal})) > 0 {
+		return s, nil
+	}
+	return s, err
+}
+
+// to reads a selector for neighbors of this router.
+func (r Router) to(v any) (s policy.Selector, err error) {
+	if _, isText := v.(string); !isText {
+		s.ASN, err = r.ParseASN(v)
+	} else if s, err = toml.Text[policy.Selector](v); err != nil {
+		if asn, unnamed := r.ParseASN(v); unnamed == nil {
+			s, err = policy.Selector{ASN: asn}, nil
+		}
+	}
+	switch selected := r.selected(s); {
+	case err != nil || s.Relation != 0:
+		return s, err
+	case len(selected) == 0:
+		return s, fmt.Errorf("%v is not a neighbor", s)
+	case selected[0].Relation == hlp.Internal:
+		return s, fmt.Errorf("%v is internal, and policy applies where a route enters or leaves the AS; name the neighbor there", s)
+	}
+	return s, nil
+}
+
+func (r Router) selected(s policy.Selector) []Neighbor {
+	return slices.DeleteFunc(slices.Clone(r.Neighbors), func(n Neighbor) bool { return !s.Selects(n.Neighbor) })
+}

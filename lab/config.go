@@ -1,0 +1,63 @@
+package lab
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+
+	"github.com/BurntSushi/toml"
+
+	"hlpr/hlp"
+	"hlpr/lab/topology"
+)
+
+// RouterConfig returns the configuration file that a lab gives a router.
+func RouterConfig(g *topology.Graph, node topology.Node) []byte {
+	var b bytes.Buffer
+	as := g.ASes[node]
+	fmt.Fprintf(&b, "[router]\nasn = %d\nid = %q\n", as.ASN, Host(node, IPv4))
+	encode(&b, map[string]any{"prefixes": g.Prefixes(node)})
+	fmt.Fprintf(&b, "\n[hlp]\nflooding = %q\nhide_threshold = %d\noutage_hold = %q\n", as.Scope, as.Threshold, as.OutageHold)
+	fmt.Fprintf(&b, "\n[fib]\nsource = [%q, %q]\n", Host(node, IPv4), Host(node, IPv6))
+	for _, p := range g.Ports()[node] {
+		if p.Relation != hlp.Internal {
+			writeNeighbor(&b, g, p)
+		}
+	}
+	for _, mate := range g.Mates(node) {
+		fmt.Fprintf(&b, "\n[[neighbor]]\ndescription = %q\naddress = %q\nother_address = %q\nlocal_address = %q\nasn = %d\nrelation = %q\n",
+			g.ASes[mate].Name, Host(mate, IPv4), Host(mate, IPv6), Host(node, IPv4), as.ASN, hlp.Internal)
+	}
+	if !as.Policy.IsDefault() {
+		b.WriteString("\n")
+		encode(&b, as.Policy)
+	}
+	return b.Bytes()
+}
+
+func encode(b *bytes.Buffer, v any) {
+	encoder := toml.NewEncoder(b)
+	encoder.Indent = ""
+	if err := encoder.Encode(v); err != nil {
+		panic(err) // it is given only types that TOML has
+	}
+}
+
+func writeNeighbor(b *bytes.Buffer, g *topology.Graph, p topology.Port) {
+	link, neighbor := g.Links[p.Link], g.ASes[p.Neighbor]
+	fmt.Fprintf(b, "\n[[neighbor]]\ndescription = %q\naddress = %q\nasn = %d\nrelation = %q\ncost = %d\n",
+		neighbor.Name, NeighborAddress(g, p), neighbor.ASN, cmp.Or(string(link.Arrangement), p.Relation.String()), link.Cost)
+	for _, option := range []struct {
+		set  bool
+		line string
+	}{
+		{link.Indirect[p.End], "indirect_peering = true"},
+		{link.Backup && p.End == 1, "backup = true"},
+		{link.MED[p.End] != 0, fmt.Sprint("med = ", link.MED[p.End])},
+		{link.RefuseExceptions && p.Relation == hlp.Customer, "accept_exceptions = false"},
+	} {
+		if option.set {
+			fmt.Fprintln(b, option.line)
+		}
+	}
+}
