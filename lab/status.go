@@ -65,7 +65,8 @@ func (l *Lab) askRouters(ctx context.Context) (s Status, err error) {
 	}
 	ases := l.Graph.ASes
 	for e, link := range l.Graph.Links {
-		s.Links = append(s.Links, LinkStatus{[2]string{ases[link.Ends[0]].Name, ases[link.Ends[1]].Name}, link.Peering, link.Internal, link.Cost, kept.Links[e]})
+		ends := [2]string{ases[link.Ends[0]].Name, ases[link.Ends[1]].Name}
+		s.Links = append(s.Links, LinkStatus{ends, link.Peering, link.Internal, link.Cost, kept.Links[e]})
 	}
 	for i, as := range ases {
 		node := topology.Node(i)

@@ -28,7 +28,10 @@ const (
 )
 
 func (d Damping) String() string {
-	return [...]string{"nothing is damped", "exceptions and rules do not prefer any route", "no route is preferred, or passed on against the export rule"}[min(d, NothingPassedOn)]
+	if d == PreferencesIgnored {
+		return "exceptions and rules do not prefer any route"
+	}
+	return "no route is preferred, or passed on against the export rule"
 }
 
 type restlessness struct {

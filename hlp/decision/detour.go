@@ -59,11 +59,19 @@ func (e *Engine) findDetours(s *study) {
 }
 
 func (e *Engine) routePrefix(s *study, p netip.Prefix, terms []prefixTerms) detour {
-	var carriers, comparable lineup
+	var carriers, fromCustomers, alike lineup
 	for i, r := range s.routes {
-		if !terms[i].excepted {
-			carriers.add(r, s.candidates[i])
+		if terms[i].excepted {
+			continue
 		}
+		if carriers.add(r, s.candidates[i]); r.Tag.Kind() == hlp.Customer {
+			fromCustomers.add(r, s.candidates[i])
+		}
+	}
+	// Providers hear of the prefix at the backup level of the whole route. If a last resort among our
+	// customers then lost to their route, which leads back to us, the prefix would never settle.
+	if s.best.Tag.Kind() == hlp.Customer && len(fromCustomers.routes) > 0 {
+		carriers = fromCustomers
 	}
 	d := detour{prefix: p}
 	d.best, d.choice = e.choose(s, &carriers)
@@ -74,11 +82,11 @@ func (e *Engine) routePrefix(s *study, p netip.Prefix, terms []prefixTerms) deto
 			if terms[i].steered {
 				r.Preference, steered = terms[i].preference, true
 			}
-			comparable.add(r, s.candidates[i])
+			alike.add(r, s.candidates[i])
 		}
 	}
 	if steered {
-		if _, choice := e.choose(s, &comparable); choice.Session != d.choice.Session {
+		if _, choice := e.choose(s, &alike); choice.Session != d.choice.Session {
 			d.choice, d.steered = choice, true
 		}
 	}

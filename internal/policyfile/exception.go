@@ -39,7 +39,7 @@ func (r Router) relation(s policy.Selector) hlp.Relation {
 func noException(from, to hlp.Relation) (key, why string) {
 	switch {
 	case from == hlp.Customer && to == 0:
-		return "from", "from is a customer, and customer routes are preferred anyway; to choose among customers, give one a preference in an [[import]] rule"
+		return "from", "from is a customer, and customer routes are preferred anyway; to rank customers, give one a preference in an [[import]] rule"
 	case from == hlp.Customer:
 		return "from", "from is a customer, and every neighbor gets customer routes anyway"
 	case to == hlp.Customer:

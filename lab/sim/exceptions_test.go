@@ -94,3 +94,12 @@ func TestAnASIsAvoidedHoweverFarUpOrDownLinkStateShowsIt(t *testing.T) {
 		s.route("S", "D", "B", 10, hlp.ProviderLSA)
 	}
 }
+
+// M's main route to D lacks a prefix, which its backup link carries. T's route has it too, through M.
+func TestAPrefixOnABackupLinkSettles(t *testing.T) {
+	s := tell(t, `as = [{ name = "D", export = [{ to = "N", prefixes = "198.18.1.0/24", action = "reject" }] }, { name = "M" }, { name = "N" }, { name = "T" }]
+		`+links("T>M M>N N>D M>D,backup=true"))
+	if route, _ := s.PrefixRoute(s.node("M"), s.node("D"), topology.Prefix4(0)); route.Link != s.link("M-D") {
+		t.Errorf("M reaches the prefix by %+v", route)
+	}
+}

@@ -34,7 +34,8 @@ func newMates() *mates {
 
 func (m *mates) configure(g *topology.Graph, node topology.Node) {
 	as := g.ASes[node]
-	m.former.Configure(hlp.Member{ID: address(topology.Edge(node + 1)), Routers: uint16(len(g.Mates(node)) + 1), Scope: as.Scope, Threshold: as.Threshold})
+	id := address(topology.Edge(node + 1))
+	m.former.Configure(hlp.Member{ID: id, Routers: uint16(len(g.Mates(node)) + 1), Scope: as.Scope, Threshold: as.Threshold})
 }
 
 func about(exit netip.Addr) envelope {
