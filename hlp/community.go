@@ -1,6 +1,7 @@
 package hlp
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 	"encoding/json"
@@ -151,11 +152,17 @@ func (s Communities) MarshalBinary() ([]byte, error) { return []byte(s.packed), 
 
 // UnmarshalBinary is the inverse of MarshalBinary.
 func (s *Communities) UnmarshalBinary(b []byte) error {
+	var last []byte
+	ordered := true
 	for rest := b; len(rest) > 0; rest = rest[1+rest[0]:] {
 		if rest[0] != standardSize && rest[0] != largeSize || len(rest) <= int(rest[0]) {
 			return errors.New("a community must be a length of 4 or 12, and that many bytes")
 		}
+		member := rest[:1+rest[0]]
+		ordered, last = ordered && bytes.Compare(last, member) < 0, member
 	}
-	*s = CommunitiesOf(slices.Collect(Communities{string(b)}.All())...)
+	if s.packed = string(b); !ordered {
+		*s = CommunitiesOf(slices.Collect(s.All())...)
+	}
 	return nil
 }
