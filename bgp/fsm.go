@@ -42,6 +42,7 @@ type Protocol interface {
 // Config describes one session.
 type Config struct {
 	Protocol     Protocol
+	Dialect      Dialect
 	Local        Hello
 	SendHoldTime time.Duration // how long the neighbor may take nothing that we send
 	ConnectRetry time.Duration // the longest wait between attempts to connect
@@ -169,7 +170,7 @@ func (m *Machine) Received(now time.Time, conn Conn, msg Message) bool {
 	c.heard = now
 	switch {
 	case msg.Type == TypeNotification:
-		m.drop(now, c, &NeighborError{*ParseNotification(msg.Body)})
+		m.drop(now, c, &NeighborError{*m.Dialect.ParseNotification(msg.Body)})
 	case c.state == OpenSent && msg.Type == TypeOpen:
 		m.receiveOpen(now, c, msg.Body)
 	case c.state == OpenConfirm && msg.Type == TypeKeepalive:
@@ -177,7 +178,7 @@ func (m *Machine) Received(now time.Time, conn Conn, msg Message) bool {
 	case c.state == Established && msg.Type != TypeOpen:
 		return msg.Type != TypeKeepalive
 	default:
-		m.drop(now, c, Notify(UnexpectedInOpenSent+Code(c.state-OpenSent), "message of type %d", msg.Type))
+		m.drop(now, c, Notify(UnexpectedInOpenSent+Code(c.state-OpenSent), "message of type %d", msg.Type).With(byte(msg.Type)))
 	}
 	return false
 }
@@ -262,7 +263,7 @@ func (m *Machine) drop(now time.Time, c *connection, why error) {
 
 func (m *Machine) close(c *connection, why error) {
 	if n, ours := errors.AsType[*Notification](why); ours {
-		m.do.Send(c.Conn, n.Message())
+		m.do.Send(c.Conn, m.Dialect.Message(n))
 	}
 	m.do.Close(c.Conn, why)
 }

@@ -14,12 +14,13 @@ import (
 // A Type is the kind of a message.
 type Type uint8
 
-// The message types that the state machine knows. A protocol adds its own.
+// The message types of BGP. HLP shares the first four, and adds its own.
 const (
 	TypeOpen         Type = 1
 	TypeUpdate       Type = 2
 	TypeNotification Type = 3
 	TypeKeepalive    Type = 4
+	TypeRouteRefresh Type = 5
 )
 
 const (
@@ -28,6 +29,8 @@ const (
 	HeaderSize = markerSize + 3
 	// MaxSize is the most that the length field can say.
 	MaxSize = 1<<16 - 1
+	// MaxBGP4Size is the most that BGP lets it say.
+	MaxBGP4Size = 4096
 )
 
 var marker = bytes.Repeat([]byte{0xff}, markerSize)
@@ -46,10 +49,13 @@ func (m Message) Append(b []byte) []byte {
 }
 
 // A Reader splits a stream into messages.
-type Reader struct{ in *bufio.Reader }
+type Reader struct {
+	in      *bufio.Reader
+	dialect Dialect
+}
 
-// NewReader returns a Reader of r.
-func NewReader(r io.Reader) *Reader { return &Reader{bufio.NewReaderSize(r, MaxSize)} }
+// NewReader returns a Reader of HLP's messages.
+func NewReader(r io.Reader) *Reader { return HLP.NewReader(r) }
 
 // Next returns the next message, whose body is good until the next call.
 // For a malformed header the error is a *Notification.
@@ -62,8 +68,8 @@ func (r *Reader) Next() (Message, error) {
 		return Message{}, Notify(NotSynchronized, "the message does not start with the marker")
 	}
 	size, kind := int(binary.BigEndian.Uint16(header[markerSize:])), Type(header[HeaderSize-1])
-	if size < HeaderSize || kind == TypeKeepalive && size != HeaderSize {
-		return Message{}, Notify(BadLength, "a message of type %d cannot be %d bytes long", kind, size)
+	if refusal := r.dialect.checkHeader(kind, size); refusal != nil {
+		return Message{}, refusal
 	}
 	whole, err := r.in.Peek(size)
 	if err != nil {
