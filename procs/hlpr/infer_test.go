@@ -1,0 +1,58 @@
+package main
+
+import (
+	"bytes"
+	"net/netip"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"hlpr/bgp/mrt"
+	"hlpr/bgp/wire"
+	"hlpr/internal/testenv"
+	"hlpr/lab/infer"
+	"hlpr/lab/topology"
+)
+
+func smallTableDump(t *testing.T) string {
+	var out bytes.Buffer
+	w, err := mrt.NewWriter(&out, time.Unix(1e9, 0), netip.Addr{}, []mrt.Peer{{ASN: 1}})
+	check(t, err)
+	for i, path := range []wire.Path{wire.Sequence(1, 2), wire.Sequence(1, 10), wire.Sequence(1, 2, 10, 10), wire.Sequence(1, 2, 11)} {
+		check(t, w.Write(netip.PrefixFrom(netip.AddrFrom4([4]byte{198, 18, byte(i), 0}), 24), []mrt.Row{{Attributes: wire.Values{Path: path}.Pack()}}))
+	}
+	check(t, w.Flush())
+	return out.String()
+}
+
+func TestSimInferGivesAHierarchyThatTheSimulatorRuns(t *testing.T) {
+	dump, relations := testFile(t, "table.mrt", smallTableDump(t)), filepath.Join(t.TempDir(), "as-rel.txt")
+	check(t, contains(hlpr("sim", "infer", dump, "--output", relations).succeeds(t), "MULTIHOMED STUBS", "4 2 1 2 3 1 4 75.0%"))
+	check(t, contains(hlpr("sim", "infer", dump, "--json").succeeds(t), `"stubs": 2`, `"stub_prefix_share": 0.75`))
+	check(t, contains(hlpr("sim", "infer", dump, "--ases").succeeds(t), "AS2 transit - AS10 stub AS1 AS2 AS11 stub AS2"))
+	check(t, contains(hlpr("sim", "infer", dump, "--ases", "--json").succeeds(t), `"asn": 11, "role": "stub", "providers": [ 2 ]`))
+	check(t, contains(hlpr("sim", "routes", relations, "--from", "11").succeeds(t), "AS10 AS2 2"))
+}
+
+func TestSimInferSaysWhatIsWrongWithAFile(t *testing.T) {
+	table := smallTableDump(t)
+	cut := testFile(t, "cut.mrt", table[:len(table)-3])
+	hlpr("sim", "infer", cut).fails(t, "the file is truncated")
+	hlpr("sim", "infer", cut, "--output", cut).fails(t, "would overwrite")
+	hlpr("sim", "infer", figure2).fails(t, "figure2.toml: at byte 0: this is not MRT")
+	hlpr("sim", "infer", testFile(t, "empty.mrt", "")).fails(t, "has no table row")
+}
+
+func TestSimInferSplitsARealTable(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a whole table takes long under the race detector")
+	}
+	dump, relations := testenv.Data(t, "mrt/routeviews.route-views.jinx.ribs.1401487200.bz2"), filepath.Join(t.TempDir(), "as-rel.txt")
+	s, err := decode[infer.Summary](hlpr("sim", "infer", dump, "--json", "--output", relations))
+	check(t, err)
+	g, _, err := topology.Load(relations)
+	check(t, err)
+	if s.Stubs != 40721 || s.TransitASes != 6388 || len(g.ASes) != s.ASes || len(g.Links) != s.StubLinks+s.TransitLinks {
+		t.Errorf("got %+v, and a file of %d ASes and %d links", s, len(g.ASes), len(g.Links))
+	}
+}
