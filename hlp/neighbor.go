@@ -120,7 +120,8 @@ func (s Session) Address() netip.Addr {
 	return s.Neighbor
 }
 
-func (s Session) String() string {
+// Describe names the session for an operator. It is not String, which all that embeds a Session would inherit.
+func (s Session) Describe() string {
 	if s.Remote() {
 		return s.Exit.String() + " at " + s.Neighbor.String()
 	}

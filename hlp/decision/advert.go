@@ -27,8 +27,11 @@ func (e *Engine) advert(s *study, to *target) (fpv hlp.FPV, rule int) {
 	}
 
 	a := hlp.Attributes{Backup: best.BackupLevel, Communities: outcome.Communities, MED: outcome.MED}
+	if outcome.Backup {
+		a.Backup = raise(a.Backup)
+	}
 	// A withdrawn customer route is still better than none, but only for those who have no other.
-	if outcome.Backup || best.Standing == hlp.Withdrawn && to.class != hlp.Customers {
+	if best.Standing == hlp.Withdrawn && to.class != hlp.Customers {
 		a.Backup = raise(a.Backup)
 	}
 	if !e.exportPrefixes(s, to, outcome.Action != policy.Reject, &a) || a.Communities.Size() > hlp.MaxCommunitiesSize {
@@ -104,7 +107,8 @@ func (e *Engine) exportPrefixes(s *study, to *target, accepted bool, a *hlp.Attr
 			r = &d.best
 		}
 		// The FPV's path must show every valley on the way, or a loop could go unseen.
-		fits := r.Exists() && (parallel(&r.Route, &s.best.Route) || r.Regular() && valleyFree(&r.Route, to.class))
+		alike := r != &s.best && r.Exists() && parallel(&r.Route, &s.best.Route) && e.bySession.At(s.best.from).passedOnLike(e.bySession.At(r.from))
+		fits := r == &s.best || alike || r.Exists() && r.Regular() && valleyFree(&r.Route, to.class)
 		return fits && e.applyExport(s, r, to, p).Action != policy.Reject
 	}
 	var except []netip.Prefix

@@ -78,7 +78,7 @@ func (e *Engine) routePrefix(s *study, p netip.Prefix, terms []prefixTerms) deto
 
 	steered := false
 	for i, r := range s.routes {
-		if !terms[i].excepted && e.comparable(&r, &d.best.Route) {
+		if !terms[i].excepted && e.comparable(&r, &d.best.Route) && e.bySession.At(d.best.from).passedOnLike(e.bySession.At(s.candidates[i].from)) {
 			if terms[i].steered {
 				r.Preference, steered = terms[i].preference, true
 			}

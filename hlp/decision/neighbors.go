@@ -24,6 +24,11 @@ type neighbor struct {
 	distance      hlp.Cost // to the router that has the session
 }
 
+// passedOnLike reports whether another neighbor's routes may go wherever this one's do.
+func (n *neighbor) passedOnLike(other *neighbor) bool {
+	return (other.Indirect || !n.Indirect) && (other.Sibling || !n.Sibling)
+}
+
 type mateKey struct {
 	by   hlp.Recipient
 	dest hlp.ASN

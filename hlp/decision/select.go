@@ -62,7 +62,7 @@ func (e *Engine) nearestExit(l *lineup, winner int) (nearest int) {
 	exit := func(i int) *neighbor { return e.bySession.At(l.candidates[i].from) }
 	for i := range l.routes {
 		r := &l.routes[i]
-		if exit(i).Indirect != exit(winner).Indirect || exit(i).Sibling != exit(winner).Sibling || !canStandIn(r, &l.routes[winner]) || l.hasLowerMED(r) {
+		if !exit(winner).passedOnLike(exit(i)) || !canStandIn(r, &l.routes[winner]) || l.hasLowerMED(r) {
 			continue
 		}
 		if cmp.Or(cmp.Compare(exit(i).distance, exit(nearest).distance), r.Compare(&l.routes[nearest])) < 0 {

@@ -37,7 +37,7 @@ func (e *events) blameSession(c ipc.Change[hlp.Session, hlp.Adjacency]) {
 	} else if !c.Existed {
 		what = "is up"
 	}
-	e.general = fmt.Sprintf("the session with %v (%v) %s", cmp.Or(c.New.ASN, c.Old.ASN), c.Key, what)
+	e.general = fmt.Sprintf("the session with %v (%v) %s", cmp.Or(c.New.ASN, c.Old.ASN), c.Key.Describe(), what)
 }
 
 func (e *events) note(dest hlp.ASN, old, now *hlp.Route) {

@@ -24,7 +24,7 @@ func (c candidateRow) Cells() []render.Cell {
 		notes = append(notes, fmt.Sprint("import rule ", c.Rule))
 	}
 	return []render.Cell{
-		cell("via", c.Via), cell("neighbor", c.Session), cell("tag", c.Tag), cell("cost", c.Cost),
+		cell("via", c.Via), cell("neighbor", c.Describe()), cell("tag", c.Tag), cell("cost", c.Cost),
 		cell("fpv", render.Join(c.Path.ASes())), cell("verdict", verdict+inBrackets(notes)),
 	}
 }

@@ -44,7 +44,7 @@ func (r Route) session() any {
 	if !r.Neighbor.IsValid() {
 		return ""
 	}
-	return hlp.Session{Neighbor: r.Neighbor, Exit: r.Exit}
+	return hlp.Session{Neighbor: r.Neighbor, Exit: r.Exit}.Describe()
 }
 
 // Routes lists the best route to each AS.
