@@ -78,3 +78,12 @@ func (r *Reader) Next() (Message, error) {
 	_, err = r.in.Discard(size)
 	return Message{kind, whole[HeaderSize:]}, err
 }
+
+// Ready reports whether Next can return a message without waiting.
+func (r *Reader) Ready() bool {
+	if r.in.Buffered() < HeaderSize {
+		return false
+	}
+	header, _ := r.in.Peek(HeaderSize) // it is there
+	return r.in.Buffered() >= int(binary.BigEndian.Uint16(header[markerSize:]))
+}

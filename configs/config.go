@@ -4,6 +4,7 @@ package configs
 
 import (
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -21,6 +22,7 @@ const Version = 1
 type Config struct {
 	Router    Router
 	HLP       HLP
+	BGP       BGP
 	Decision  Decision
 	FIB       FIB
 	Log       Log
@@ -43,12 +45,34 @@ type Router struct {
 
 // HLP is the [hlp] table.
 type HLP struct {
-	HideThreshold  hlp.Threshold
-	Flooding       hlp.Scope
+	HideThreshold hlp.Threshold
+	Flooding      hlp.Scope
+	OutageHold    time.Duration
+	DefaultRoute  bool
+	Sessions
+}
+
+// BGP is the [bgp] table.
+type BGP struct{ Sessions }
+
+// Sessions are the settings that each protocol has.
+type Sessions struct {
 	Port           uint16
 	UpdateInterval time.Duration // zero for triggered updates
-	OutageHold     time.Duration
 	RestartTime    time.Duration
+}
+
+// SessionsOf returns the settings of one protocol.
+func (c *Config) SessionsOf(p Protocol) Sessions {
+	if p == ProtocolBGP {
+		return c.BGP.Sessions
+	}
+	return c.HLP.Sessions
+}
+
+// Speaks reports whether any neighbor has a protocol.
+func (c *Config) Speaks(p Protocol) bool {
+	return slices.ContainsFunc(c.Neighbors, func(n Neighbor) bool { return n.Protocol == p })
 }
 
 // Decision is the [decision] table.
@@ -88,8 +112,21 @@ const (
 // A Protocol names what we speak with a neighbor.
 type Protocol string
 
-// ProtocolHLP is the default protocol.
-const ProtocolHLP Protocol = "hlp"
+// The protocols.
+const (
+	ProtocolHLP Protocol = "hlp"
+	ProtocolBGP Protocol = "bgp"
+)
+
+// Roles says how a BGP session uses the roles of RFC 9234.
+type Roles string
+
+// The ways.
+const (
+	RolesOff      Roles = "off"
+	RolesOn       Roles = "on" // we state ours, and the neighbor's must fit if it states one
+	RolesRequired Roles = "required"
+)
 
 // Neighbor is one [[neighbor]] table.
 type Neighbor struct {
@@ -107,10 +144,17 @@ type Neighbor struct {
 	Backup           bool
 	MED              uint32
 
+	// These are for BGP.
+	Stub        bool
+	Roles       Roles
+	MaxPrefixes uint32 // of each family; zero for no limit
+
 	Port         uint16
 	LocalAddress netip.Addr
 	OtherAddress netip.Addr // an internal neighbor's, in the other family
 	Passive      bool
+	PasswordFile string
+	TTLSecurity  bool
 	HoldTime     time.Duration
 	SendHoldTime time.Duration
 	ConnectRetry time.Duration
@@ -130,20 +174,26 @@ func (n Neighbor) Subject() policy.Neighbor {
 	return policy.Neighbor{Address: n.Address, ASN: n.ASN, Relation: n.Relation}
 }
 
-// ForDecision returns the settings of the decision engine.
+// ForDecision returns what the decision engines know of the neighbor.
+func (n Neighbor) ForDecision() decision.Neighbor {
+	return decision.Neighbor{
+		Neighbor: n.Subject(), Indirect: n.IndirectPeering, Sibling: n.Arrangement == policy.Sibling, RefuseExceptions: !n.AcceptExceptions,
+		BGP: n.Protocol == ProtocolBGP, Roles: n.Roles != RolesOff, Stub: n.Stub, Backup: n.Backup, MinCost: n.MinCost, MaxCost: n.MaxCost,
+	}
+}
+
+// ForDecision returns the settings of the decision engines.
 func (c *Config) ForDecision() decision.Config {
-	d := decision.Config{Self: c.Router.ASN, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold, Policy: c.Policy}
+	d := decision.Config{Self: c.Router.ASN, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold, Policy: c.Policy, DefaultRoute: c.HLP.DefaultRoute}
 	for _, n := range c.Neighbors {
-		d.Neighbors = append(d.Neighbors, decision.Neighbor{
-			Neighbor: n.Subject(), Indirect: n.IndirectPeering, Sibling: n.Arrangement == policy.Sibling, RefuseExceptions: !n.AcceptExceptions,
-		})
+		d.Neighbors = append(d.Neighbors, n.ForDecision())
 	}
 	return d
 }
 
 // ForLinkState returns the settings of the link-state base.
 func (c *Config) ForLinkState() linkstate.Settings {
-	return linkstate.Settings{Scope: c.HLP.Flooding, Trails: c.Policy.NeedsTrails()}
+	return linkstate.Settings{Scope: c.HLP.Flooding, Trails: c.Policy.NeedsTrails() || c.Speaks(ProtocolBGP)}
 }
 
 // InternalAddresses returns the addresses of the other routers of our AS.

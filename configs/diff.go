@@ -48,7 +48,7 @@ func (c *Config) items() map[string]any {
 	router := c.Router
 	router.Prefixes = hlp.Prefixes{}
 	items := map[string]any{
-		"router": router, "hlp": c.HLP, "decision": c.Decision, "fib": c.FIB, "log": c.Log,
+		"router": router, "hlp": c.HLP, "bgp": c.BGP, "decision": c.Decision, "fib": c.FIB, "log": c.Log,
 		"supervisor": c.Supervisor, "web": c.Web, "bus": c.Bus,
 	}
 	for p := range c.Router.Prefixes.All() {
@@ -90,7 +90,9 @@ func changedKeys(item string, old, now reflect.Value) (lines []string) {
 		return reflect.Indirect(v).Interface()
 	}
 	for i := range old.NumField() {
-		if !reflect.DeepEqual(old.Field(i).Interface(), now.Field(i).Interface()) {
+		if old.Type().Field(i).Anonymous {
+			lines = append(lines, changedKeys(item, old.Field(i), now.Field(i))...)
+		} else if !reflect.DeepEqual(old.Field(i).Interface(), now.Field(i).Interface()) {
 			key := strings.ToLower(wordStart.ReplaceAllString(old.Type().Field(i).Name, "${1}_$2"))
 			lines = append(lines, fmt.Sprintf("~ %s: %s %v -> %v", item, key, show(old.Field(i)), show(now.Field(i))))
 		}

@@ -15,6 +15,8 @@ import (
 
 const (
 	defaultRestartTime = 30 * time.Second
+	bgpPort            = 179
+	bgpRestartTime     = 2 * time.Minute // as is customary, and ample for a full table
 	defaultMaxNexthops = 256
 	// Deleting a nexthop object that routes use walks the whole table under the kernel's network lock,
 	// and a carrier loss makes the kernel delete many at once. So their number has a hard limit.
@@ -53,6 +55,10 @@ func (s Source) Parse() (*Config, error) {
 		FIB:      readFIB(file.Table("fib")),
 		Log:      readLog(file.Table("log")),
 	}
+	bgp := file.Table("bgp")
+	if c.BGP.Sessions = readSessions(bgp, bgpPort, bgpRestartTime); c.BGP.Port == c.HLP.Port {
+		bgp.Failf("port", "HLP and BGP cannot both have port %d", c.BGP.Port)
+	}
 	c.Neighbors = readNeighbors(file.Tables("neighbor"), c)
 	c.Policy = readPolicy(file, c)
 	c.Statics = readStatics(file.Tables("static"))
@@ -65,6 +71,9 @@ func (s Source) Parse() (*Config, error) {
 
 func readRouter(t *toml.Table) Router {
 	r := Router{ASN: toml.Need(t, "asn", toml.ASN), ID: toml.Need(t, "id", routerID)}
+	if r.ASN == hlp.Outside {
+		t.Failf("asn", "%v is reserved", r.ASN)
+	}
 	var err error
 	if r.Prefixes, err = hlp.PrefixesOf(toml.List(t, "prefixes", toml.Prefix)...); err != nil {
 		t.Failf("prefixes", "%w", err)
@@ -76,12 +85,19 @@ var port = toml.Int[uint16](1, math.MaxUint16)
 
 func readHLP(t *toml.Table) HLP {
 	return HLP{
-		HideThreshold:  toml.Get(t, "hide_threshold", hlp.DefaultThreshold, toml.Int(0, hlp.Unlimited)),
-		Flooding:       toml.Get(t, "flooding", hlp.Hierarchy, toml.Text[hlp.Scope]),
-		Port:           toml.Get(t, "port", wire.Port, port),
+		HideThreshold: toml.Get(t, "hide_threshold", hlp.DefaultThreshold, toml.Int(0, hlp.Unlimited)),
+		Flooding:      toml.Get(t, "flooding", hlp.Hierarchy, toml.Text[hlp.Scope]),
+		Sessions:      readSessions(t, wire.Port, defaultRestartTime),
+		DefaultRoute:  toml.Get(t, "default_route", false, toml.Bool),
+		OutageHold:    toml.Get(t, "outage_hold", 0, toml.Duration(0, time.Hour)),
+	}
+}
+
+func readSessions(t *toml.Table, defaultPort uint16, restartTime time.Duration) Sessions {
+	return Sessions{
+		Port:           toml.Get(t, "port", defaultPort, port),
 		UpdateInterval: toml.Get(t, "update_interval", 0, toml.Duration(0, time.Hour)),
-		RestartTime:    toml.Get(t, "restart_time", defaultRestartTime, toml.Duration(0, time.Hour)),
-		OutageHold:     toml.Get(t, "outage_hold", 0, toml.Duration(0, time.Hour)),
+		RestartTime:    toml.Get(t, "restart_time", restartTime, toml.Duration(0, time.Hour)),
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"hlpr/bgp"
+	"hlpr/bgp/decision"
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
 	"hlpr/internal/policyfile"
@@ -25,7 +26,7 @@ func readNeighbors(tables []*toml.Table, c *Config) []Neighbor {
 	addresses := map[netip.Addr]bool{}
 	byAS := map[hlp.ASN]Neighbor{}
 	for _, t := range tables {
-		n := readNeighbor(t, c.HLP.Port)
+		n := readNeighbor(t, c)
 		if n.Address.IsValid() && addresses[n.Address] {
 			t.Failf("address", "this address is listed twice")
 		}
@@ -48,7 +49,7 @@ func readNeighbors(tables []*toml.Table, c *Config) []Neighbor {
 	return neighbors
 }
 
-func readNeighbor(t *toml.Table, defaultPort uint16) Neighbor {
+func readNeighbor(t *toml.Table, c *Config) Neighbor {
 	n := Neighbor{Address: toml.Need(t, "address", address)}
 	if n.Address.IsValid() {
 		t.Label += " " + n.Address.String()
@@ -60,10 +61,11 @@ func readNeighbor(t *toml.Table, defaultPort uint16) Neighbor {
 	} else if name != "" {
 		_ = n.Relation.UnmarshalText([]byte(name)) // it is one of their names
 	}
-	n.Protocol = toml.Get(t, "protocol", ProtocolHLP, toml.OneOf(ProtocolHLP))
+	n.Protocol = toml.Get(t, "protocol", ProtocolHLP, toml.OneOf(ProtocolHLP, ProtocolBGP))
 	n.Description = toml.Get(t, "description", "", toml.String)
 	readTerms(t, &n)
-	readTransport(t, &n, defaultPort)
+	readBGP(t, &n)
+	readTransport(t, &n, c.SessionsOf(n.Protocol).Port)
 	return n
 }
 
@@ -73,7 +75,7 @@ func (n Neighbor) RelationName() string { return cmp.Or(string(n.Arrangement), n
 func readPolicy(file *toml.Table, c *Config) policy.Policy {
 	router := policyfile.Router{ASN: c.Router.ASN, ParseASN: toml.ASN}
 	for _, n := range c.Neighbors {
-		router.Neighbors = append(router.Neighbors, policyfile.Neighbor{Neighbor: n.Subject(), Arrangement: n.Arrangement})
+		router.Neighbors = append(router.Neighbors, policyfile.Neighbor{Neighbor: n.Subject(), Arrangement: n.Arrangement, BGP: n.Protocol == ProtocolBGP})
 	}
 	return router.Read(file)
 }
@@ -105,10 +107,37 @@ func readTerms(t *toml.Table, n *Neighbor) {
 	}
 }
 
+func readBGP(t *toml.Table, n *Neighbor) {
+	// The roles have no word for more than the plain relations, nor for an internal one.
+	plain, roles := n.Arrangement == "" && !n.IndirectPeering && n.Relation != hlp.Internal, RolesOff
+	if plain && n.Protocol == ProtocolBGP {
+		roles = RolesOn
+	}
+	n.Roles = toml.Get(t, "roles", roles, toml.OneOf(RolesOff, RolesOn, RolesRequired))
+	n.Stub = toml.Get(t, "stub", false, toml.Bool)
+	n.MaxPrefixes = toml.Get(t, "max_prefixes", 0, toml.Int[uint32](0, math.MaxUint32))
+	switch {
+	case n.Protocol != ProtocolBGP:
+		for key, set := range map[string]bool{"roles": n.Roles != RolesOff, "stub": n.Stub, "max_prefixes": n.MaxPrefixes != 0} {
+			if set {
+				t.Failf(key, `%s applies to a neighbor with protocol = "bgp"`, key)
+			}
+		}
+	case n.Roles != RolesOff && !plain:
+		t.Failf("roles", "roles are for a plain customer, peer or provider")
+	case n.Stub && n.Relation != hlp.Customer && n.Relation != 0:
+		t.Failf("stub", "stub applies to a customer, and this neighbor's relation is %q", n.RelationName())
+	case max(n.Cost, n.MinCost) > decision.MaxPrepend && n.Relation != hlp.Internal:
+		t.Failf("cost", "in BGP a cost is the length of a path, so a link can cost at most %d", decision.MaxPrepend)
+	}
+}
+
 func readTransport(t *toml.Table, n *Neighbor, defaultPort uint16) {
 	n.Port = toml.Get(t, "port", defaultPort, port)
 	n.LocalAddress = toml.Get(t, "local_address", netip.Addr{}, address)
 	n.OtherAddress = toml.Get(t, "other_address", netip.Addr{}, address)
+	n.PasswordFile = toml.Get(t, "password_file", "", absolutePath)
+	n.TTLSecurity = toml.Get(t, "ttl_security", false, toml.Bool)
 	n.Passive = toml.Get(t, "passive", false, toml.Bool)
 	n.HoldTime = toml.Get(t, "hold_time", defaultHoldTime, toml.Duration(0, longestTime))
 	n.SendHoldTime = toml.Get(t, "send_hold_time", max(leastSendHoldTime, 2*n.HoldTime), toml.Duration(time.Second, 2*longestTime))

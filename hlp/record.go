@@ -42,6 +42,9 @@ const (
 	familyIPv6 = 2
 )
 
+// DefaultRoutes are 0.0.0.0/0 and ::/0.
+var DefaultRoutes = Prefixes{string([]byte{familyIPv4, 0, familyIPv6, 0})}
+
 // PrefixesOf packs a set of prefixes. Their order and repeats make no difference.
 func PrefixesOf(prefixes ...netip.Prefix) (Prefixes, error) {
 	var b []byte

@@ -3,6 +3,7 @@ package hlp
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 )
 
 // A Tag says how a route was learned.
@@ -77,6 +78,7 @@ type Route struct {
 	Standing    Standing   `json:"standing"`
 	Tag         Tag        `json:"tag"`
 	PeeringHops uint8      `json:"peering_hops"`
+	Origin      uint8      `json:"origin,omitzero"` // a BGP route's ORIGIN
 }
 
 // Exists reports whether r is a route at all.
@@ -96,7 +98,7 @@ func (r *Route) Class() Relation {
 
 // CompareWorth is the selection order up to its tie-breaks; it is negative if r is the better route.
 // The lowest backup level wins, then the best standing, the highest preference, the least cost and the
-// fewest peering hops.
+// fewest peering hops; or for BGP the lowest origin.
 func (r *Route) CompareWorth(other *Route) int {
 	return cmp.Or(
 		cmp.Compare(r.BackupLevel, other.BackupLevel),
@@ -104,6 +106,7 @@ func (r *Route) CompareWorth(other *Route) int {
 		cmp.Compare(other.Preference, r.Preference),
 		cmp.Compare(r.Cost, other.Cost),
 		cmp.Compare(r.PeeringHops, other.PeeringHops),
+		cmp.Compare(r.Origin, other.Origin),
 	)
 }
 
@@ -116,6 +119,11 @@ func (r *Route) Compare(other *Route) int {
 	return r.Address().Compare(other.Address())
 }
 
+// LosesOnMED reports whether a rival of the same worth, through the same AS, has a lower MED.
+func (r *Route) LosesOnMED(rivals []Route) bool {
+	return slices.ContainsFunc(rivals, func(rival Route) bool { return rival.Via == r.Via && rival.MED < r.MED && rival.CompareWorth(r) == 0 })
+}
+
 // A Choice is the route that a router uses for a destination.
 type Choice struct {
 	Route
@@ -124,6 +132,8 @@ type Choice struct {
 	// Instead is the neighbor AS of the route that our AS has selected, where this router has a nearer
 	// exit that is as good.
 	Instead ASN `json:"instead_of,omitzero"`
+	// Trail is the ASes between the neighbor and the destination, if link state has traced them.
+	Trail Path `json:"trail,omitzero"`
 }
 
 // Compare orders the choices for two origins of one prefix, in the same way at every router of an AS.

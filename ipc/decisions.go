@@ -2,98 +2,176 @@ package ipc
 
 import (
 	"fmt"
+	"math"
+	"net/netip"
+	"slices"
 	"time"
 
+	bgpdecision "hlpr/bgp/decision"
+	"hlpr/bgp/wire"
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
 )
 
-// warmUp is ample for the sessions of a router that has just started to come up.
-const warmUp = 30 * time.Second
+const (
+	// warmUp is ample for the sessions of a router that has just started to come up.
+	warmUp = 30 * time.Second
+	// prefixesPerTurn bounds how long other news can wait behind a full table.
+	prefixesPerTurn = 8192
+)
 
-// FeedDecisions follows all the tables that an engine works from.
-func FeedDecisions(n *Node, engine *decision.Engine) DecisionInputs {
+// A Decider serves the decision interface from the two engines.
+type Decider struct {
+	// These are for whoever wants to know when a route moves, and why.
+	Adjacencies *Replica[hlp.Session, hlp.Adjacency]
+	Offers      *Replica[hlp.ASN, hlp.Reach]
+	Cycles      *Replica[hlp.ASN, hlp.Path]
+	FPVs        *Replica[SessionDestination, hlp.FPV]
+	OnRoute     func(dest hlp.ASN, old, now *hlp.Route)
+
+	node  *Node
+	hlp   *decision.Engine
+	bgp   *bgpdecision.Engine
+	limit int
+	// HLP's routes are broken down into prefixes only once there is a BGP neighbor to tell.
+	bordering bool
+	records   *Replica[hlp.ASN, hlp.FloodedRecord]
+
+	routes    *Table[hlp.ASN, hlp.Choice]
+	detours   *Table[hlp.OriginPrefix, hlp.Choice]
+	dampings  *Table[hlp.ASN, decision.Damping]
+	told      *Table[RecipientDestination, hlp.FPV]
+	bgpRoutes *Table[netip.Prefix, bgpdecision.Choice]
+	adverts   *Table[netip.Prefix, bgpdecision.Advert]
+}
+
+// NewDecider follows all that the engines work from, and offers what they make of it. They take over what
+// the neighbors were last told, so that a new process sends them nothing needless.
+func NewDecider(n *Node, c decision.Config) *Decider {
+	d := &Decider{
+		node: n, hlp: decision.New(c), bgp: bgpdecision.New(c), limit: math.MaxInt, // what we publish first must be whole
+		routes: Own(n, Routes), detours: Own(n, Detours), dampings: Own(n, Dampings), told: Own(n, FPVs),
+		bgpRoutes: Own(n, BGPRoutes), adverts: Own(n, Adverts),
+	}
+	d.followHLP()
+	Follow(n, BGPAdjacencies, func(c Change[netip.Addr, hlp.Adjacency]) {
+		d.bgp.SetNeighbor(c.Key, c.New)
+		d.hlp.SetBorder(d.bgp.LeadsOutside())
+	})
+	Follow(n, HeardRoutes, func(c Change[NeighborPrefix, wire.Attributes]) { d.bgp.Hear(c.Key.Neighbor, c.Key.Prefix, c.New) })
+	d.border(c)
+
+	d.hlp.WarmingUp = true
+	time.AfterFunc(warmUp, func() { n.Post(func() { d.hlp.WarmingUp = false }) })
+	Recall(n, ToldFPVs, func(k RecipientDestination, fpv hlp.FPV) {
+		d.hlp.WarmingUp = false // this is a restart
+		d.hlp.Adopt(k.Recipient, k.Destination, fpv)
+		d.told.Set(k, fpv)
+	})
+	Handle(n, Explain, func(dest hlp.ASN) (decision.Explanation, error) {
+		return d.hlp.Explain(hlp.OriginPrefix{Origin: dest}), nil
+	})
+	Handle(n, ExplainPrefix, func(p hlp.OriginPrefix) (decision.Explanation, error) { return d.hlp.Explain(p), nil })
+	Handle(n, ExplainBGP, func(addr netip.Addr) ([]bgpdecision.Explanation, error) { return d.bgp.Explain(addr), nil })
+	return d
+}
+
+func (d *Decider) followHLP() {
+	n, engine := d.node, d.hlp
+	d.Adjacencies = Follow(n, Adjacencies, func(c Change[hlp.Session, hlp.Adjacency]) { engine.SetNeighbor(c.Key, c.New) })
+	d.Offers = Follow(n, Offers, func(c Change[hlp.ASN, hlp.Reach]) { engine.SetReach(c.Key, c.New) })
+	d.Cycles = Follow(n, Cycles, func(c Change[hlp.ASN, hlp.Path]) { engine.Suspend(c.Key, c.Present) })
+	d.FPVs = Follow(n, HeardFPVs, func(c Change[SessionDestination, hlp.FPV]) {
+		if c.Present {
+			engine.Hear(c.Key.Session, c.Key.Destination, c.New)
+		} else {
+			engine.Forget(c.Key.Session, c.Key.Destination)
+		}
+	})
+	d.records = Follow(n, Records, func(c Change[hlp.ASN, hlp.FloodedRecord]) {
+		if engine.SetPrefixes(c.Key, c.New.Prefixes); d.bordering {
+			d.bgp.SetPrefixes(c.Key, c.New.Prefixes)
+		}
+	})
 	Follow(n, Group, func(c Change[None, hlp.Group]) { engine.SetGroup(c.New) })
-	Follow(n, Records, func(c Change[hlp.ASN, hlp.FloodedRecord]) { engine.SetPrefixes(c.Key, c.New.Prefixes) })
 	Follow(n, MatesFPVs, func(c Change[RecipientDestination, hlp.FPV]) {
 		if engine.ForgetMate(c.Key.Recipient, c.Key.Destination); c.Present {
 			engine.HearMate(c.Key.Recipient, c.Key.Destination, c.New)
 		}
 	})
-	return DecisionInputs{
-		Follow(n, Adjacencies, func(c Change[hlp.Session, hlp.Adjacency]) { engine.SetNeighbor(c.Key, c.New) }),
-		Follow(n, Offers, func(c Change[hlp.ASN, hlp.Reach]) { engine.SetReach(c.Key, c.New) }),
-		Follow(n, Cycles, func(c Change[hlp.ASN, hlp.Path]) { engine.Suspend(c.Key, c.Present) }),
-		Follow(n, HeardFPVs, func(c Change[SessionDestination, hlp.FPV]) {
-			if c.Present {
-				engine.Hear(c.Key.Session, c.Key.Destination, c.New)
-			} else {
-				engine.Forget(c.Key.Session, c.Key.Destination)
-			}
-		}),
+}
+
+// Configure changes the policy.
+func (d *Decider) Configure(c decision.Config) {
+	d.hlp.Configure(c)
+	d.bgp.Configure(c)
+	d.border(c)
+}
+
+func (d *Decider) border(c decision.Config) {
+	if d.bordering || !slices.ContainsFunc(c.Neighbors, func(n decision.Neighbor) bool { return n.BGP }) {
+		return
+	}
+	d.bordering = true
+	for origin, record := range d.records.All() {
+		d.bgp.SetPrefixes(origin, record.Prefixes)
+	}
+	for dest, choice := range d.routes.All() {
+		d.bgp.Island.SetRoute(dest, choice)
+	}
+	for p, choice := range d.detours.All() {
+		d.bgp.Island.SetDetour(p, choice, true)
 	}
 }
 
-// DecisionInputs are the inputs that move routes, for whoever wants to know why one has moved.
-type DecisionInputs struct {
-	Adjacencies *Replica[hlp.Session, hlp.Adjacency]
-	Offers      *Replica[hlp.ASN, hlp.Reach]
-	Cycles      *Replica[hlp.ASN, hlp.Path]
-	FPVs        *Replica[SessionDestination, hlp.FPV]
-}
-
-// Decisions is the tables of the decision interface, as an engine's output.
-type Decisions struct {
-	Routes   *Table[hlp.ASN, hlp.Choice]
-	detours  *Table[hlp.OriginPrefix, hlp.Choice]
-	dampings *Table[hlp.ASN, decision.Damping]
-	fpvs     *Table[RecipientDestination, hlp.FPV]
-	node     *Node
-}
-
-// OwnDecisions serves the decision interface from an engine. The engine takes over what the neighbors
-// were last told, so that a new process sends them nothing needless.
-func OwnDecisions(n *Node, engine *decision.Engine) Decisions {
-	d := Decisions{Own(n, Routes), Own(n, Detours), Own(n, Dampings), Own(n, FPVs), n}
-	engine.WarmingUp = true
-	time.AfterFunc(warmUp, func() { n.Post(func() { engine.WarmingUp = false }) })
-	Recall(n, ToldFPVs, func(k RecipientDestination, fpv hlp.FPV) {
-		engine.WarmingUp = false // this is a restart
-		engine.Adopt(k.Recipient, k.Destination, fpv)
-		d.fpvs.Set(k, fpv)
+// Settle works off the inputs. Call it at each turn of the node's loop.
+func (d *Decider) Settle(now time.Time) {
+	d.hlp.Settle(now, hlpOutput{d})
+	more := d.bgp.Settle(d.limit, func(p netip.Prefix, choice bgpdecision.Choice, advert bgpdecision.Advert) {
+		d.bgpRoutes.Put(p, choice)
+		d.adverts.Put(p, advert)
 	})
-	Handle(n, Explain, func(dest hlp.ASN) (decision.Explanation, error) {
-		return engine.Explain(hlp.OriginPrefix{Origin: dest}), nil
-	})
-	Handle(n, ExplainPrefix, func(p hlp.OriginPrefix) (decision.Explanation, error) { return engine.Explain(p), nil })
-	return d
+	if d.limit = prefixesPerTurn; more {
+		d.node.Wake()
+	}
 }
 
-// Route implements decision.Output.
-func (d Decisions) Route(dest hlp.ASN, choice hlp.Choice) { d.Routes.Put(dest, choice) }
+// hlpOutput implements decision.Output.
+type hlpOutput struct{ *Decider }
 
-// Detour implements decision.Output.
-func (d Decisions) Detour(p hlp.OriginPrefix, choice hlp.Choice) { d.detours.Set(p, choice) }
-
-// Rejoin implements decision.Output.
-func (d Decisions) Rejoin(p hlp.OriginPrefix) { d.detours.Delete(p) }
-
-// Announce implements decision.Output.
-func (d Decisions) Announce(to hlp.Recipient, dest hlp.ASN, fpv hlp.FPV) {
-	d.fpvs.Set(RecipientDestination{to, dest}, fpv)
+func (o hlpOutput) Route(dest hlp.ASN, choice hlp.Choice) {
+	if old, _ := o.routes.Get(dest); o.OnRoute != nil {
+		o.OnRoute(dest, &old.Route, &choice.Route)
+	}
+	if o.routes.Put(dest, choice); o.bordering {
+		o.bgp.Island.SetRoute(dest, choice)
+	}
 }
 
-// Withdraw implements decision.Output.
-func (d Decisions) Withdraw(to hlp.Recipient, dest hlp.ASN) {
-	d.fpvs.Delete(RecipientDestination{to, dest})
+func (o hlpOutput) Detour(p hlp.OriginPrefix, choice hlp.Choice) {
+	if o.detours.Set(p, choice); o.bordering {
+		o.bgp.Island.SetDetour(p, choice, true)
+	}
 }
 
-// Damp implements decision.Output.
-func (d Decisions) Damp(dest hlp.ASN, damping decision.Damping) {
+func (o hlpOutput) Rejoin(p hlp.OriginPrefix) {
+	o.detours.Delete(p)
+	o.bgp.Island.SetDetour(p, hlp.Choice{}, false)
+}
+
+func (o hlpOutput) Announce(to hlp.Recipient, dest hlp.ASN, fpv hlp.FPV) {
+	o.told.Set(RecipientDestination{to, dest}, fpv)
+}
+
+func (o hlpOutput) Withdraw(to hlp.Recipient, dest hlp.ASN) {
+	o.told.Delete(RecipientDestination{to, dest})
+}
+
+func (o hlpOutput) Damp(dest hlp.ASN, damping decision.Damping) {
 	text := fmt.Sprintf("the route to %v oscillates; for now, %v", dest, damping)
-	if d.dampings.Put(dest, damping); damping == 0 {
+	if o.dampings.Put(dest, damping); damping == 0 {
 		text = fmt.Sprintf("the route to %v is no longer damped", dest)
 	}
-	d.node.log.Warn().Msg(text)
-	d.node.Record(Event{Kind: RouteEvent, Text: text, ASes: hlp.PathOf(dest)})
+	o.node.log.Warn().Msg(text)
+	o.node.Record(Event{Kind: RouteEvent, Text: text, ASes: hlp.PathOf(dest)})
 }

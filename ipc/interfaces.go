@@ -3,6 +3,8 @@ package ipc
 import (
 	"net/netip"
 
+	bgpdecision "hlpr/bgp/decision"
+	"hlpr/bgp/wire"
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
 	"hlpr/rib"
@@ -21,6 +23,12 @@ var (
 	// HeardRecords has the newest record that any neighbor has sent of each origin.
 	HeardRecords = Spec[hlp.ASN, hlp.Record]{Session, "heard_records"}
 
+	// BGPAdjacencies and HeardRoutes are the same for BGP.
+	BGPAdjacencies = Spec[netip.Addr, hlp.Adjacency]{Session, "bgp_adjacencies"}
+	HeardRoutes    = Spec[NeighborPrefix, wire.Attributes]{Session, "heard_routes"}
+	// Exports says what each BGP neighbor with a session gets for a prefix.
+	Exports = Method[netip.Prefix, []NeighborExport]{Session, "exports"}
+
 	// Group has one row if our AS has several routers.
 	Group = Spec[None, hlp.Group]{Session, "group"}
 	// Members and Exits are what each internal neighbor says of itself and its sessions, in our group or not.
@@ -38,10 +46,11 @@ var (
 	Neighbors = Method[None, []NeighborStatus]{Session, "neighbors"}
 	// Disabled has the neighbors that the operator has disabled.
 	Disabled = Spec[netip.Addr, None]{Session, "disabled"}
-	// These take an address or an AS number, and return the neighbors that have it.
-	DisableNeighbor = Method[string, []netip.Addr]{Session, "disable"}
-	EnableNeighbor  = Method[string, []netip.Addr]{Session, "enable"}
-	ResetNeighbor   = Method[string, []netip.Addr]{Session, "reset"}
+	// These return the neighbors that the order names.
+	DisableNeighbor = Method[NeighborOrder, []netip.Addr]{Session, "disable"}
+	EnableNeighbor  = Method[NeighborOrder, []netip.Addr]{Session, "enable"}
+	ResetNeighbor   = Method[NeighborOrder, []netip.Addr]{Session, "reset"}
+	RefreshNeighbor = Method[NeighborOrder, []netip.Addr]{Session, "refresh"}
 	// CloseSessions tells the neighbors that the router is shutting down.
 	CloseSessions = Method[None, None]{Session, "shutdown"}
 	// ResumeSessions undoes that.
@@ -74,6 +83,13 @@ var (
 	// FPVs has what the neighbors are to be told.
 	FPVs = Spec[RecipientDestination, hlp.FPV]{Decision, "fpvs"}
 
+	// BGPRoutes has the best BGP route for each prefix.
+	BGPRoutes = Spec[netip.Prefix, bgpdecision.Choice]{Decision, "bgp_routes"}
+	// Adverts has the route in use for each prefix, of either protocol, if some BGP neighbor could get it.
+	Adverts = Spec[netip.Prefix, bgpdecision.Advert]{Decision, "adverts"}
+
+	// ExplainBGP accounts for the BGP routes that cover an address.
+	ExplainBGP = Method[netip.Addr, []bgpdecision.Explanation]{Decision, "explain_bgp"}
 	// Explain accounts for the choice for a destination, and ExplainPrefix for one of its prefixes.
 	Explain       = Method[hlp.ASN, decision.Explanation]{Decision, "explain"}
 	ExplainPrefix = Method[hlp.OriginPrefix, decision.Explanation]{Decision, "explain_prefix"}

@@ -1,9 +1,12 @@
 package ipc
 
 import (
+	"encoding/json"
+	"errors"
 	"net/netip"
 	"time"
 
+	bgpdecision "hlpr/bgp/decision"
 	"hlpr/hlp"
 	"hlpr/rib"
 )
@@ -26,6 +29,56 @@ type RecipientDestination struct {
 	Destination hlp.ASN `json:"destination"`
 }
 
+// NeighborPrefix is the key of one neighbor's BGP route.
+type NeighborPrefix struct {
+	Neighbor netip.Addr
+	Prefix   netip.Prefix
+}
+
+// Split takes a key apart, so that a table can pack it.
+func (NeighborPrefix) Split(k NeighborPrefix) (netip.Addr, netip.Prefix) { return k.Neighbor, k.Prefix }
+
+// Join is the inverse of Split.
+func (NeighborPrefix) Join(neighbor netip.Addr, p netip.Prefix) NeighborPrefix {
+	return NeighborPrefix{neighbor, p}
+}
+
+// MarshalBinary returns the length of the prefix's binary form, that form, and the neighbor's.
+func (k NeighborPrefix) MarshalBinary() ([]byte, error) {
+	b, _ := k.Prefix.AppendBinary(make([]byte, 1, 34)) // it cannot fail
+	b[0] = byte(len(b) - 1)
+	return k.Neighbor.AppendBinary(b)
+}
+
+// UnmarshalBinary is the inverse of MarshalBinary.
+func (k *NeighborPrefix) UnmarshalBinary(b []byte) error {
+	if len(b) == 0 || len(b) <= int(b[0]) {
+		return errors.New("the key of a route is cut short")
+	}
+	return errors.Join(k.Prefix.UnmarshalBinary(b[1:][:b[0]]), k.Neighbor.UnmarshalBinary(b[1:][b[0]:]))
+}
+
+// A NeighborExport is what one BGP neighbor gets for a prefix.
+type NeighborExport struct {
+	Neighbor netip.Addr `json:"neighbor"`
+	bgpdecision.Export
+}
+
+// A NeighborOrder names neighbors to act on.
+type NeighborOrder struct {
+	Neighbor string `json:"neighbor"`          // an address or an AS number
+	Message  string `json:"message,omitempty"` // for its operator, if the session ends
+}
+
+// UnmarshalJSON also takes the name alone.
+func (o *NeighborOrder) UnmarshalJSON(data []byte) error {
+	type fields NeighborOrder
+	if json.Unmarshal(data, &o.Neighbor) == nil {
+		return nil
+	}
+	return json.Unmarshal(data, (*fields)(o))
+}
+
 // NeighborStatus describes a configured neighbor.
 type NeighborStatus struct {
 	Address     netip.Addr `json:"address"`
@@ -43,7 +96,9 @@ type NeighborStatus struct {
 	Disabled bool     `json:"disabled"`
 	Stale    bool     `json:"stale"` // we are keeping the routes of its last session
 	Cost     hlp.Cost `json:"cost,omitempty"`
-	Synced   bool     `json:"synced"` // its end marker has come
+	Synced   bool     `json:"synced"`             // its end marker has come
+	Prefixes int      `json:"prefixes,omitempty"` // for which a BGP neighbor has routes with us
+	Faults   int      `json:"faults,omitempty"`   // UPDATEs that were in part ignored
 	Received Counts   `json:"received"`
 	Sent     Counts   `json:"sent"`
 }
@@ -53,11 +108,12 @@ type Counts struct {
 	LSAs    int `json:"lsas"`
 	FPVs    int `json:"fpvs"`
 	Records int `json:"records"`
+	Routes  int `json:"routes"` // of BGP, one for each prefix
 }
 
 // Plus adds two tallies.
 func (c Counts) Plus(d Counts) Counts {
-	return Counts{c.LSAs + d.LSAs, c.FPVs + d.FPVs, c.Records + d.Records}
+	return Counts{c.LSAs + d.LSAs, c.FPVs + d.FPVs, c.Records + d.Records, c.Routes + d.Routes}
 }
 
 // A NexthopID names one of the kernel's nexthop objects.

@@ -87,6 +87,9 @@ func (r *Replica[K, V]) Len() int { return r.rows.Len() }
 // All yields the rows in no particular order.
 func (r *Replica[K, V]) All() iter.Seq2[K, V] { return r.rows.All() }
 
+// Grouped yields the keys, those with equal values next to each other.
+func (r *Replica[K, V]) Grouped() iter.Seq[K] { return r.rows.rows.Grouped() }
+
 func (r *Replica[K, V]) beginSnapshot() {
 	if r.renewed = nil; r.rows.Len() > 0 {
 		r.renewed = flat.NewIndex[K, flat.Ref]()

@@ -60,6 +60,12 @@ func (c Connected) NextHops(iface int) (v4, v6 netip.Addr) {
 	return a4.Addr, a6.Addr
 }
 
+// LinkLocal returns our IPv6 link-local address on an interface, if there is one.
+func (c Connected) LinkLocal(iface int) netip.Addr {
+	a, _ := c.first(func(a Address) bool { return a.Interface == iface && isLinkLocal6(a.Addr) })
+	return a.Addr
+}
+
 func (c Connected) first(match func(Address) bool) (Address, bool) {
 	if at := slices.IndexFunc(c.addresses, match); at >= 0 {
 		return c.addresses[at], true

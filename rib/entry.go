@@ -32,6 +32,7 @@ const (
 	FromLocal     Source = "local"    // a prefix that we originate
 	FromInternal  Source = "internal" // one that another router of our AS does
 	FromHLP       Source = "hlp"
+	FromBGP       Source = "bgp"
 )
 
 // FromIGP is the source of a route that another program has put in the kernel. It only ever resolves a next hop.

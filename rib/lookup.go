@@ -19,13 +19,11 @@ type Match struct {
 func (r *RIB) LookUp(addr netip.Addr) (matches []Match) {
 	for bits := addr.BitLen(); bits >= 0; bits-- {
 		p, _ := addr.Prefix(bits)
-		m := Match{Prefix: p, Entry: r.entry(p)}
-		list, _ := r.byPrefix.Get(p)
-		for origin := range r.origins.All(list) {
-			m.Origins = append(m.Origins, *origin)
-		}
-		if slices.Sort(m.Origins); m.Entry.Source == FromHLP {
-			_, m.Origin = r.hlpEntry(p)
+		m := Match{Prefix: p, Entry: r.entry(p), Origins: r.Island.Origins(p)}
+		if m.Entry.Source == FromHLP {
+			_, m.Origin = r.learnedEntry(p)
+		} else if m.Origins = slices.DeleteFunc(m.Origins, func(as hlp.ASN) bool { return as == hlp.Outside }); len(m.Origins) == 0 {
+			m.Origins = nil
 		}
 		if m.Entry != (Entry{}) {
 			return append(matches, m)

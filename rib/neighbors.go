@@ -3,6 +3,7 @@ package rib
 import (
 	"net/netip"
 
+	"hlpr/bgp/decision"
 	"hlpr/hlp"
 )
 
@@ -33,17 +34,25 @@ func (r *RIB) SetNeighbor(addr netip.Addr, adj hlp.Adjacency) {
 	if r.neighbors[addr] = n; n != old {
 		r.touchMatePrefixes(addr)
 	}
-	if n.v4 == old.v4 && n.v6 == old.v6 && n.Held == old.Held {
-		return
+	if n.v4 != old.v4 || n.v6 != old.v6 || n.Held != old.Held || n.Interface != old.Interface {
+		r.touchVia(func(neighbor netip.Addr) bool { return neighbor == addr })
 	}
-	for dest, choice := range r.routes {
-		if choice.Neighbor == addr || choice.Backup == addr {
-			r.staleOrigins.Push(dest, struct{}{})
-		}
+}
+
+// bgpGateway resolves a route's next hop. Packets for an internal neighbor's route go to that router,
+// unless its next hop is on a link of ours.
+func (r *RIB) bgpGateway(hop decision.NextHop, is4 bool) Gateway {
+	n, known := r.neighbors[hop.Neighbor]
+	switch {
+	case !known:
+		return Gateway{}
+	case n.Relation != hlp.Internal || isLinkLocal6(hop.Address) && n.Interface > 0:
+		return Gateway{hop.Address, n.Interface}
 	}
-	for p := range r.detours {
-		r.touch(p.Prefix)
+	if link, connected := r.connected.Toward(hop.Address); connected && link.Addr != hop.Address {
+		return Gateway{hop.Address, link.Interface}
 	}
+	return n.gateway(is4)
 }
 
 func (r *RIB) gateway(adj hlp.Adjacency, nextHop netip.Addr) Gateway {
@@ -79,15 +88,4 @@ func (r *RIB) Lost() map[Gateway]bool {
 	}
 	delete(lost, Gateway{})
 	return lost
-}
-
-func (r *RIB) gateways(choice *hlp.Choice, is4 bool) (primary, backup Gateway) {
-	first, second := r.neighbors[choice.Neighbor], r.neighbors[choice.Backup]
-	primary, backup = first.gateway(is4), second.gateway(is4)
-	// The backup never stands in for a primary that lacks this family: its neighbor may be in the
-	// same position, with us as its backup.
-	if !primary.IsValid() || primary == backup {
-		return primary, Gateway{}
-	}
-	return primary, backup
 }

@@ -58,7 +58,7 @@ func (r *RIB) SetMatePrefixes(mate netip.Addr, prefixes hlp.Prefixes) {
 
 func (r *RIB) touchMatePrefixes(mate netip.Addr) {
 	for p := range r.matePrefixes[mate].All() {
-		r.touch(p)
+		r.Touch(p)
 	}
 }
 

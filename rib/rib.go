@@ -1,19 +1,20 @@
-// Package rib turns routes from all sources into forwarding entries. This is where prefixes first meet
-// HLP's routes, which lead to ASes.
+// Package rib turns routes from all sources into forwarding entries.
 //
-// For one prefix, a connected route wins, then a static one, then what our AS originates, then HLP. An HLP
-// prefix has an entry only while one of its origins is reachable, so that a covering prefix can take
-// over; among several origins, the usual selection order decides.
+// For one prefix, a connected route wins, then a static one, then what our AS originates. After those, a
+// customer route wins whatever its protocol, and then HLP wins over BGP. An HLP prefix has an entry only
+// while one of its origins is reachable, so that a covering prefix can take over.
 //
 // The input methods only take notes; [RIB.Settle] reworks the prefixes that they touched.
-// The package imports hlp, and does no I/O.
+// The package imports hlp, join and the BGP engine, and does no I/O.
 package rib
 
 import (
+	"iter"
 	"net/netip"
 
+	"hlpr/bgp/decision"
 	"hlpr/hlp"
-	"hlpr/internal/flat"
+	"hlpr/hlp/join"
 )
 
 // A RIB is the routing information base of one router.
@@ -29,28 +30,23 @@ type RIB struct {
 	matePrefixes map[netip.Addr]hlp.Prefixes
 	matesOf      map[netip.Prefix][]netip.Addr
 
-	distrusted bool
-	detours    map[hlp.OriginPrefix]hlp.Choice
-	routes     map[hlp.ASN]hlp.Choice
-	records    map[hlp.ASN]hlp.Prefixes
-	byPrefix   flat.Index[netip.Prefix, flat.List]
-	origins    flat.Lists[hlp.ASN]
-
-	stalePrefixes flat.Queue[netip.Prefix, struct{}]
-	staleOrigins  flat.Queue[hlp.ASN, struct{}]
+	// Island takes HLP's routes. It also keeps the list of prefixes to rework.
+	Island     *join.Join
+	bgp        BGPRoutes
+	distrusted map[Source]bool
 }
 
-// New returns the empty RIB of an AS.
-func New(self hlp.ASN) *RIB {
+// BGPRoutes is the table of the best BGP route for each prefix. The RIB reads it rather than keep a copy.
+type BGPRoutes interface {
+	Get(netip.Prefix) (decision.Choice, bool)
+	All() iter.Seq2[netip.Prefix, decision.Choice]
+}
+
+// New returns the empty RIB of an AS. Each change in the BGP routes must be followed by a call of Touch.
+func New(self hlp.ASN, bgp BGPRoutes) *RIB {
 	return &RIB{
-		self:         self,
-		neighbors:    map[netip.Addr]neighbor{},
-		routes:       map[hlp.ASN]hlp.Choice{},
-		detours:      map[hlp.OriginPrefix]hlp.Choice{},
-		igp:          map[netip.Addr]Way{},
-		matePrefixes: map[netip.Addr]hlp.Prefixes{},
-		records:      map[hlp.ASN]hlp.Prefixes{},
-		byPrefix:     flat.NewIndex[netip.Prefix, flat.List](),
+		self: self, bgp: bgp, Island: join.New(), neighbors: map[netip.Addr]neighbor{},
+		igp: map[netip.Addr]Way{}, matePrefixes: map[netip.Addr]hlp.Prefixes{}, distrusted: map[Source]bool{},
 	}
 }
 
@@ -59,10 +55,10 @@ func New(self hlp.ASN) *RIB {
 func (r *RIB) Configure(local hlp.Prefixes, statics map[netip.Prefix]netip.Addr) {
 	touchAll := func() {
 		for p := range r.local {
-			r.touch(p)
+			r.Touch(p)
 		}
 		for p := range r.statics {
-			r.touch(p)
+			r.Touch(p)
 		}
 	}
 	touchAll()
@@ -74,91 +70,60 @@ func (r *RIB) Configure(local hlp.Prefixes, statics map[netip.Prefix]netip.Addr)
 	r.resolveNeighbors()
 }
 
-// Distrust notes whether HLP's routes have gone too long without anybody looking after them.
+// Distrust notes whether the routes of HLP or BGP have gone too long without anybody looking after them.
 // While that is so, they give no entries.
-func (r *RIB) Distrust(distrusted bool) {
-	if distrusted == r.distrusted {
-		return
-	}
-	r.distrusted = distrusted
-	for dest := range r.routes {
-		r.staleOrigins.Push(dest, struct{}{})
+func (r *RIB) Distrust(source Source, distrusted bool) {
+	if distrusted != r.distrusted[source] {
+		r.distrusted[source] = distrusted
+		r.touchVia(func(netip.Addr) bool { return true })
 	}
 }
 
-func (r *RIB) touch(p netip.Prefix) { r.stalePrefixes.Push(p, struct{}{}) }
+// Touch has a prefix looked at again.
+func (r *RIB) Touch(p netip.Prefix) { r.Island.Touch(p) }
+
+// touchVia touches the prefixes whose routes lead to some neighbors.
+func (r *RIB) touchVia(concerned func(neighbor netip.Addr) bool) {
+	r.Island.TouchIf(func(c *hlp.Choice) bool { return concerned(c.Neighbor) || concerned(c.Backup) })
+	for p, c := range r.bgp.All() {
+		if concerned(c.Primary.Neighbor) || concerned(c.Backup.Neighbor) {
+			r.Touch(p)
+		}
+	}
+}
 
 // SetConnected notes the links that we are on.
 func (r *RIB) SetConnected(c Connected) {
 	for p := range r.subnets {
-		r.touch(p)
+		r.Touch(p)
 	}
 	r.connected, r.subnets = c, map[netip.Prefix]int{}
 	for _, a := range c.addresses {
 		if _, seen := r.subnets[a.Subnet]; !seen && hlp.Routable(a.Subnet) {
 			r.subnets[a.Subnet] = a.Interface
-			r.touch(a.Subnet)
+			r.Touch(a.Subnet)
 		}
 	}
 	for p := range r.statics {
-		r.touch(p)
+		r.Touch(p)
 	}
 	r.resolveNeighbors()
 }
 
-// SetDetour notes that a prefix has a choice of its own, which may be none at all; or that it no longer has.
-func (r *RIB) SetDetour(p hlp.OriginPrefix, choice hlp.Choice, present bool) {
-	if delete(r.detours, p); present {
-		r.detours[p] = choice
-	}
-	r.touch(p.Prefix)
-}
-
-// SetRoute notes the route to an AS; the zero Choice says that there is none.
-func (r *RIB) SetRoute(dest hlp.ASN, choice hlp.Choice) {
-	if delete(r.routes, dest); choice.Exists() {
-		r.routes[dest] = choice
-	}
-	r.staleOrigins.Push(dest, struct{}{})
-}
-
-// SetPrefixes notes what an AS originates.
+// SetPrefixes notes what an AS originates in HLP.
 func (r *RIB) SetPrefixes(origin hlp.ASN, prefixes hlp.Prefixes) {
-	if origin == r.self || prefixes == r.records[origin] {
-		return
+	if origin != r.self {
+		r.Island.SetPrefixes(origin, prefixes)
 	}
-	for p := range r.records[origin].All() {
-		list, _ := r.byPrefix.Get(p)
-		r.origins.Delete(&list, func(o *hlp.ASN) bool { return *o == origin })
-		if r.byPrefix.Set(p, list); list == 0 {
-			r.byPrefix.Delete(p)
-		}
-		r.touch(p)
-	}
-	for p := range prefixes.All() {
-		list, _ := r.byPrefix.Get(p)
-		r.origins.Push(&list, origin)
-		r.byPrefix.Set(p, list)
-	}
-	r.records[origin] = prefixes
-	r.staleOrigins.Push(origin, struct{}{})
 }
 
 // Settle yields the entries that may have changed; the zero Entry removes one.
 // It stops after about limit of them, so that urgent news can get ahead, and reports whether more remain.
 func (r *RIB) Settle(limit int, yield func(netip.Prefix, Entry)) (more bool) {
-	for ; limit > 0 && r.stalePrefixes.Len() > 0; limit-- {
-		p, _ := r.stalePrefixes.Pop()
+	for p := range r.Island.Stale(limit) {
 		yield(p, r.entry(p))
 	}
-	for limit > 0 && r.staleOrigins.Len() > 0 {
-		origin, _ := r.staleOrigins.Pop()
-		for p := range r.records[origin].All() {
-			yield(p, r.entry(p))
-			limit--
-		}
-	}
-	return r.stalePrefixes.Len() > 0 || r.staleOrigins.Len() > 0
+	return r.Island.HasStale()
 }
 
 func (r *RIB) entry(p netip.Prefix) Entry {
@@ -175,7 +140,7 @@ func (r *RIB) entry(p netip.Prefix) Entry {
 	if r.matesOf[p] != nil {
 		return r.mateEntry(p)
 	}
-	entry, _ := r.hlpEntry(p)
+	entry, _ := r.learnedEntry(p)
 	return entry
 }
 
@@ -189,33 +154,33 @@ func (r *RIB) staticEntry(p netip.Prefix) (Entry, bool) {
 	return Entry{Source: FromStatic, Action: Forward, Primary: Gateway{via.WithZone(""), link.Interface}}, resolved
 }
 
-func (r *RIB) hlpEntry(p netip.Prefix) (entry Entry, bestOrigin hlp.ASN) {
-	if !hlp.Routable(p) || r.distrusted {
-		return entry, 0
-	}
-	var best hlp.Choice
-	list, _ := r.byPrefix.Get(p)
-	for origin := range r.origins.All(list) {
-		choice, detoured := r.detours[hlp.OriginPrefix{Origin: *origin, Prefix: p}]
-		if !detoured {
-			choice = r.routes[*origin]
-		}
-		if !choice.Exists() {
-			continue
-		}
-		if best.Exists() {
-			if order := choice.Compare(&best); order > 0 || order == 0 && *origin > bestOrigin {
-				continue
-			}
-		}
-		if primary, backup := r.gateways(&choice, p.Addr().Is4()); primary.IsValid() {
-			best, bestOrigin = choice, *origin
-			entry = Entry{Source: FromHLP, Action: Forward, Primary: primary, Backup: backup}
+// learnedEntry returns the entry that the protocols give, and for HLP the origin that it leads to.
+func (r *RIB) learnedEntry(p netip.Prefix) (entry Entry, origin hlp.ASN) {
+	is4 := p.Addr().Is4()
+	origin, best := r.Island.Best(p, func(c *hlp.Choice) bool {
+		n := r.neighbors[c.Neighbor]
+		return n.gateway(is4).IsValid() && !r.distrusted[FromHLP]
+	})
+	if c, _ := r.bgp.Get(p); c.Exists() && (origin == 0 || c.Beats(&best.Route)) && hlp.Routable(p) && !r.distrusted[FromBGP] {
+		if entry = forward(FromBGP, r.bgpGateway(c.Primary, is4), r.bgpGateway(c.Backup, is4)); entry.Primary.IsValid() {
+			return entry, 0
 		}
 	}
-	if r.neighbors[best.Neighbor].Held {
-		// Others still send us these packets, so a covering prefix would send them back.
-		return Entry{Source: FromHLP, Action: Unreachable}, bestOrigin
+	primary, backup := r.neighbors[best.Neighbor], r.neighbors[best.Backup]
+	switch {
+	case origin == 0:
+		return Entry{}, 0
+	case primary.Held: // others still send us these packets, so a covering prefix would send them back
+		return Entry{Source: FromHLP, Action: Unreachable}, origin
 	}
-	return entry, bestOrigin
+	return forward(FromHLP, primary.gateway(is4), backup.gateway(is4)), origin
+}
+
+// forward never lets the backup stand in for a primary that lacks the family: its neighbor may be in the
+// same position, with us as its backup.
+func forward(source Source, primary, backup Gateway) Entry {
+	if primary == backup {
+		backup = Gateway{}
+	}
+	return Entry{Source: source, Action: Forward, Primary: primary, Backup: backup}
 }

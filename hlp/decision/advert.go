@@ -20,7 +20,7 @@ func (e *Engine) advert(s *study, to *target) (fpv hlp.FPV, rule int) {
 	switch {
 	case valleyFree(&best.Route, to.class):
 		fpv.Path = e.regularPath(best, to.class)
-	case s.damping < NothingPassedOn && (outcome.Action == policy.Pass || e.passesOn(s.dest, best, to)):
+	case s.damping < NothingPassedOn && !s.originated && (outcome.Action == policy.Pass || e.passesOn(s.dest, best, to)):
 		fpv.Path, s.contended = e.passedPath(best), true
 	default:
 		return hlp.NoRoute, outcome.Rule
@@ -90,7 +90,7 @@ func (e *Engine) applyExport(s *study, r *selected, to *target, p netip.Prefix) 
 	} else if len(e.Policy.Export) == 0 {
 		return policy.Outcome{Communities: communities}
 	}
-	subject := e.subject(s.dest, r)
+	subject := e.subject(s, r)
 	subject.To, subject.Prefix = to.Neighbor, p
 	return e.Policy.Export.Apply(&subject)
 }

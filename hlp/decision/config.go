@@ -17,6 +17,8 @@ type Config struct {
 	Neighbors []Neighbor // up or not, so that export policy is in place before a session is
 	Policy    policy.Policy
 	Algorithm Algorithm // Standard if nil
+	// DefaultRoute has customers offered a route to [hlp.Outside] while we are a border.
+	DefaultRoute bool
 }
 
 // A Neighbor is a configured neighbor.
@@ -25,6 +27,13 @@ type Neighbor struct {
 	Indirect         bool
 	Sibling          bool
 	RefuseExceptions bool // it is a customer, and may pass up no peer's route
+
+	// These concern only the engine for BGP, and this one ignores such a neighbor.
+	BGP              bool
+	Roles            bool // its relation is one of RFC 9234
+	Stub             bool
+	Backup           bool
+	MinCost, MaxCost hlp.Cost // zero for no bound
 }
 
 // A target is a neighbor that we export to, or a whole class of them.
@@ -57,6 +66,9 @@ func (e *Engine) Configure(c Config) {
 	s := settings{Config: c, importsPrefixes: c.Policy.Import.NamePrefixes(), exportsPrefixes: c.Policy.Export.NamePrefixes()}
 	s.refused, s.exceptions = map[netip.Addr]bool{}, map[hlp.ASN][]policy.Exception{}
 	for _, n := range c.Neighbors {
+		if n.BGP {
+			continue
+		}
 		class := hlp.AudienceOf(n.Relation, n.Indirect)
 		if s.audience |= listensTo(class); n.RefuseExceptions {
 			s.refused[n.Address] = true

@@ -71,7 +71,7 @@ type heardFPV struct {
 func New(c Config) *Engine {
 	e := &Engine{
 		ourPath: hlp.PathOf(c.Self), neighbors: newNeighbors(),
-		prefixes: map[hlp.ASN]hlp.Prefixes{}, detoured: map[hlp.ASN][]netip.Prefix{}, askedOfCone: map[hlp.ASN]bool{},
+		prefixes: map[hlp.ASN]hlp.Prefixes{hlp.Outside: hlp.DefaultRoutes}, detoured: map[hlp.ASN][]netip.Prefix{}, askedOfCone: map[hlp.ASN]bool{},
 	}
 	e.Configure(c)
 	e.touch(c.Self)
@@ -96,6 +96,9 @@ func (e *Engine) SetReach(dest hlp.ASN, reach hlp.Reach) {
 
 // SetPrefixes notes what an AS originates. Only rules that name prefixes need it.
 func (e *Engine) SetPrefixes(origin hlp.ASN, prefixes hlp.Prefixes) {
+	if origin == hlp.Outside {
+		return
+	}
 	if e.prefixes[origin] = prefixes; e.importsPrefixes || e.exportsPrefixes {
 		e.touch(origin)
 	}
@@ -200,7 +203,7 @@ func (e *Engine) decide(now time.Time, at flat.Slot, out Output) {
 	}
 
 	unused := d.heard == 0 && d.extras == 0 && d.told == [len(classes)]flat.Ref{} && s.reach == hlp.Reach{}
-	if unused && dest != e.Self {
+	if unused && dest != e.Self && (dest != hlp.Outside || !e.border) {
 		e.reaches.Release(d.reach)
 		e.destinations.Free(at)
 	}

@@ -23,6 +23,7 @@ const (
 	LostOnPreference Verdict = "lost: lower preference"
 	LostOnCost       Verdict = "lost: higher cost"
 	LostOnHops       Verdict = "lost: more peering links"
+	LostOnOrigin     Verdict = "lost: worse origin"
 	LostOnAS         Verdict = "lost: higher neighbor AS"
 	LostOnMED        Verdict = "lost: higher MED"
 	LostOnAddress    Verdict = "lost: higher neighbor address"
@@ -79,6 +80,9 @@ func (e *Engine) Explain(p hlp.OriginPrefix) (x Explanation) {
 	x = Explanation{Self: p.Origin == e.Self, Detours: len(s.detours), Damping: s.damping, Exports: e.explainExports(s)}
 
 	way := &detour{best: s.best, choice: s.choice}
+	if s.originated {
+		way.best.Route = s.choice.Route
+	}
 	if d := s.detourFor(p.Prefix); d != nil {
 		way = d
 	}
@@ -131,22 +135,17 @@ func (e *Engine) verdict(way *detour, r *hlp.Route, p netip.Prefix) Verdict {
 		return Selected
 	case way.steered && e.comparable(r, best):
 		return LostToSteering
-	case r.Compare(best) < 0:
-		return LostByAlgorithm
-	case r.CompareWorth(best) != 0:
-		return lostOnWorth(best, r)
-	case r.Via == best.Via && r.MED != best.MED:
-		return LostOnMED
-	case r.Remote() && canStandIn(r, best) && r.Neighbor != way.choice.Neighbor:
+	case r.Remote() && canStandIn(r, best) && r.Neighbor != way.choice.Neighbor && (r.Via != best.Via || r.MED == best.MED):
 		return LostOnDistance
-	case r.Via != best.Via:
-		return LostOnAS
 	}
-	return LostOnAddress
+	return Loss(best, r)
 }
 
-func lostOnWorth(best, r *hlp.Route) Verdict {
+// Loss names the step of the selection order at which a route loses to the best one.
+func Loss(best, r *hlp.Route) Verdict {
 	switch {
+	case r.Compare(best) < 0:
+		return LostByAlgorithm
 	case r.BackupLevel != best.BackupLevel:
 		return LostAsBackup
 	case r.Standing != best.Standing && r.Standing == hlp.Suspect:
@@ -159,6 +158,14 @@ func lostOnWorth(best, r *hlp.Route) Verdict {
 		return LostOnPreference
 	case r.Cost != best.Cost:
 		return LostOnCost
+	case r.PeeringHops != best.PeeringHops:
+		return LostOnHops
+	case r.Origin != best.Origin:
+		return LostOnOrigin
+	case r.Via != best.Via:
+		return LostOnAS
+	case r.MED != best.MED:
+		return LostOnMED
 	}
-	return LostOnHops
+	return LostOnAddress
 }

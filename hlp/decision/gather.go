@@ -16,14 +16,15 @@ type study struct {
 	damping Damping
 	lineup
 
-	down, up  hlp.Cost // what link state alone suggests for us, which is what neighbors work out from our LSAs
-	ranked    bool     // policy puts some route out of the order of costs
-	contended bool     // what we do with the destination could keep it from settling
-	best      selected // the route of the AS
-	choice    hlp.Choice
-	detours   []detour
-	extraFPVs []recipientFPV
-	rejected  func(Candidate) // set while explaining
+	down, up   hlp.Cost // what link state alone suggests for us, which is what neighbors work out from our LSAs
+	ranked     bool     // policy puts some route out of the order of costs
+	contended  bool     // what we do with the destination could keep it from settling
+	best       selected // the route of the AS
+	originated bool     // and it has no neighbor
+	choice     hlp.Choice
+	detours    []detour
+	extraFPVs  []recipientFPV
+	rejected   func(Candidate) // set while explaining
 }
 
 // A lineup is some usable routes, each with the candidate at the same index.
@@ -56,7 +57,7 @@ func (e *Engine) study(dest hlp.ASN, d *destination, rejected func(Candidate)) *
 		lineup: lineup{s.routes[:0], s.candidates[:0]}, down: hlp.Infinite, up: hlp.Infinite, extraFPVs: s.extraFPVs[:0],
 	}
 	if dest == e.Self { // a customer route that costs nothing
-		s.best.Tag, s.down = hlp.CustomerLSA, 0
+		s.best.Tag, s.down, s.originated = hlp.CustomerLSA, 0, true
 		return s
 	}
 	e.gatherOffers(s)
@@ -69,6 +70,10 @@ func (e *Engine) study(dest hlp.ASN, d *destination, rejected func(Candidate)) *
 	s.best, s.choice = e.choose(s, &s.lineup)
 	if d.current = 0; s.best.Exists() {
 		d.current = s.best.from + 1
+	}
+	if dest == hlp.Outside && e.border && e.DefaultRoute { // we have the more specific routes, whatever our own default is
+		s.best, s.originated = selected{Route: hlp.Route{Tag: hlp.ProviderFPV, Standing: hlp.Ordinary}}, true
+		return s
 	}
 	e.findDetours(s)
 	return s

@@ -14,11 +14,11 @@ type knownPath struct{ fpv, trail hlp.Path }
 func (p *knownPath) Contains(as hlp.ASN) bool { return p.fpv.Contains(as) || p.trail.Contains(as) }
 
 // subject describes a route to the rules.
-func (e *Engine) subject(dest hlp.ASN, r *selected) policy.Route {
+func (e *Engine) subject(s *study, r *selected) policy.Route {
 	subject := policy.Route{
-		Destination: dest, Communities: r.Marks.Get().Communities, Path: &knownPath{r.Path, r.trail}, Class: r.Class(), Cost: r.Cost,
+		Destination: s.dest, Communities: r.Marks.Get().Communities, Path: &knownPath{r.Path, r.trail}, Class: r.Class(), Cost: r.Cost,
 	}
-	if dest != e.Self {
+	if !s.originated {
 		subject.From = e.policyNeighbor(r.from)
 	}
 	return subject
@@ -33,7 +33,7 @@ func (e *Engine) applyImport(s *study, c *candidate, tag hlp.Tag, fpv hlp.FPV) (
 	if tag == hlp.PeerFPV && e.refused[from.Address] {
 		return fpv, Refused
 	}
-	subject := e.subject(s.dest, &selected{e.route(s, c.from, tag, fpv), *c})
+	subject := e.subject(s, &selected{e.route(s, c.from, tag, fpv), *c})
 	outcome := e.Policy.Import.Apply(&subject)
 	accepted := outcome.Action != policy.Reject
 	if c.rule = outcome.Rule; e.importsPrefixes && e.prefixes[s.dest].Size() > 0 {

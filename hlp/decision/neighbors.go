@@ -13,6 +13,7 @@ type neighbors struct {
 	sessions  map[hlp.ASN][]flat.Slot // those that are up
 	suspended map[hlp.ASN]bool
 
+	border    bool
 	group     hlp.Group
 	matesTold map[mateKey]hlp.FPV
 	classesUp hlp.Audience // those with a session, at any router of our group
@@ -59,6 +60,12 @@ func (e *Engine) Suspend(as hlp.ASN, suspended bool) {
 
 // SetGroup notes how the routers of our AS stand.
 func (e *Engine) SetGroup(group hlp.Group) { e.group, e.allStale = group, true }
+
+// SetBorder notes whether BGP leads from this router to the rest of the world.
+func (e *Engine) SetBorder(border bool) {
+	e.border = border
+	e.touch(hlp.Outside)
+}
 
 // HearMate notes what an internal neighbor tells a class of its own neighbors. What is hidden depends
 // on history, so all routers hide just what their leader does.

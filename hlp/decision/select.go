@@ -39,7 +39,7 @@ func (e *Engine) choose(s *study, l *lineup) (best selected, choice hlp.Choice) 
 	if best.Remote() {
 		used = e.nearestExit(l, winner)
 	}
-	if choice.Route = l.routes[used]; choice.Via != best.Via {
+	if choice.Route, choice.Trail = l.routes[used], l.candidates[used].trail; choice.Via != best.Via {
 		choice.Instead = best.Via
 	}
 
@@ -62,7 +62,7 @@ func (e *Engine) nearestExit(l *lineup, winner int) (nearest int) {
 	exit := func(i int) *neighbor { return e.bySession.At(l.candidates[i].from) }
 	for i := range l.routes {
 		r := &l.routes[i]
-		if !exit(winner).passedOnLike(exit(i)) || !canStandIn(r, &l.routes[winner]) || l.hasLowerMED(r) {
+		if !exit(winner).passedOnLike(exit(i)) || !canStandIn(r, &l.routes[winner]) || r.LosesOnMED(l.routes) {
 			continue
 		}
 		if cmp.Or(cmp.Compare(exit(i).distance, exit(nearest).distance), r.Compare(&l.routes[nearest])) < 0 {
@@ -79,12 +79,6 @@ func canStandIn(r, best *hlp.Route) bool {
 }
 
 func parallel(a, b *hlp.Route) bool { return a.Via == b.Via && a.Path == b.Path }
-
-func (l *lineup) hasLowerMED(r *hlp.Route) bool {
-	return slices.ContainsFunc(l.routes, func(rival hlp.Route) bool {
-		return rival.Via == r.Via && rival.MED < r.MED && rival.CompareWorth(r) == 0
-	})
-}
 
 // safeBackup reports whether a packet sent along backup cannot come back to us, even before anybody
 // has heard that best is gone.

@@ -17,10 +17,14 @@ type Index[K comparable, H ~uint32] interface {
 	All() iter.Seq2[K, H]
 }
 
-// NewIndex returns an empty index. Prefix keys are stored packed, an IPv4 one in five bytes.
+// NewIndex returns an empty index. Prefix keys are stored packed, an IPv4 one in five bytes;
+// and so are those of a [Pairing].
 func NewIndex[K comparable, H ~uint32]() Index[K, H] {
 	if packed, ok := any(&prefixIndex[H]{}).(Index[K, H]); ok {
 		return packed
+	}
+	if pairing, ok := any(*new(K)).(Pairing[K]); ok {
+		return &pairedIndex[K, H]{Pairing: pairing, parts: map[netip.Addr]*prefixIndex[H]{}}
 	}
 	return mapIndex[K, H]{}
 }

@@ -1,6 +1,9 @@
 package flat
 
-import "iter"
+import (
+	"iter"
+	"slices"
+)
 
 // A Map is a map that stores each distinct value once.
 type Map[K, V comparable] struct {
@@ -51,4 +54,18 @@ func (m *Map[K, V]) All() iter.Seq2[K, V] {
 			}
 		}
 	}
+}
+
+// Grouped yields the keys, those with equal values next to each other. It sees the Map as it was at the start.
+func (m *Map[K, V]) Grouped() iter.Seq[K] {
+	starts := make([]int32, len(m.pool.values)+1)
+	for i, v := range m.pool.values {
+		starts[i+1] = starts[i] + int32(v.users)
+	}
+	keys := make([]K, m.Len())
+	for k, r := range m.index.All() {
+		keys[starts[r-1]] = k
+		starts[r-1]++
+	}
+	return slices.Values(keys)
 }

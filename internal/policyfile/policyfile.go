@@ -22,6 +22,7 @@ type Router struct {
 type Neighbor struct {
 	policy.Neighbor
 	Arrangement policy.Arrangement
+	BGP         bool
 }
 
 // Read reads the exception, import and export tables within t.

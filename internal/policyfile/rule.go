@@ -18,7 +18,7 @@ func (r Router) readImport(t *toml.Table) policy.Rule {
 		rule.Preference = &preference
 	}
 	if t.Faults() == faults {
-		checkEffects(t, rule, "preference")
+		checkEffects(t, rule, "preference", r.allBGP(rule.From))
 	}
 	return rule
 }
@@ -33,11 +33,11 @@ func (r Router) readExport(t *toml.Table) policy.Rule {
 	if t.Faults() > faults {
 		return rule
 	}
-	checkEffects(t, rule, "med")
+	checkEffects(t, rule, "med", r.allBGP(rule.To))
 	if rule.Action == policy.Pass && !r.allComplex(rule.From) && !r.allComplex(rule.To) {
 		t.Failf("action", `"pass" breaks the export rule, so from or to must name only neighbors whose relation is "complex"; `+
 			"for one destination, use an [[exception]]")
-	} else if rule.Action == policy.Pass && len(rule.Prefixes) > 0 {
+	} else if rule.Action == policy.Pass && len(rule.Prefixes) > 0 && !r.allBGP(rule.To) {
 		t.Failf("prefixes", `HLP passes on routes to whole ASes; reject the unwanted prefixes in an earlier rule`)
 	}
 	return rule
@@ -75,16 +75,16 @@ func nonEmpty[T any](t *toml.Table, key string, parse toml.Parser[T]) []T {
 	return list
 }
 
-func checkEffects(t *toml.Table, rule policy.Rule, own string) {
+func checkEffects(t *toml.Table, rule policy.Rule, own string, bgp bool) {
 	edits := rule.Backup || rule.AddCost != 0 || rule.MED != nil || len(rule.AddCommunities)+len(rule.RemoveCommunities) > 0
 	switch {
 	case !edits && rule.Preference == nil && rule.Action == "" && !t.HasUnknown():
 		t.Failf("", "the rule does nothing; give it an action, %s, backup, add_cost, add_communities or remove_communities", own)
 	case rule.Action == policy.Reject && (edits || rule.Preference != nil):
 		t.Failf("action", "the rule changes a route and rejects it")
-	case edits && len(rule.Prefixes) > 0:
+	case edits && len(rule.Prefixes) > 0 && !bgp:
 		t.Failf("prefixes", "an HLP route has one cost and one set of attributes for all its prefixes; "+
-			"a rule with prefixes can accept, reject or prefer, and one with destinations can do more")
+			"a rule with prefixes can accept, reject or prefer, and one with destinations, or only for BGP neighbors, can do more")
 	}
 }
 
@@ -92,4 +92,8 @@ func (r Router) allComplex(list policy.Selectors) bool {
 	return len(list) > 0 && !slices.ContainsFunc(list, func(s policy.Selector) bool {
 		return s.Relation != 0 || slices.ContainsFunc(r.selected(s), func(n Neighbor) bool { return n.Arrangement != policy.Complex })
 	})
+}
+
+func (r Router) allBGP(list policy.Selectors) bool {
+	return !slices.ContainsFunc(r.Neighbors, func(n Neighbor) bool { return n.Relation != hlp.Internal && !n.BGP && list.Select(n.Neighbor) })
 }

@@ -12,7 +12,6 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
-	"time"
 
 	"github.com/rs/zerolog"
 
@@ -59,13 +58,8 @@ func run(log zerolog.Logger) error {
 		p.Algorithm = highestAS{}
 		return p
 	}
-	engine := decision.New(policy(config))
-	ipc.OnReload(node, nil, func(c *configs.Config) { engine.Configure(policy(c)) })
-
-	// The inputs. Nothing is published until all of them are complete.
-	ipc.FeedDecisions(node, engine)
-
-	// The outputs, starting from what our predecessor had told the neighbors.
-	out := ipc.OwnDecisions(node, engine)
-	return node.Run(ctx, func(now time.Time) { engine.Settle(now, out) })
+	// It publishes nothing until its inputs are complete, and starts from what the neighbors were last told.
+	decider := ipc.NewDecider(node, policy(config))
+	ipc.OnReload(node, nil, func(c *configs.Config) { decider.Configure(policy(c)) })
+	return node.Run(ctx, decider.Settle)
 }

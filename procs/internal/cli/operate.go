@@ -69,16 +69,22 @@ func reloadCommand() *cobra.Command {
 }
 
 func neighborCommand() *cobra.Command {
-	action := func(method ipc.Method[string, []netip.Addr], short, done string) *cobra.Command {
-		return onRouter(method.Name+" ADDRESS|ASN", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
-			affected, err := ipc.CallOnce(ctx, dir, method, args[0])
+	action := func(method ipc.Method[ipc.NeighborOrder, []netip.Addr], short, done string) *cobra.Command {
+		var message string
+		cmd := onRouter(method.Name+" ADDRESS|ASN", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
+			affected, err := ipc.CallOnce(ctx, dir, method, ipc.NeighborOrder{Neighbor: args[0], Message: message})
 			for _, addr := range affected {
 				fmt.Fprintln(cmd.OutOrStdout(), addr, done)
 			}
 			return err
 		})
+		if method == ipc.DisableNeighbor || method == ipc.ResetNeighbor {
+			cmd.Flags().StringVar(&message, "message", "", "a `text` for the neighbor's operator")
+		}
+		return cmd
 	}
-	return group("neighbor", "Disable, enable or reset a session",
+	return group("neighbor", "Disable, enable, reset or refresh a session",
+		action(ipc.RefreshNeighbor, "Ask a BGP neighbor to send its routes again", "is asked"),
 		action(ipc.DisableNeighbor, "Close a session, and keep it closed", "is disabled"),
 		action(ipc.EnableNeighbor, "Let a disabled session come up again", "is enabled"),
 		action(ipc.ResetNeighbor, "Close a session, and start it again", "is reset"))

@@ -22,7 +22,7 @@ type events struct {
 	changed int
 }
 
-func newEvents(node *ipc.Node) events { return events{node: node, blamed: map[hlp.ASN]netip.Addr{}} }
+func newEvents(node *ipc.Node) *events { return &events{node: node, blamed: map[hlp.ASN]netip.Addr{}} }
 
 func (e *events) blame(dest hlp.ASN, neighbor netip.Addr) {
 	if e.started {

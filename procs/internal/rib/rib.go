@@ -10,6 +10,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"hlpr/bgp/decision"
 	"hlpr/configs"
 	"hlpr/hlp"
 	"hlpr/ipc"
@@ -21,7 +22,9 @@ const entriesPerTurn = 8192
 
 // Run is the rib process.
 func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.Logger) error {
-	base := rib.New(config.Router.ASN)
+	bgpRoutes := ipc.Follow(node, ipc.BGPRoutes, nil)
+	base := rib.New(config.Router.ASN, bgpRoutes)
+	bgpRoutes.Also(func(c ipc.Change[netip.Prefix, decision.Choice]) { base.Touch(c.Key) })
 	waysChanged := true
 	configure := func(c *configs.Config) {
 		statics := map[netip.Prefix]netip.Addr{}
@@ -36,7 +39,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 	ipc.Handle(node, ipc.Covering, func(addr netip.Addr) ([]rib.Match, error) { return base.LookUp(addr), nil })
 
 	var neighborsChanged, addressesChanged bool
-	ipc.Follow(node, ipc.Routes, func(c ipc.Change[hlp.ASN, hlp.Choice]) { base.SetRoute(c.Key, c.New) })
+	ipc.Follow(node, ipc.Routes, func(c ipc.Change[hlp.ASN, hlp.Choice]) { base.Island.SetRoute(c.Key, c.New) })
 	ipc.Follow(node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) { base.SetPrefixes(c.Key, c.New.Prefixes) })
 	adjacencies := ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[hlp.Session, hlp.Adjacency]) {
 		if !c.Key.Remote() {
@@ -44,7 +47,11 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 			neighborsChanged = true
 		}
 	})
-	ipc.Follow(node, ipc.Detours, func(c ipc.Change[hlp.OriginPrefix, hlp.Choice]) { base.SetDetour(c.Key, c.New, c.Present) })
+	ipc.Follow(node, ipc.BGPAdjacencies, func(c ipc.Change[netip.Addr, hlp.Adjacency]) {
+		base.SetNeighbor(c.Key, c.New)
+		neighborsChanged = true
+	})
+	ipc.Follow(node, ipc.Detours, func(c ipc.Change[hlp.OriginPrefix, hlp.Choice]) { base.Island.SetDetour(c.Key, c.New, c.Present) })
 	ipc.Follow(node, ipc.Members, func(c ipc.Change[netip.Addr, hlp.Member]) { base.SetMatePrefixes(c.Key, c.New.Prefixes) })
 	ipc.Follow(node, ipc.IGPWays, func(c ipc.Change[netip.Addr, rib.Way]) {
 		base.SetIGPWay(c.Key, c.New)
@@ -58,7 +65,8 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 	return node.Run(ctx, func(now time.Time) {
 		// Without a session process, our neighbors give up on us after this time, so we do the same.
 		died := adjacencies.OrphanedAt()
-		base.Distrust(!died.IsZero() && now.Sub(died) > config.HLP.RestartTime)
+		base.Distrust(rib.FromHLP, !died.IsZero() && now.Sub(died) > config.HLP.RestartTime)
+		base.Distrust(rib.FromBGP, !died.IsZero() && now.Sub(died) > config.BGP.RestartTime)
 		if addressesChanged {
 			base.SetConnected(rib.NewConnected(addresses.All()))
 		}

@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"hlpr/configs"
 	"hlpr/hlp"
 )
 
@@ -55,6 +56,7 @@ func (p *process) listLeftovers(n *neighbor) {
 // sweepAdjIn removes all that is stale of a neighbor.
 func (p *process) sweepAdjIn(n *neighbor) {
 	p.listLeftovers(n)
+	delete(p.resuming, n)
 	for _, table := range p.heard {
 		table.sweep(n.Address)
 	}
@@ -64,15 +66,22 @@ func (p *process) sweepAdjIn(n *neighbor) {
 }
 
 func (p *process) adjacency(addr netip.Addr) (hlp.Adjacency, bool) {
+	if adj, up := p.bgpAdjacencies.Get(addr); up {
+		return adj, true
+	}
 	return p.adjacencies.Get(hlp.Session{Neighbor: addr})
 }
 
 // setAdjacency publishes the state of a session of our own. The zero Adjacency says that it is down.
 func (p *process) setAdjacency(addr netip.Addr, adj hlp.Adjacency) {
+	if _, was := p.bgpAdjacencies.Get(addr); was || adj.ASN != 0 && p.neighbor(addr).Protocol == configs.ProtocolBGP {
+		p.bgpAdjacencies.Put(addr, adj)
+		return
+	}
 	session := hlp.Session{Neighbor: addr}
 	if old, _ := p.adjacencies.Get(session); old != adj {
 		p.adjacencies.Put(session, adj)
-		p.toMates(func(s *stream) { s.relayExit(session) })
+		p.toMates(func(s *hlpStream) { s.relayExit(session) })
 		p.regroup = p.regroup || old.Relation == hlp.Internal || adj.Relation == hlp.Internal
 	}
 }

@@ -2,6 +2,7 @@ package session
 
 import (
 	"hlpr/bgp"
+	"hlpr/configs"
 	"hlpr/hlp"
 )
 
@@ -21,16 +22,16 @@ func (p *process) reviewCaptivity() {
 		}
 	}
 	for _, n := range exits {
-		is := captive && len(exits) == 1 && n.Relation == hlp.Provider
+		is := captive && len(exits) == 1 && n.Relation == hlp.Provider && n.Protocol == configs.ProtocolHLP
 		if s := p.streams[n]; n.captive.Swap(is) != is && s != nil {
-			s.owesTerms = true
+			s.talk.review()
 		}
 	}
 }
 
 // holdsOutage reports whether to keep the end of a session to ourselves. One that was ended on purpose is no outage.
-func (s *stream) holdsOutage(why error) bool {
+func (s *hlpStream) holdsOutage(why error) bool {
 	n := s.neighbor
 	captive := n.captive.Load() || n.Relation == hlp.Customer && n.saysCaptive
-	return captive && s.settings.OutageHold > 0 && !bgp.IsDeliberate(why)
+	return captive && s.config.HLP.OutageHold > 0 && !bgp.IsDeliberate(why)
 }

@@ -11,7 +11,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hlpr/bgp"
-	"hlpr/hlp/wire"
 )
 
 const (
@@ -45,6 +44,12 @@ func newConn(n *neighbor, socket *net.TCPConn) *conn {
 	// The send hold timer sees only writes that block. This covers what the socket's buffer has swallowed.
 	c.control(func(fd int) {
 		_ = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int((n.SendHoldTime + linger).Milliseconds()))
+		if !n.TTLSecurity {
+			return
+		} else if err := acceptOnlyTopTTL(fd); err != nil {
+			n.log.Error().Err(err).Msg("cannot apply ttl_security")
+			_ = unix.Shutdown(fd, unix.SHUT_RDWR) // which the reader then reports
+		}
 	})
 	written := make(chan struct{})
 	n.process.goroutines.Go(func() {
@@ -136,31 +141,38 @@ func (c *conn) write() {
 	}
 }
 
+// read decodes all the messages that have arrived, and then has the loop apply them in one go.
 func (c *conn) read() {
 	n := c.neighbor
-	messages, decoder := bgp.NewReader(c.socket), wire.NewDecoder(n.ASN, n.Relation)
+	messages := dialectOf(n.Protocol).NewReader(c.socket)
+	var s *stream // set while it has messages to apply
 	for {
 		message, err := messages.Next()
 		if err != nil {
 			c.fail(err)
 			return
 		}
-		var s *stream
-		n.step(func(now time.Time) {
-			if n.machine.Received(now, c, message) {
-				s = n.established
+		ours := s != nil && message.Type == bgp.TypeUpdate // the state machine has just been told that we hear the neighbor
+		if !ours {
+			n.step(func(now time.Time) {
+				if ours = n.machine.Received(now, c, message); ours {
+					s = n.established
+				}
+			})
+		}
+		if ours {
+			if refusal := s.talk.read(message); refusal != nil {
+				c.fail(refusal)
+				return
 			}
-		})
-		if s == nil {
-			continue
 		}
-		update, refusal := decoder.Decode(message)
-		if refusal != nil {
-			c.fail(refusal)
-			return
+		if s != nil && !messages.Ready() {
+			c.applying.Store(true)
+			if !n.process.node.Do(n.process.ctx, s.apply) {
+				return
+			}
+			c.applying.Store(false)
+			s = nil
 		}
-		c.applying.Store(true)
-		n.process.node.Do(n.process.ctx, func() { s.receive(&update) })
-		c.applying.Store(false)
 	}
 }

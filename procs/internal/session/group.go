@@ -36,11 +36,12 @@ type mates struct {
 }
 
 func (p *process) ownGroup() {
-	p.members = newHeard(p, ipc.Members, func(k netip.Addr) netip.Addr { return k })
-	p.exits = newHeard(p, ipc.Exits, func(k hlp.Session) netip.Addr { return k.Neighbor })
-	p.matesFPVs = newHeard(p, ipc.MatesFPVs, func(k ipc.RecipientDestination) netip.Addr { return k.Neighbor })
-	p.members.changed = func(netip.Addr) { p.regroup = true }
-	p.exits.changed = func(hlp.Session) { p.regroup = true }
+	keep := p.config.HLP.RestartTime
+	p.members = newHeard(p, ipc.Members, keep, func(k netip.Addr) netip.Addr { return k })
+	p.exits = newHeard(p, ipc.Exits, keep, func(k hlp.Session) netip.Addr { return k.Neighbor })
+	p.matesFPVs = newHeard(p, ipc.MatesFPVs, keep, func(k ipc.RecipientDestination) netip.Addr { return k.Neighbor })
+	p.members.changed = func(netip.Addr, int) { p.regroup = true }
+	p.exits.changed = func(hlp.Session, int) { p.regroup = true }
 	p.group = ipc.Own(p.node, ipc.Group)
 	p.ways = ipc.Watch(p.node, ipc.Ways, func(ipc.Change[netip.Addr, rib.Way]) { p.linksChanged = true })
 }
@@ -48,7 +49,7 @@ func (p *process) ownGroup() {
 func (p *process) configureGroup(c *configs.Config) {
 	self := hlp.Member{ID: c.Router.ID, Routers: 1, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold, Prefixes: c.Router.Prefixes}
 	for _, n := range c.Neighbors {
-		if n.Relation == hlp.Internal {
+		if n.Relation == hlp.Internal && n.Protocol == configs.ProtocolHLP {
 			self.Routers++
 		}
 	}
@@ -84,7 +85,7 @@ func (p *process) formGroup(now time.Time) {
 	}
 	if p.regroupAt = again; member != p.member {
 		p.member = member
-		for _, s := range p.streams {
+		for _, s := range p.mateStreams {
 			s.owesMember = true
 		}
 	}
@@ -117,7 +118,7 @@ func (p *process) briefFormer() {
 }
 
 // receiveFromMate deals with what is particular to an internal session, and reports whether that was all.
-func (s *stream) receiveFromMate(u *wire.Update) (done bool) {
+func (s *hlpStream) receiveFromMate(u *wire.Update) (done bool) {
 	from := s.neighbor.Address
 	if u.Adjacency != nil {
 		s.exits.store(hlp.Session{Neighbor: from, Exit: u.Subject.Exit}, *u.Adjacency, *u.Adjacency != hlp.Adjacency{})

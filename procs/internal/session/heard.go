@@ -2,7 +2,9 @@ package session
 
 import (
 	"net/netip"
+	"time"
 
+	"hlpr/internal/flat"
 	"hlpr/ipc"
 )
 
@@ -10,8 +12,8 @@ import (
 type heard[K, V comparable] struct {
 	*ipc.Table[K, V]
 	from    func(K) netip.Addr
-	stale   map[netip.Addr]map[K]bool
-	changed func(K) // may be nil
+	stale   map[netip.Addr]flat.Index[K, flat.Ref]
+	changed func(k K, rows int) // with the change in the number of rows; may be nil
 }
 
 // A heardTable is a heard table of any type.
@@ -21,39 +23,54 @@ type heardTable interface {
 	keepOnly(func(netip.Addr) bool)
 }
 
-func newHeard[K, V comparable](p *process, spec ipc.Spec[K, V], from func(K) netip.Addr) *heard[K, V] {
-	h := &heard[K, V]{Table: ipc.Own(p.node, spec), from: from, stale: map[netip.Addr]map[K]bool{}}
-	h.Persist(p.journal(spec.Name), p.settings.RestartTime)
+func newHeard[K, V comparable](p *process, spec ipc.Spec[K, V], keep time.Duration, from func(K) netip.Addr) *heard[K, V] {
+	h := &heard[K, V]{Table: ipc.Own(p.node, spec), from: from, stale: map[netip.Addr]flat.Index[K, flat.Ref]{}}
+	h.Persist(p.journal(spec.Name), keep)
 	p.heard = append(p.heard, h)
 	return h
 }
 
 // store notes a row that has just been said, or taken back.
 func (h *heard[K, V]) store(k K, v V, present bool) {
-	if delete(h.stale[h.from(k)], k); present {
+	if len(h.stale) > 0 {
+		if stale := h.stale[h.from(k)]; stale != nil {
+			stale.Delete(k)
+		}
+	}
+	rows := h.Len()
+	if present {
 		h.Set(k, v)
 	} else {
 		h.Delete(k)
 	}
 	if h.changed != nil {
-		h.changed(k)
+		h.changed(k, h.Len()-rows)
 	}
 }
 
 func (h *heard[K, V]) markStale(neighbor netip.Addr) {
-	h.stale[neighbor] = map[K]bool{}
+	stale := flat.NewIndex[K, flat.Ref]()
 	for k := range h.All() {
 		if h.from(k) == neighbor {
-			h.stale[neighbor][k] = true
+			stale.Set(k, 0)
 		}
 	}
+	h.stale[neighbor] = stale
 }
 
 func (h *heard[K, V]) sweep(neighbor netip.Addr) {
-	for k := range h.stale[neighbor] {
-		h.store(k, *new(V), false)
-	}
+	h.sweepIf(neighbor, func(K) bool { return true })
 	delete(h.stale, neighbor)
+}
+
+func (h *heard[K, V]) sweepIf(neighbor netip.Addr, goes func(K) bool) {
+	if stale := h.stale[neighbor]; stale != nil {
+		for k := range stale.All() {
+			if goes(k) {
+				h.store(k, *new(V), false)
+			}
+		}
+	}
 }
 
 func (h *heard[K, V]) keepOnly(kept func(netip.Addr) bool) {

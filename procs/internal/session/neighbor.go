@@ -14,7 +14,6 @@ import (
 	"hlpr/bgp"
 	"hlpr/configs"
 	"hlpr/hlp"
-	"hlpr/hlp/wire"
 	"hlpr/ipc"
 )
 
@@ -32,15 +31,20 @@ func (n *neighbor) unreachable() error {
 	return errNoLink
 }
 
-// A neighbor runs the state machine of one configured neighbor, and is its Effects and its Protocol.
+// A neighbor runs the state machine of one configured neighbor, and is its Effects.
 type neighbor struct {
 	configs.Neighbor
-	process *process
-	log     zerolog.Logger
+	process  *process
+	speaker  speaker
+	password string
+	log      zerolog.Logger
+	faultLog zerolog.Logger // at a bounded rate
 
 	// These belong to the loop.
 	adjIn
 	received, sent ipc.Counts
+	faults         int
+	heldUntil      time.Time // it has sent too many prefixes
 	saysCaptive    bool
 	cutOffAt       time.Time // since when there has been no route to this mate
 	metric         hlp.Cost  // of that route
@@ -53,11 +57,19 @@ type neighbor struct {
 	timer       *time.Timer
 	link        link
 	restartTime time.Duration
+	restored    bool // its routes have come through our restart
 	cancelDial  context.CancelFunc
 	established *stream
 	since       time.Time
 	flaps       int
 	lastError   string
+}
+
+// A speaker is a protocol.
+type speaker interface {
+	bgp.Protocol
+	// converse starts the dialogue of a session in which the neighbor has sent the given OPEN.
+	converse(s *stream, open []byte) dialogue
 }
 
 // A link is the interface that leads to a neighbor. The zero link stands for none.
@@ -67,12 +79,16 @@ type link struct {
 	nextHop4, nextHop6 netip.Addr // ours
 }
 
-func newNeighbor(p *process, c configs.Neighbor) *neighbor {
-	n := &neighbor{Neighbor: c, process: p, since: time.Now(), cancelDial: func() {}}
+func newNeighbor(p *process, c configs.Neighbor, password string) *neighbor {
+	n := &neighbor{Neighbor: c, process: p, password: password, since: time.Now(), cancelDial: func() {}}
 	n.lastError = n.unreachable().Error()
 	n.log = p.log.With().Stringer("neighbor", c.Address).Uint32("asn", uint32(c.ASN)).Logger()
+	n.faultLog = n.log.Sample(&zerolog.BurstSampler{Burst: 5, Period: time.Minute})
+	if n.speaker = (hlpSpeaker{n}); c.Protocol == configs.ProtocolBGP {
+		n.speaker = bgpSpeaker{n}
+	}
 	n.machine = bgp.NewMachine(bgp.Config{
-		Protocol: n, Local: n.ourOpen().Hello(),
+		Protocol: n.speaker, Dialect: dialectOf(c.Protocol), Local: bgp.Hello{ASN: uint32(p.router.ASN), ID: p.router.ID, HoldTime: c.HoldTime},
 		SendHoldTime: c.SendHoldTime, ConnectRetry: c.ConnectRetry, Passive: c.Passive,
 	}, n)
 	n.timer = time.AfterFunc(time.Hour, n.tick)
@@ -100,11 +116,11 @@ func (n *neighbor) tick() {
 	})
 }
 
-// setLink runs the session if it is enabled and has a link. It reports whether the link is a change.
-func (n *neighbor) setLink(l link, enabled bool) (changed bool) {
+// setLink runs the session if it is enabled and has a link.
+func (n *neighbor) setLink(l link, enabled bool) {
 	n.step(func(now time.Time) {
 		old := n.link
-		if n.link, changed = l, l != old; l.index != old.index {
+		if n.link = l; l.index != old.index {
 			n.cancelDial()
 			n.machine.Stop(now, n.unreachable())
 			if n.lastError = ""; l.index == 0 {
@@ -115,7 +131,6 @@ func (n *neighbor) setLink(l link, enabled bool) (changed bool) {
 			n.machine.Start(now)
 		}
 	})
-	return changed
 }
 
 // stop ends the session until the next setLink.
@@ -130,44 +145,14 @@ func (n *neighbor) connected(now time.Time, socket *net.TCPConn, outbound bool) 
 	n.machine.Connected(now, newConn(n, socket), outbound)
 }
 
-func (n *neighbor) ourOpen() wire.Open {
-	router := n.process.router
-	return wire.Open{
-		ASN: router.ASN, ID: router.ID, HoldTime: n.HoldTime, Relation: n.Relation.Reverse(),
-		Terms: wire.Terms{
-			Cost: n.Cost, MinCost: n.MinCost, MaxCost: n.MaxCost,
-			NextHop4: n.link.nextHop4, NextHop6: n.link.nextHop6, Captive: n.captive.Load(), RestartTime: n.restartTime,
-			Backup: n.Backup, MED: n.MED,
-		},
-	}
-}
-
-func (n *neighbor) ourTerms() wire.Terms {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	return n.ourOpen().Terms
-}
-
 func (n *neighbor) status() ipc.NeighborStatus {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return ipc.NeighborStatus{
 		Address: n.Address, ASN: n.ASN, Relation: n.RelationName(), Protocol: string(n.Protocol), Description: n.Description,
 		Interface: n.link.name, State: n.machine.State().String(), Since: n.since, Flaps: n.flaps, LastError: n.lastError,
-		Received: n.received, Sent: n.sent,
+		Faults: n.faults, Received: n.received, Sent: n.sent,
 	}
-}
-
-// Open implements bgp.Protocol.
-func (n *neighbor) Open() []byte { return n.ourOpen().Body() }
-
-// Accept implements bgp.Protocol.
-func (n *neighbor) Accept(body []byte) (bgp.Hello, *bgp.Notification) {
-	theirs, refusal := wire.ParseOpen(body)
-	if refusal == nil {
-		refusal = n.ourOpen().Check(theirs, n.ASN)
-	}
-	return theirs.Hello(), refusal
 }
 
 // Dial implements bgp.Effects.
@@ -175,7 +160,7 @@ func (n *neighbor) Dial() {
 	n.cancelDial()
 	ctx, cancel := context.WithCancel(n.process.ctx)
 	n.cancelDial = cancel
-	var dialer net.Dialer
+	dialer := net.Dialer{Control: n.protect}
 	var from netip.AddrPort
 	if n.LocalAddress.IsValid() {
 		from = netip.AddrPortFrom(n.LocalAddress, 0)
@@ -211,8 +196,8 @@ func (n *neighbor) Close(c bgp.Conn, why error) {
 
 // Up implements bgp.Effects.
 func (n *neighbor) Up(c bgp.Conn, open []byte) {
-	theirs, _ := wire.ParseOpen(open) // Accept has passed it
-	s := newStream(n, c.(*conn), theirs.Terms)
+	s := &stream{process: n.process, neighbor: n, conn: c.(*conn), iface: n.link.index}
+	s.talk = n.speaker.converse(s, open)
 	n.established, n.since, n.lastError = s, time.Now(), ""
 	n.log.Info().Stringer("relation", n.Relation).Msg("session established")
 	n.process.node.Post(s.begin)

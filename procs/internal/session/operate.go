@@ -1,59 +1,52 @@
 package session
 
 import (
+	"cmp"
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 	"time"
 
 	"hlpr/bgp"
+	"hlpr/bgp/wire"
 	"hlpr/configs"
 	"hlpr/hlp"
 	"hlpr/ipc"
 )
 
 func (p *process) checkConfig(c *configs.Config) error {
-	if c.HLP.Port == p.settings.Port {
-		return nil
+	passwords, err := readPasswords(c)
+	for _, protocol := range protocols {
+		port := wantedPort(c, protocol)
+		if err != nil || port == 0 || slices.ContainsFunc(protocols[:], func(ours configs.Protocol) bool { return wantedPort(p.config, ours) == port }) {
+			continue
+		}
+		var l *listener
+		if l, err = listen(port, passwords); err == nil {
+			err = l.Close()
+		}
 	}
-	listener, err := listen(c.HLP.Port)
-	if err != nil {
-		return err
-	}
-	return listener.Close()
-}
-
-func listen(port uint16) (*net.TCPListener, error) {
-	listener, err := net.ListenTCP("tcp", &net.TCPAddr{Port: int(port)})
-	if err != nil {
-		return nil, fmt.Errorf("cannot listen for neighbors: %w", err)
-	}
-	return listener, nil
+	return err
 }
 
 // configure applies a configuration, disturbing only the sessions that it must.
 func (p *process) configure(c *configs.Config) error {
-	if c.HLP.Port != p.settings.Port {
-		listener, err := listen(c.HLP.Port)
-		if err != nil {
-			return err
-		}
-		if p.listener != nil {
-			p.listener.Close()
-		}
-		p.listener = listener
-		p.goroutines.Go(func() { p.accept(listener) })
+	passwords, err := readPasswords(c)
+	if err == nil {
+		err = p.listenAs(c, passwords)
 	}
-	p.settings, p.withdrawn = c.HLP, c.Policy.Withdrawn()
+	if err != nil {
+		return err
+	}
+	p.config, p.withdrawn = c, c.Policy.Withdrawn()
 	p.configureGroup(c)
 
 	old, byAddress := p.neighbors, map[netip.Addr]*neighbor{}
 	p.neighbors = nil
 	for _, config := range c.Neighbors {
 		n := p.neighbor(config.Address)
-		if n == nil || needsReset(n.Neighbor, config) {
-			n = newNeighbor(p, config)
+		if n == nil || needsReset(n.Neighbor, config) || n.password != passwords[config.Address] {
+			n = newNeighbor(p, config, passwords[config.Address])
 		}
 		p.amend(n, config)
 		p.neighbors, byAddress[config.Address] = append(p.neighbors, n), n
@@ -81,20 +74,18 @@ func copyAmendable(to *configs.Neighbor, from configs.Neighbor) {
 	to.Description, to.IndirectPeering, to.Arrangement, to.OtherAddress = from.Description, from.IndirectPeering, from.Arrangement, from.OtherAddress
 	to.Cost, to.MinCost, to.MaxCost = from.Cost, from.MinCost, from.MaxCost
 	to.Backup, to.MED, to.AcceptExceptions = from.Backup, from.MED, from.AcceptExceptions
+	to.Stub, to.MaxPrefixes = from.Stub, from.MaxPrefixes
 }
 
+// amend leaves it to setLinks to tell the session.
 func (p *process) amend(n *neighbor, next configs.Neighbor) {
-	recipients, terms := n.recipients(), n.ourTerms()
-	n.mu.Lock()
-	copyAmendable(&n.Neighbor, next)
-	n.restartTime = p.settings.RestartTime
-	n.mu.Unlock()
-	if s := p.streams[n]; s != nil {
-		s.owesTerms = s.owesTerms || n.ourTerms() != terms
-		if s.noteTerms(); n.recipients() != recipients {
-			s.changeClass(recipients)
-		}
+	if n.MaxPrefixes != next.MaxPrefixes {
+		n.heldUntil = time.Time{}
 	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	copyAmendable(&n.Neighbor, next)
+	n.restartTime = p.config.SessionsOf(n.Protocol).RestartTime
 }
 
 // retire ends a neighbor for good, and clears its rows before a successor can have any.
@@ -107,13 +98,16 @@ func (p *process) retire(n *neighbor, why error) {
 }
 
 // operate serves the methods that act on the neighbors with an address or an AS number.
-func (p *process) operate(method ipc.Method[string, []netip.Addr], act func(*neighbor)) {
-	ipc.Handle(p.node, method, func(name string) (affected []netip.Addr, _ error) {
+func (p *process) operate(method ipc.Method[ipc.NeighborOrder, []netip.Addr], act func(n *neighbor, message string) error) {
+	ipc.Handle(p.node, method, func(order ipc.NeighborOrder) (affected []netip.Addr, _ error) {
+		name := order.Neighbor
 		addr, _ := netip.ParseAddr(name)
 		asn, _ := hlp.ParseASN(name)
 		for _, n := range slices.Clone(p.neighbors) {
 			if n.Address == addr.Unmap() || n.ASN == asn {
-				act(n)
+				if err := act(n, order.Message); err != nil {
+					return nil, err
+				}
 				affected, p.linksChanged = append(affected, n.Address), true
 			}
 		}
@@ -130,12 +124,29 @@ func (p *process) serveOperator() {
 			p.sweepAdjIn(n)
 		}
 	}
-	p.operate(ipc.DisableNeighbor, func(n *neighbor) {
+	p.operate(ipc.DisableNeighbor, func(n *neighbor, message string) error {
 		p.disabled.Set(n.Address, ipc.None{})
-		interrupt(n, bgp.Notify(bgp.Shutdown, "disabled by the operator"))
+		interrupt(n, bgp.Notify(bgp.Shutdown, "%s", cmp.Or(message, "disabled by the operator")))
+		return nil
 	})
-	p.operate(ipc.EnableNeighbor, func(n *neighbor) { p.disabled.Delete(n.Address) })
-	p.operate(ipc.ResetNeighbor, func(n *neighbor) { interrupt(n, bgp.Notify(bgp.Reset, "reset by the operator")) })
+	p.operate(ipc.EnableNeighbor, func(n *neighbor, _ string) error {
+		p.disabled.Delete(n.Address)
+		n.heldUntil = time.Time{}
+		return nil
+	})
+	p.operate(ipc.ResetNeighbor, func(n *neighbor, message string) error {
+		n.heldUntil = time.Time{}
+		interrupt(n, bgp.Notify(bgp.Reset, "%s", cmp.Or(message, "reset by the operator")))
+		return nil
+	})
+	p.operate(ipc.RefreshNeighbor, func(n *neighbor, _ string) error {
+		at := slices.IndexFunc(p.bgpStreams, func(s *bgpStream) bool { return s.neighbor == n && s.theirs.RouteRefresh })
+		if at < 0 {
+			return fmt.Errorf("%v has no BGP session that offers route refresh", n.Address)
+		}
+		p.bgpStreams[at].asks = true
+		return nil
+	})
 	ipc.Handle(p.node, ipc.CloseSessions, func(ipc.None) (ipc.None, error) {
 		p.closed = true
 		ipc.SetMembers(p.disabled, nil)
@@ -148,16 +159,22 @@ func (p *process) serveOperator() {
 		p.closed, p.linksChanged = false, true
 		return ipc.None{}, nil
 	})
-	ipc.Handle(p.node, ipc.Neighbors, func(ipc.None) ([]ipc.NeighborStatus, error) {
-		statuses := make([]ipc.NeighborStatus, len(p.neighbors))
-		for i, n := range p.neighbors {
-			status := n.status()
-			_, status.Disabled = p.disabled.Get(n.Address)
-			if status.Stale = time.Now().Before(n.staleUntil); p.streams[n] != nil {
-				status.Cost, status.Synced = p.streams[n].describe().Cost, p.streams[n].synced
-			}
-			statuses[i] = status
+	ipc.Handle(p.node, ipc.Neighbors, p.describeNeighbors)
+}
+
+func (p *process) describeNeighbors(ipc.None) ([]ipc.NeighborStatus, error) {
+	statuses := make([]ipc.NeighborStatus, len(p.neighbors))
+	for i, n := range p.neighbors {
+		status := n.status()
+		_, status.Disabled = p.disabled.Get(n.Address)
+		if status.Stale = time.Now().Before(n.staleUntil); p.streams[n] != nil {
+			adj, _ := p.adjacency(n.Address)
+			status.Cost, status.Synced = adj.Cost, p.streams[n].synced
 		}
-		return statuses, nil
-	})
+		if count := p.prefixCounts[n.Address]; count != nil {
+			status.Prefixes = count[wire.IPv4] + count[wire.IPv6]
+		}
+		statuses[i] = status
+	}
+	return statuses, nil
 }

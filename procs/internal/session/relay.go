@@ -22,31 +22,31 @@ type relay struct {
 
 func (r *relay) relayBacklog() int { return r.relayExits.Len() + r.relayLSAs.Len() + r.relayFPVs.Len() }
 
-func (p *process) toMates(note func(*stream)) {
+func (p *process) toMates(note func(*hlpStream)) {
 	for _, s := range p.mateStreams {
 		note(s)
 	}
 }
 
-func (s *stream) relayExit(session hlp.Session) {
+func (s *hlpStream) relayExit(session hlp.Session) {
 	if !session.Remote() {
 		s.relayExits.Push(session.Neighbor, ipc.None{})
 	}
 }
 
-func (s *stream) relayLSA(k ipc.SessionLink) {
+func (s *hlpStream) relayLSA(k ipc.SessionLink) {
 	if !k.Remote() {
 		s.relayLSAs.Push(k, ipc.None{})
 	}
 }
 
-func (s *stream) relayFPV(k ipc.RecipientDestination) {
+func (s *hlpStream) relayFPV(k ipc.RecipientDestination) {
 	if _, relayed := wire.SubjectOf(k.Recipient); relayed {
 		s.relayFPVs.Push(k, ipc.None{})
 	}
 }
 
-func (s *stream) relayEverything() {
+func (s *hlpStream) relayEverything() {
 	s.owesMember = true
 	for session := range s.adjacencies.All() {
 		s.relayExit(session)
@@ -60,7 +60,7 @@ func (s *stream) relayEverything() {
 }
 
 // nextRelayed returns an update for each subject that has news.
-func (s *stream) nextRelayed() (updates []*wire.Update) {
+func (s *hlpStream) nextRelayed() (updates []*wire.Update) {
 	about := func(subject wire.Subject) *wire.Update {
 		at := slices.IndexFunc(updates, func(u *wire.Update) bool { return u.Subject == subject })
 		if at < 0 {

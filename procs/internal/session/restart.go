@@ -5,13 +5,15 @@ import (
 	"math"
 	"net/netip"
 	"path/filepath"
-	"time"
+
+	"hlpr/configs"
+	"hlpr/hlp"
 )
 
 // Graceful restart works alike at both ends: the routes of the lost session are kept as stale until a
 // new one has said them again, or the time is up. The end that restarts finds them in its journals,
-// along with what it had told its neighbors. So the other processes never see an empty table, nothing
-// has to wait for a slow neighbor, and neighbors that restart together do not wait for each other.
+// along with what it had told its neighbors. So the other processes never see an empty table, and
+// no route has to wait for a slow neighbor. Only BGP's End-of-RIB does, since it says that we are done.
 
 func (p *process) journal(table string) string {
 	return filepath.Join(string(p.node.Dir()), "session", p.router.ASN.String(), table)
@@ -19,7 +21,8 @@ func (p *process) journal(table string) string {
 
 func (p *process) restore() {
 	p.disabled.Persist(p.journal("disabled"), math.MaxInt64)
-	keep := p.settings.RestartTime
+	keep := p.config.HLP.RestartTime
+	p.bgpAdjacencies.Persist(p.journal("bgp_adjacencies"), p.config.BGP.RestartTime)
 	p.adjacencies.Persist(p.journal("adjacencies"), keep)
 	p.heardRecords.Persist(p.journal("heard_records"), keep)
 	p.lsas.Persist(p.journal("told_lsas"), keep)
@@ -27,10 +30,13 @@ func (p *process) restore() {
 	p.fpvs.Persist(p.journal("told_fpvs"), keep)
 
 	for session, adj := range p.adjacencies.All() {
-		if n := p.neighbor(session.Neighbor); !session.Remote() && n != nil && n.ASN == adj.ASN && n.Relation == adj.Relation {
-			p.keepAdjIn(n, keep)
-		} else {
+		if session.Remote() || !p.resume(session.Neighbor, adj, configs.ProtocolHLP) {
 			p.adjacencies.Delete(session) // formGroup puts back those of our mates
+		}
+	}
+	for addr, adj := range p.bgpAdjacencies.All() {
+		if !p.resume(addr, adj, configs.ProtocolBGP) {
+			p.bgpAdjacencies.Delete(addr)
 		}
 	}
 	for _, table := range p.heard {
@@ -39,13 +45,28 @@ func (p *process) restore() {
 			return kept
 		})
 	}
+	for k := range p.heardRoutes.All() {
+		p.countRoute(k, 1)
+	}
 }
 
-// restartTime returns how long to wait for a neighbor whose session has ended. Only a connection that
-// closes without a word, on a link that works, is a restart.
-func (s *stream) restartTime(why error) time.Duration {
-	if !errors.Is(why, errClosedByNeighbor) || s.neighbor.status().Interface == "" {
-		return 0
+// resume keeps the routes of a session from before the restart, if its neighbor is still the same.
+func (p *process) resume(addr netip.Addr, adj hlp.Adjacency, protocol configs.Protocol) (kept bool) {
+	n := p.neighbor(addr)
+	if n == nil || n.Protocol != protocol || n.ASN != adj.ASN || n.Relation != adj.Relation {
+		return false
 	}
-	return min(s.theirs.RestartTime, s.settings.RestartTime)
+	n.mu.Lock()
+	n.restored = true
+	n.mu.Unlock()
+	p.resuming[n] = true
+	p.keepAdjIn(n, p.config.SessionsOf(protocol).RestartTime)
+	return true
+}
+
+func (s *stream) settings() configs.Sessions { return s.config.SessionsOf(s.neighbor.Protocol) }
+
+// isRestart reports whether a connection has closed without a word, on a link that works.
+func (s *stream) isRestart(why error) bool {
+	return errors.Is(why, errClosedByNeighbor) && s.neighbor.status().Interface != ""
 }

@@ -3,14 +3,13 @@
 //
 // It has two halves. The transport half (neighbor.go, conn.go) runs each state machine under that
 // neighbor's lock, and never waits for the node's loop, so keepalives go out however busy the tables
-// are. The table half (stream.go, adjout.go) lives on the loop, and never waits for a socket, so one
-// slow neighbor delays no other.
+// are. The table half (stream.go) lives on the loop, and never waits for a socket, so one slow neighbor
+// delays no other. What differs between the protocols is in the files that are named after them.
 package session
 
 import (
 	"context"
 	"errors"
-	"net"
 	"net/netip"
 	"sync"
 	"sync/atomic"
@@ -18,7 +17,8 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"hlpr/bgp"
+	"hlpr/bgp/decision"
+	"hlpr/bgp/wire"
 	"hlpr/configs"
 	"hlpr/hlp"
 	"hlpr/hlp/group"
@@ -36,21 +36,30 @@ type process struct {
 	goroutines sync.WaitGroup
 
 	// The rest belongs to the loop.
-	settings     configs.HLP
-	listener     *net.TCPListener
-	neighbors    []*neighbor
-	streams      map[*neighbor]*stream
-	mateStreams  []*stream
-	withdrawn    hlp.Path // the destinations whose customer routes our exceptions withdraw
-	adjacencies  *ipc.Table[hlp.Session, hlp.Adjacency]
-	heard        []heardTable
-	heardLSAs    *heard[ipc.SessionLink, hlp.LSA]
-	heardFPVs    *heard[ipc.SessionDestination, hlp.FPV]
-	heardRecords *ipc.Table[hlp.ASN, hlp.Record]
-	disabled     *ipc.Table[netip.Addr, ipc.None]
+	config               *configs.Config
+	withdrawn            hlp.Path // the destinations whose customer routes our exceptions withdraw
+	connected            rib.Connected
+	listeners            map[configs.Protocol]*listener
+	neighbors            []*neighbor
+	streams              map[*neighbor]*stream
+	resuming             map[*neighbor]bool // whose routes are still those from before our restart
+	heard                []heardTable
+	disabled             *ipc.Table[netip.Addr, ipc.None]
+	linksChanged, closed bool
+
+	hlpStreams, mateStreams []*hlpStream
+	adjacencies             *ipc.Table[hlp.Session, hlp.Adjacency]
+	heardLSAs               *heard[ipc.SessionLink, hlp.LSA]
+	heardFPVs               *heard[ipc.SessionDestination, hlp.FPV]
+	heardRecords            *ipc.Table[hlp.ASN, hlp.Record]
 	told
 	mates
-	linksChanged, closed bool
+
+	bgpStreams     []*bgpStream
+	bgpAdjacencies *ipc.Table[netip.Addr, hlp.Adjacency]
+	heardRoutes    *heard[ipc.NeighborPrefix, wire.Attributes]
+	prefixCounts   map[netip.Addr]*prefixCount
+	adverts        *ipc.Replica[netip.Prefix, decision.Advert]
 }
 
 var errRestarting = errors.New("the session process is stopping")
@@ -60,11 +69,14 @@ var errRestarting = errors.New("the session process is stopping")
 func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolog.Logger) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	p := &process{ctx: ctx, node: node, router: config.Router, log: log, streams: map[*neighbor]*stream{}}
+	p := &process{
+		ctx: ctx, node: node, router: config.Router, config: config, log: log, listeners: map[configs.Protocol]*listener{},
+		streams: map[*neighbor]*stream{}, resuming: map[*neighbor]bool{}, prefixCounts: map[netip.Addr]*prefixCount{},
+	}
 	p.byAddress.Store(new(map[netip.Addr]*neighbor))
-	p.adjacencies, p.heardRecords = ipc.Own(node, ipc.Adjacencies), ipc.Own(node, ipc.HeardRecords)
-	p.disabled, p.former = ipc.Own(node, ipc.Disabled), group.New()
+	p.ownTables()
 	p.followTold()
+	p.followAdverts()
 	addresses := ipc.Follow(node, ipc.Addresses, func(ipc.Change[rib.Address, ipc.None]) { p.linksChanged = true })
 	p.serveOperator()
 	ipc.OnReload(node, p.checkConfig, func(c *configs.Config) {
@@ -77,21 +89,20 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	}
 	defer func() {
 		stop()
-		p.listener.Close()
+		for _, l := range p.listeners {
+			l.Close()
+		}
 		for _, n := range p.neighbors {
 			n.stop(errRestarting)
 		}
 		p.goroutines.Wait()
 	}()
-	p.heardLSAs = newHeard(p, ipc.HeardLSAs, func(k ipc.SessionLink) netip.Addr { return k.Neighbor })
-	p.heardLSAs.changed = func(k ipc.SessionLink) { p.toMates(func(s *stream) { s.relayLSA(k) }) }
-	p.heardFPVs = newHeard(p, ipc.HeardFPVs, func(k ipc.SessionDestination) netip.Addr { return k.Neighbor })
-	p.ownGroup()
 	p.restore()
 
 	return node.Run(ctx, func(now time.Time) {
 		if p.linksChanged && !p.closed {
-			p.setLinks(rib.NewConnected(addresses.All()), now)
+			p.connected = rib.NewConnected(addresses.All())
+			p.setLinks(now)
 			p.linksChanged = false
 		}
 		p.formGroup(now)
@@ -101,49 +112,39 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	})
 }
 
+func (p *process) ownTables() {
+	node, keep := p.node, p.config.HLP.RestartTime
+	p.disabled, p.former = ipc.Own(node, ipc.Disabled), group.New()
+	p.adjacencies, p.heardRecords = ipc.Own(node, ipc.Adjacencies), ipc.Own(node, ipc.HeardRecords)
+	p.heardLSAs = newHeard(p, ipc.HeardLSAs, keep, func(k ipc.SessionLink) netip.Addr { return k.Neighbor })
+	p.heardLSAs.changed = func(k ipc.SessionLink, _ int) { p.toMates(func(s *hlpStream) { s.relayLSA(k) }) }
+	p.heardFPVs = newHeard(p, ipc.HeardFPVs, keep, func(k ipc.SessionDestination) netip.Addr { return k.Neighbor })
+	p.ownGroup()
+
+	p.bgpAdjacencies = ipc.Own(node, ipc.BGPAdjacencies)
+	p.heardRoutes = newHeard(p, ipc.HeardRoutes, p.config.BGP.RestartTime, func(k ipc.NeighborPrefix) netip.Addr { return k.Neighbor })
+	p.heardRoutes.changed = p.countRoute
+}
+
 func (p *process) neighbor(addr netip.Addr) *neighbor { return (*p.byAddress.Load())[addr] }
 
 // setLinks starts the sessions whose links work, and stops the others without waiting for a timer.
-func (p *process) setLinks(connected rib.Connected, now time.Time) {
+func (p *process) setLinks(now time.Time) {
 	for _, n := range p.neighbors {
 		var l link
-		if ours, found := connected.Toward(n.Address); found {
+		if ours, found := p.connected.Toward(n.Address); found {
 			l = link{index: ours.Interface, name: ours.Name}
-			l.nextHop4, l.nextHop6 = connected.NextHops(ours.Interface)
+			l.nextHop4, l.nextHop6 = p.connected.NextHops(ours.Interface)
 			n.cutOffAt, n.metric = time.Time{}, 0
 		} else if n.Relation == hlp.Internal {
 			l = p.routedLink(n, now)
 		}
 		_, disabled := p.disabled.Get(n.Address)
-		changed, s := n.setLink(l, !disabled), p.streams[n]
-		if adj, kept := p.adjacency(n.Address); s != nil {
-			s.noteTerms()
-			s.owesTerms = s.owesTerms || changed
+		n.setLink(l, !disabled && !now.Before(n.heldUntil))
+		if adj, kept := p.adjacency(n.Address); p.streams[n] != nil {
+			p.streams[n].review()
 		} else if kept && !adj.Held && adj.Interface != l.index {
 			p.sweepAdjIn(n) // it was restarting, and now its link has failed
 		}
-	}
-}
-
-func (p *process) accept(listener *net.TCPListener) {
-	const pause = 100 * time.Millisecond
-	log := p.log.Sample(&zerolog.BurstSampler{Burst: 5, Period: time.Minute})
-	for {
-		socket, err := listener.AcceptTCP()
-		if errors.Is(err, net.ErrClosed) {
-			return
-		} else if err != nil {
-			log.Warn().Err(err).Msg("cannot accept a connection")
-			time.Sleep(pause)
-			continue
-		}
-		from := socket.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
-		if n := p.neighbor(from); n != nil {
-			n.step(func(now time.Time) { n.connected(now, socket, false) })
-			continue
-		}
-		log.Warn().Stringer("from", from).Msg("refused a connection: that address is not a configured neighbor")
-		_, _ = socket.Write(bgp.Notify(bgp.Rejected, "%v is not a configured neighbor", from).Message().Append(nil))
-		_ = socket.Close()
 	}
 }

@@ -3,11 +3,11 @@ package session
 import (
 	"fmt"
 	"net/netip"
-	"slices"
+	"time"
 
+	"hlpr/bgp"
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
-	"hlpr/hlp/wire"
 	"hlpr/ipc"
 )
 
@@ -17,41 +17,54 @@ type stream struct {
 	neighbor *neighbor
 	conn     *conn
 	iface    int
-	theirs   wire.Terms
-	synced   bool
-	adjOut
-	relay
+	talk     dialogue
+
+	synced    bool // the neighbor has said that it has sent everything
+	writing   bool
+	notBefore time.Time
 }
 
-// newStream is called under the neighbor's lock. All else here runs on the loop.
-func newStream(n *neighbor, c *conn, theirs wire.Terms) *stream {
-	return &stream{process: n.process, neighbor: n, conn: c, iface: n.link.index, theirs: theirs}
+// A dialogue is the part of a stream that depends on the protocol.
+type dialogue interface {
+	// read takes in a message, on the connection's goroutine. That then waits while apply runs on the loop.
+	read(bgp.Message) *bgp.Notification
+	apply()
+
+	begin()
+	end()
+	// review is for when the configuration or the link may have changed.
+	review()
+	describe(*hlp.Adjacency)
+	// next returns the next messages to send, and whether there may be more.
+	next() (data []byte, more bool)
+	// keep returns how long to keep the routes of a session that has ended, and whether as an outage hold.
+	keep(why error) (_ time.Duration, held bool)
 }
 
 func (s *stream) begin() {
 	if s.neighbor.retired {
 		return
 	}
-	if s.streams[s.neighbor] = s; s.neighbor.Relation == hlp.Internal {
-		s.mateStreams = append(s.mateStreams, s)
-	}
+	s.streams[s.neighbor] = s
 	s.renewAdjIn(s.neighbor)
-	s.noteTerms()
-	s.queueEverything()
+	s.talk.begin()
+	s.publishAdjacency()
 	s.record("is up", "")
 }
 
 func (p *process) dropStream(n *neighbor) {
-	delete(p.streams, n)
-	p.mateStreams = slices.DeleteFunc(p.mateStreams, func(s *stream) bool { return s.neighbor == n })
+	if s := p.streams[n]; s != nil {
+		delete(p.streams, n)
+		s.talk.end()
+	}
 }
 
 func (s *stream) end(why error) {
-	n, keep := s.neighbor, s.restartTime(why)
+	n := s.neighbor
+	keep, held := s.talk.keep(why)
 	if s.dropStream(n); !n.retired {
-		if keep == 0 && s.holdsOutage(why) {
-			adj := s.describe()
-			adj.Held, keep = true, s.settings.OutageHold
+		if adj, _ := s.adjacency(n.Address); held {
+			adj.Held = true
 			s.setAdjacency(n.Address, adj)
 		}
 		s.keepAdjIn(n, keep)
@@ -68,25 +81,24 @@ func (s *stream) record(what, cause string) {
 	s.node.Record(ipc.Event{Kind: ipc.SessionEvent, Text: text, Cause: cause})
 }
 
-func (s *stream) noteTerms() {
-	s.setAdjacency(s.neighbor.Address, s.describe())
-	if n := s.neighbor; n.saysCaptive != s.theirs.Captive {
-		n.saysCaptive = s.theirs.Captive
-		s.reviewCaptivity()
+func (s *stream) apply() {
+	if s.streams[s.neighbor] == s { // else the session ended while this waited
+		s.talk.apply()
 	}
 }
 
-func (s *stream) describe() hlp.Adjacency {
+func (s *stream) review() {
+	s.talk.review()
+	s.publishAdjacency()
+}
+
+func (s *stream) publishAdjacency() {
 	n := s.neighbor
 	adj := hlp.Adjacency{
-		ASN: n.ASN, Relation: n.Relation, Indirect: n.IndirectPeering,
-		Cost:      n.ourTerms().LinkCost(n.Relation, s.theirs),
-		Interface: s.iface, NextHop4: s.theirs.NextHop4, NextHop6: s.theirs.NextHop6,
-		Sibling: n.Arrangement == policy.Sibling, Backup: n.Backup || s.theirs.Backup, MED: s.theirs.MED,
+		ASN: n.ASN, Relation: n.Relation, Cost: n.Cost, Interface: s.iface,
+		Indirect: n.IndirectPeering, Sibling: n.Arrangement == policy.Sibling, Backup: n.Backup,
 	}
-	if n.Relation == hlp.Customer {
-		adj.Except = s.withdrawn
-	}
+	s.talk.describe(&adj)
 	if old, kept := s.adjacency(n.Address); kept && s.iface == routed && !s.ways.Complete() {
 		adj.Cost = old.Cost // we have restarted, and do not know the route's metric yet
 	} else {
@@ -100,44 +112,26 @@ func (s *stream) describe() hlp.Adjacency {
 			adj.NextHop6 = addr.WithZone("")
 		}
 	}
-	return adj
+	s.setAdjacency(n.Address, adj)
 }
 
-func (s *stream) receive(u *wire.Update) {
-	from := hlp.Session{Neighbor: s.neighbor.Address, Exit: u.Subject.Exit}
-	if s.streams[s.neighbor] != s {
-		return // the session ended while this waited
-	}
-	if tally(&s.neighbor.received, u); s.neighbor.Relation == hlp.Internal && s.receiveFromMate(u) {
+// send hands the writer the next messages, if it is idle.
+func (s *stream) send(now time.Time) {
+	if s.writing || now.Before(s.notBefore) {
 		return
 	}
-	if u.Terms != nil {
-		s.theirs = *u.Terms
-		s.noteTerms()
-	}
-	for _, l := range u.LSAs {
-		s.heardLSAs.store(ipc.SessionLink{Session: from, Link: l.Link}, l.LSA, l.LSA != hlp.LSA{})
-	}
-	for _, dest := range u.ASDown {
-		s.heardFPVs.store(ipc.SessionDestination{Session: from, Destination: dest}, hlp.FPV{}, false)
-	}
-	for _, f := range u.FPVs {
-		s.heardFPVs.store(ipc.SessionDestination{Session: from, Destination: f.Destination}, f.FPV, true)
-	}
-	for _, r := range u.Records {
-		if old, _ := s.heardRecords.Get(r.Origin); r.Record.Supersedes(old) {
-			s.heardRecords.Set(r.Origin, r.Record)
+	data, more := s.talk.next()
+	if len(data) == 0 {
+		if more {
+			s.node.Wake()
 		}
-		s.noteKnown(r.Origin, r.Record)
+		return
 	}
-	if u.End {
-		s.synced = true
-		s.sweepAdjIn(s.neighbor)
-	}
-}
+	s.writing = true
+	s.conn.send(data, func() { s.node.Post(func() { s.writing = false }) })
 
-func tally(c *ipc.Counts, u *wire.Update) {
-	c.LSAs += len(u.LSAs)
-	c.FPVs += len(u.FPVs) + len(u.ASDown)
-	c.Records += len(u.Records)
+	if interval := s.settings().UpdateInterval; interval > 0 && !more && s.neighbor.Relation != hlp.Internal {
+		s.notBefore = now.Add(interval)
+		time.AfterFunc(interval, s.node.Wake)
+	}
 }

@@ -2,7 +2,6 @@ package session
 
 import (
 	"slices"
-	"time"
 
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
@@ -31,9 +30,8 @@ type adjOut struct {
 	dueRecords flat.Queue[hlp.ASN, ipc.None]
 	known      map[hlp.ASN]hlp.Record // the records that the neighbor has sent or been sent
 
+	to                 recipients
 	owesTerms, owesEnd bool
-	writing            bool
-	notBefore          time.Time
 }
 
 type maybeFPV struct {
@@ -43,25 +41,25 @@ type maybeFPV struct {
 
 func (p *process) followTold() {
 	p.lsas = ipc.Watch(p.node, ipc.LSAs, func(c ipc.Change[hlp.Link, hlp.FloodedLSA]) {
-		for n, s := range p.streams {
-			if old := c.Old.For(n.Class()); old != c.New.For(n.Class()) {
+		for _, s := range p.hlpStreams {
+			if old := c.Old.For(s.neighbor.Class()); old != c.New.For(s.neighbor.Class()) {
 				s.dueLSAs.Push(c.Key, old)
 			}
 		}
 	}).Relay(ipc.ToldLSAs)
 	p.records = ipc.Watch(p.node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) {
-		for _, s := range p.streams {
+		for _, s := range p.hlpStreams {
 			if s.gets(c.Key, c.New) {
 				s.dueRecords.Push(c.Key, ipc.None{})
 			}
 		}
 	}).Relay(ipc.ToldRecords)
 	p.fpvs = ipc.Watch(p.node, ipc.FPVs, func(c ipc.Change[ipc.RecipientDestination, hlp.FPV]) {
-		for n, s := range p.streams {
-			if to := n.recipients(); n.Relation == hlp.Internal {
+		for _, s := range p.hlpStreams {
+			if s.neighbor.Relation == hlp.Internal {
 				s.relayFPV(c.Key)
-			} else if slices.Contains(to[:], c.Key.Recipient) {
-				s.dueFPVs.Push(c.Key.Destination, s.fpvFor(to, c.Key.Destination, &c))
+			} else if slices.Contains(s.to[:], c.Key.Recipient) {
+				s.dueFPVs.Push(c.Key.Destination, s.fpvFor(s.to, c.Key.Destination, &c))
 			}
 		}
 	}).Relay(ipc.ToldFPVs)
@@ -71,6 +69,9 @@ func (p *process) followTold() {
 type recipients [3]hlp.Recipient
 
 func (n *neighbor) recipients() recipients {
+	if n.Relation == hlp.Internal {
+		return recipients{} // it gets them all, by relay
+	}
 	to := recipients{{Neighbor: n.Address}, {Class: n.Class()}}
 	if n.Class() == hlp.IndirectPeers { // which tides it over while the mark is set or removed
 		to[2].Class = hlp.Peers
@@ -99,7 +100,7 @@ func addFPV(u *wire.Update, dest hlp.ASN, f maybeFPV) {
 
 // queueEverything starts a session from a neighbor that believes nothing.
 // It then gets what any other of its class has been told, by the same code.
-func (s *stream) queueEverything() {
+func (s *hlpStream) queueEverything() {
 	class := s.neighbor.Class()
 	s.known, s.owesTerms, s.owesEnd = map[hlp.ASN]hlp.Record{}, true, true
 	for link, lsa := range s.lsas.All() {
@@ -114,14 +115,14 @@ func (s *stream) queueEverything() {
 	}
 	if class == hlp.Mates {
 		s.relayEverything()
-	} else {
-		s.changeClass(recipients{})
 	}
+	s.changeRecipients(s.neighbor.recipients())
 }
 
-// changeClass brings a neighbor from what some recipients are told to what its own are.
-func (s *stream) changeClass(old recipients) {
-	to := s.neighbor.recipients()
+// changeRecipients brings the neighbor from what its old recipients are told to what the new ones are.
+func (s *hlpStream) changeRecipients(to recipients) {
+	old := s.to
+	s.to = to
 	for k := range s.fpvs.All() {
 		if slices.Contains(old[:], k.Recipient) || slices.Contains(to[:], k.Recipient) {
 			s.dueFPVs.Push(k.Destination, s.fpvFor(old, k.Destination, nil))
@@ -134,13 +135,13 @@ func (s *stream) changeClass(old recipients) {
 
 // gets reports whether a record is for the neighbor. Its own always is, so that it can outbid one from
 // before a restart; and so is that of a route that we pass on to it against the export rule.
-func (s *stream) gets(origin hlp.ASN, record hlp.FloodedRecord) bool {
+func (s *hlpStream) gets(origin hlp.ASN, record hlp.FloodedRecord) bool {
 	n := s.neighbor
-	return record.To.Includes(n.Class()) || origin == n.ASN || s.fpvFor(n.recipients(), origin, nil).CanLoop(n.Relation.Reverse())
+	return record.To.Includes(n.Class()) || origin == n.ASN || s.fpvFor(s.to, origin, nil).CanLoop(n.Relation.Reverse())
 }
 
 // noteKnown reports whether the record is news to the neighbor.
-func (s *stream) noteKnown(origin hlp.ASN, record hlp.Record) bool {
+func (s *hlpStream) noteKnown(origin hlp.ASN, record hlp.Record) bool {
 	news := record.Supersedes(s.known[origin])
 	if news {
 		s.known[origin] = record
@@ -148,43 +149,27 @@ func (s *stream) noteKnown(origin hlp.ASN, record hlp.Record) bool {
 	return news
 }
 
-func (s *stream) backlog() int {
+func (s *hlpStream) backlog() int {
 	return s.dueLSAs.Len() + s.dueFPVs.Len() + s.dueRecords.Len() + s.relayBacklog()
 }
 
-// send hands the writer the next update, if it is idle.
-func (s *stream) send(now time.Time) {
-	if s.writing || now.Before(s.notBefore) {
-		return
-	}
+func (s *hlpStream) next() (data []byte, more bool) {
 	var updates []*wire.Update
 	if s.neighbor.Relation == hlp.Internal {
 		updates = s.nextRelayed()
 	}
-	var data []byte
 	for _, u := range append(updates, new(s.nextUpdate())) {
 		data = u.Append(data)
 		tally(&s.neighbor.sent, u)
 	}
-	if len(data) == 0 {
-		if s.backlog() > 0 && s.fpvs.Complete() {
-			s.node.Wake()
-		}
-		return
-	}
-	s.writing = true
-	s.conn.send(data, func() { s.node.Post(func() { s.writing = false }) })
-
-	if interval := s.settings.UpdateInterval; interval > 0 && s.backlog() == 0 && s.neighbor.Relation != hlp.Internal {
-		s.notBefore = now.Add(interval)
-		time.AfterFunc(interval, s.node.Wake)
-	}
+	return data, s.backlog() > 0 && s.fpvs.Complete()
 }
 
-func (s *stream) nextUpdate() (u wire.Update) {
+func (s *hlpStream) nextUpdate() (u wire.Update) {
 	class, room := s.neighbor.Class(), updateRows
 	if s.owesTerms {
-		u.Terms, s.owesTerms = new(s.neighbor.ourTerms()), false
+		s.ours, s.owesTerms = s.ourTerms(), false
+		u.Terms = &s.ours
 	}
 	for ; room > 0 && s.dueLSAs.Len() > 0; room-- {
 		link, believed := s.dueLSAs.Pop()
@@ -195,7 +180,7 @@ func (s *stream) nextUpdate() (u wire.Update) {
 	// Half a table might have a class's FPV, and lack the one that replaces it for this neighbor.
 	for ; room > 0 && s.dueFPVs.Len() > 0 && s.fpvs.Complete(); room-- {
 		dest, believed := s.dueFPVs.Pop()
-		if f := s.fpvFor(s.neighbor.recipients(), dest, nil); f != believed {
+		if f := s.fpvFor(s.to, dest, nil); f != believed {
 			if addFPV(&u, dest, f); f.CanLoop(s.neighbor.Relation.Reverse()) {
 				s.dueRecords.Push(dest, ipc.None{})
 			}

@@ -1,0 +1,201 @@
+// Package decision selects a BGP route for each prefix, and decides what BGP neighbors are told.
+//
+// It works under the policy and the ranking algorithm of HLP's decision engine, and takes that engine's
+// routes as an input. That makes a router the border of an HLP island: for each prefix, BGP neighbors
+// hear of the route that packets take, whichever protocol brought it.
+//
+// The engine publishes one [Advert] for a prefix, however many neighbors there are. An [Exporter] turns
+// that into what one neighbor gets.
+//
+// The input methods only take notes; [Engine.Settle] reworks the prefixes that they touched.
+// The package imports wire, and hlp with its engines. It does no I/O.
+package decision
+
+import (
+	"net/netip"
+	"slices"
+
+	"hlpr/bgp/wire"
+	"hlpr/hlp"
+	hlpdecision "hlpr/hlp/decision"
+	"hlpr/hlp/join"
+	"hlpr/internal/flat"
+)
+
+// An Engine is the BGP half of a router's decision process.
+type Engine struct {
+	// Island takes HLP's routes and records. It also keeps the list of prefixes to rework.
+	Island *join.Join
+
+	config                    hlpdecision.Config
+	wantsAll, importsPrefixes bool
+	own                       map[netip.Prefix]bool
+
+	neighbors  flat.Slab[netip.Addr, neighbor]
+	byPrefix   flat.Index[netip.Prefix, flat.List]
+	heard      flat.Lists[heardRoute]
+	attributes flat.Pool[wire.Attributes]
+
+	work    lineup
+	backups []hlp.Route
+	built   struct { // the last advert of an HLP route, which the origin's other prefixes share
+		origin hlp.ASN
+		choice hlp.Choice
+		Advert
+	}
+}
+
+type neighbor struct {
+	hlp.Adjacency // zero while the session is down
+	config        hlpdecision.Neighbor
+	routes        int
+	last          imported // neighboring prefixes often share their attributes
+}
+
+type heardRoute struct {
+	attributes flat.Ref
+	from       uint16
+	current    bool
+}
+
+// New returns an engine that knows no route.
+func New(c hlpdecision.Config) *Engine {
+	e := &Engine{Island: join.New(), byPrefix: flat.NewIndex[netip.Prefix, flat.List]()}
+	e.Configure(c)
+	return e
+}
+
+// Configure changes the policy, but for its AS number.
+func (e *Engine) Configure(c hlpdecision.Config) {
+	if c.Algorithm == nil {
+		c.Algorithm = hlpdecision.Standard{}
+	}
+	e.config, e.importsPrefixes, e.wantsAll = c, c.Policy.Import.NamePrefixes(), passesAny(c.Policy)
+	for _, n := range c.Neighbors {
+		if n.BGP {
+			state := e.neighbors.At(e.neighbors.Ensure(n.Address))
+			state.config, state.last = n, imported{}
+		}
+		e.wantsAll = e.wantsAll || n.Sibling || n.BGP && (n.Relation == hlp.Customer || n.Relation == hlp.Internal || n.Indirect)
+	}
+	for p := range e.byPrefix.All() {
+		e.Island.Touch(p)
+	}
+	e.Island.TouchIf(anyRoute)
+	e.built.origin = 0
+}
+
+// SetNeighbor notes that a session is up, or has changed. The zero Adjacency says that it is down.
+func (e *Engine) SetNeighbor(addr netip.Addr, adj hlp.Adjacency) {
+	at := e.neighbors.Ensure(addr)
+	n := e.neighbors.At(at)
+	adj.NextHop4, adj.NextHop6, adj.Interface = netip.Addr{}, netip.Addr{}, 0 // they are the RIB's business
+	if n.Adjacency == adj {
+		return
+	}
+	if n.Adjacency, n.last = adj, (imported{}); n.routes == 0 {
+		return
+	}
+	for p, list := range e.byPrefix.All() {
+		if e.heardFrom(list, at) != nil {
+			e.Island.Touch(p)
+		}
+	}
+}
+
+func (e *Engine) heardFrom(list flat.List, n flat.Slot) *heardRoute {
+	return e.heard.Find(list, func(h *heardRoute) bool { return flat.Slot(h.from) == n })
+}
+
+// Hear notes a neighbor's route; the zero Attributes withdraw it. It counts only while the session is
+// up, and may arrive before it is.
+func (e *Engine) Hear(from netip.Addr, p netip.Prefix, a wire.Attributes) {
+	n := e.neighbors.Ensure(from)
+	before, _ := e.byPrefix.Get(p)
+	list := before
+	switch h := e.heardFrom(list, n); {
+	case h == nil && a.IsZero():
+		return
+	case h == nil:
+		e.heard.Push(&list, heardRoute{attributes: e.attributes.Acquire(a), from: uint16(n)})
+		e.neighbors.At(n).routes++
+	case a.IsZero():
+		gone, _ := e.heard.Delete(&list, func(other *heardRoute) bool { return other == h })
+		e.attributes.Release(gone.attributes)
+		e.neighbors.At(n).routes--
+	default:
+		e.attributes.Replace(&h.attributes, a)
+	}
+	if list == 0 {
+		e.byPrefix.Delete(p)
+	} else if list != before {
+		e.byPrefix.Set(p, list)
+	}
+	e.Island.Touch(p)
+}
+
+// Flush forgets all the routes of one neighbor.
+func (e *Engine) Flush(from netip.Addr) {
+	for p := range e.byPrefix.All() {
+		e.Hear(from, p, wire.Attributes{})
+	}
+}
+
+// SetPrefixes notes what an AS originates in HLP, which may be our own.
+func (e *Engine) SetPrefixes(origin hlp.ASN, prefixes hlp.Prefixes) {
+	if origin != e.config.Self {
+		e.Island.SetPrefixes(origin, prefixes)
+		return
+	}
+	for p := range e.own {
+		e.Island.Touch(p)
+	}
+	e.own = map[netip.Prefix]bool{}
+	for p := range prefixes.All() {
+		e.own[p] = true
+		e.Island.Touch(p)
+	}
+}
+
+// Settle yields, for each prefix that may have changed, the best BGP route and what is to be advertised.
+// Either may be zero. It stops after about limit prefixes, and reports whether more remain.
+func (e *Engine) Settle(limit int, yield func(netip.Prefix, Choice, Advert)) (more bool) {
+	for p := range e.Island.Stale(limit) {
+		choice, advert := e.Decide(p)
+		yield(p, choice, advert)
+	}
+	return e.Island.HasStale()
+}
+
+// Decide returns what Settle would yield for one prefix.
+func (e *Engine) Decide(p netip.Prefix) (choice Choice, advert Advert) {
+	l := e.gather(p, nil)
+	used := e.choose(l)
+	if used >= 0 {
+		choice = e.choiceOf(l, used)
+	}
+	switch origin, island := e.Island.Best(p, anyRoute); {
+	case e.own[p]:
+		return choice, ownAdvert
+	case origin != 0 && !choice.Beats(&island.Route):
+		advert = e.islandAdvert(origin, &island)
+	case used >= 0:
+		advert = l.candidates[used].advert
+	}
+	if advert.Kind != hlp.Customer && !e.wantsAll {
+		advert = Advert{} // nobody could get it
+	}
+	return choice, advert
+}
+
+func anyRoute(*hlp.Choice) bool { return true }
+
+// LeadsOutside reports whether a session is up that brings routes from beyond our own cone.
+func (e *Engine) LeadsOutside() bool {
+	for _, n := range e.neighbors.All() {
+		if slices.Contains([]hlp.Relation{hlp.Peer, hlp.Provider, hlp.Internal}, n.Relation) {
+			return true
+		}
+	}
+	return false
+}
