@@ -25,7 +25,7 @@ type Map struct {
 	prefixes hlp.Prefixes
 	renewed  time.Time
 	group    hlp.Group
-	dropped  map[netip.Prefix]bool // what we have stopped originating
+	dropped  map[netip.Prefix]bool // what we have stopped originating, and have yet to take out of the record
 
 	records map[hlp.ASN]hlp.Record
 	cone    map[hlp.ASN]bool
@@ -76,6 +76,20 @@ func (m *Map) truth() hlp.Prefixes {
 	return m.group.Prefixes
 }
 
+// forgetDropped keeps us from taking a prefix out twice. If it comes back, another router has it.
+func (m *Map) forgetDropped() {
+	if len(m.dropped) == 0 {
+		return
+	}
+	pending := map[netip.Prefix]bool{}
+	for p := range m.records[m.self].Prefixes.All() {
+		if m.group.Apart && m.dropped[p] {
+			pending[p] = true
+		}
+	}
+	m.dropped = pending
+}
+
 // Hear notes a record, from a neighbor or from before a restart.
 func (m *Map) Hear(origin hlp.ASN, record hlp.Record) {
 	if record.Supersedes(m.records[origin]) {
@@ -110,6 +124,7 @@ func (m *Map) Settle(now time.Time, yield func(origin hlp.ASN, record hlp.Floode
 			m.renewed = now
 		}
 	}
+	m.forgetDropped()
 
 	for m.changed.Len() > 0 {
 		origin, _ := m.changed.Pop()

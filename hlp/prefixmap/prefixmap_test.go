@@ -58,3 +58,38 @@ func TestAnUntrueRecordOfOursIsOutbidAtABoundedRate(t *testing.T) {
 		t.Errorf("a minute later our record is %+v", got)
 	}
 }
+
+// apart returns the group of a router that originates some prefixes, and misses the other router of its AS.
+func apart(own hlp.Prefixes) hlp.Group { return hlp.Group{Routers: 2, Apart: true, Prefixes: own} }
+
+func TestAPrefixThatHasMovedToAnotherRouterSurvivesAPartition(t *testing.T) {
+	moved := prefixes(t, "198.18.1.0/24")
+	m := prefixmap.New(1, moved)
+	m.SetGroup(hlp.Group{Routers: 2, Prefixes: moved})
+	settle(m, 0)
+	m.SetPrefixes(hlp.Prefixes{})
+	settle(m, time.Minute)
+	m.SetGroup(apart(hlp.Prefixes{}))
+	if got := settle(m, time.Hour); len(got) != 0 {
+		t.Errorf("the partition makes us flood %+v", got)
+	}
+}
+
+func TestRoutersThatAreApartDoNotOutbidEachOtherForEver(t *testing.T) {
+	shared := prefixes(t, "198.18.1.0/24")
+	m := prefixmap.New(1, shared)
+	m.SetGroup(apart(shared))
+	settle(m, 0)
+	m.SetPrefixes(hlp.Prefixes{})
+	settle(m, time.Second) // the group hears of it later
+	m.SetGroup(apart(hlp.Prefixes{}))
+	without, flooded := settle(m, time.Minute)[1]
+	if !flooded || without.Prefixes.Size() != 0 {
+		t.Fatalf("having dropped our prefix, we flood %+v", without)
+	}
+	theirs := hlp.Record{Sequence: without.Sequence + 1, Prefixes: shared}
+	m.Hear(1, theirs)
+	if got := settle(m, time.Hour)[1].Record; got != theirs {
+		t.Errorf("the other router still has the prefix, and we flood %+v", got)
+	}
+}
