@@ -53,7 +53,12 @@ func (e *Engine) Suspend(as hlp.ASN, suspended bool) {
 }
 
 // SetGroup notes how the routers of our AS stand.
-func (e *Engine) SetGroup(group hlp.Group) { e.group, e.allStale = group, true }
+func (e *Engine) SetGroup(group hlp.Group) {
+	if e.group.Apart && !group.Apart {
+		e.revealing = true // or hiding would keep the FPVs that stood in for link state
+	}
+	e.group, e.allStale = group, true
+}
 
 // HearMate notes what an internal neighbor tells a class of its own neighbors. What is hidden depends
 // on history, so all routers hide just what their leader does.
