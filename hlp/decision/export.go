@@ -2,6 +2,7 @@ package decision
 
 import (
 	"iter"
+	"net/netip"
 	"slices"
 
 	"hlpr/hlp"
@@ -162,6 +163,8 @@ func (e *Engine) hides(s *study, to *target, t *telling) bool {
 		return false
 	case leads && (e.revealing || e.WarmingUp && t.explicit && t.truth.Cost < t.believed.Cost):
 		return false
+	case t.rule != 0 && e.group.Exists() && e.applyExport(s, &s.best, to, netip.Prefix{}).AddCost != 0:
+		return false // the leader may not have this rule
 	case !t.explicit && (t.rule != 0 || s.down != hlp.Infinite): // only policy makes such a route differ from link state
 		return false
 	}

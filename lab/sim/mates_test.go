@@ -23,3 +23,12 @@ func TestLinkStateSpeaksAgainOnceAGroupIsWhole(t *testing.T) {
 	s.listeners()
 	check("after a partition")
 }
+
+func TestTheLeaderDoesNotHideACostThatAnotherRouterAdds(t *testing.T) {
+	s := tell(t, `as = [{ name = "X1", router_of = "X" }, { name = "Q" }, { name = "K" },
+		{ name = "X2", router_of = "X", export = [{ to = "peers", add_cost = 2 }] }]
+		[[link]]
+		internal = ["X1", "X2"]
+		`+links("X1>K X2=Q"))
+	s.route("Q", "K", "X1", 4, hlp.PeerFPV)
+}
