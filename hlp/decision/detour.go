@@ -76,9 +76,11 @@ func (e *Engine) routePrefix(s *study, p netip.Prefix, terms []prefixTerms) deto
 	d := detour{prefix: p}
 	d.best, d.choice = e.choose(s, &carriers)
 
+	// An indirect peer's route may have gone to other such peers, whose packets we carry to nobody else.
+	indirect := func(c candidate) bool { return e.bySession.At(c.from).Indirect }
 	steered := false
 	for i, r := range s.routes {
-		if !terms[i].excepted && e.comparable(&r, &d.best.Route) {
+		if !terms[i].excepted && e.comparable(&r, &d.best.Route) && (!indirect(d.best.candidate) || indirect(s.candidates[i])) {
 			if terms[i].steered {
 				r.Preference, steered = terms[i].preference, true
 			}

@@ -103,3 +103,14 @@ func TestAPrefixOnABackupLinkSettles(t *testing.T) {
 		t.Errorf("M reaches the prefix by %+v", route)
 	}
 }
+
+// M passes A's route on to B, both being indirect peers. Steering would send B's packets up to M's provider.
+func TestSteeringKeepsIndirectPeeringAmongIndirectPeers(t *testing.T) {
+	s := tell(t, `as = [{ name = "A" }, { name = "B" }, { name = "P" },
+		{ name = "M", import = [{ from = "P", prefixes = "198.18.1.0/24", preference = 1 }] }]
+		`+links("P>M P>A M=A,indirect_peering=['M'] M=B,indirect_peering=['M']"))
+	s.route("B", "A", "M", 2, hlp.PeerFPV)
+	if route, _ := s.PrefixRoute(s.node("M"), s.node("A"), topology.Prefix4(0)); route.Link != s.link("M-A") {
+		t.Errorf("M reaches the prefix by %+v", route)
+	}
+}
