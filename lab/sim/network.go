@@ -67,8 +67,14 @@ func New(g *topology.Graph, delay Delay) *Network {
 
 // Boot takes a new network straight to a stable state, in next to no simulated time. Each router waits until
 // it has heard from all its customers, and then from all its providers, so it explores no paths.
-// That is one of the orders in which messages can arrive, and by far the cheapest.
+// That is one of the orders in which messages can arrive, and by far the cheapest. An AS of several routers
+// has timers, and messages that must not be overtaken, so a network with one simply runs.
 func (n *Network) Boot(ctx context.Context) error {
+	if slices.ContainsFunc(n.routers, func(r *router) bool { return r.mates != nil }) {
+		n.Run(longestWait)
+		n.Traffic()
+		return context.Cause(ctx)
+	}
 	levels, _ := topology.TopDown(n.ports)
 	sweep := func(level []topology.Node, send func(*port, *message)) {
 		n.step(ctx, slices.DeleteFunc(slices.Clone(level), func(as topology.Node) bool { return !n.awake[as] }), send)
@@ -90,10 +96,6 @@ func (n *Network) Boot(ctx context.Context) error {
 		for _, level := range levels {
 			sweep(level, n.handOver)
 		}
-	}
-	if _, pending := n.agenda.next(); pending { // ASes are still gathering their routers
-		n.Run(longestWait)
-		n.Traffic()
 	}
 	return context.Cause(ctx)
 }

@@ -71,7 +71,7 @@ func TestAShortOutageOfACaptiveLinkReachesNobodyElse(t *testing.T) {
 
 func TestBootingGivesTheRoutesOfTheReference(t *testing.T) {
 	seeded.Check(t, cases, func(t *rapid.T) {
-		g := drawGraph(t, features{indirect: true})
+		g := drawGraph(t, features{indirect: true, routers: rapid.Bool().Draw(t, "routers")})
 		n := sim.New(g, evenDelay)
 		if err := n.Boot(t.Context()); err != nil {
 			t.Fatal(err)
