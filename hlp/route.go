@@ -127,8 +127,15 @@ type Choice struct {
 }
 
 // Compare orders the choices for two origins of one prefix, in the same way at every router of an AS.
+// A path keeps only its own origin's route from looping, and a packet may change origins at each hop.
+// So valleys count ahead of all that policy can prefer: no hop then has more of them ahead than the last.
 func (c *Choice) Compare(other *Choice) int {
-	return cmp.Or(c.CompareWorth(&other.Route), cmp.Compare(cmp.Or(c.Instead, c.Via), cmp.Or(other.Instead, other.Via)))
+	return cmp.Or(
+		cmp.Compare(c.BackupLevel, other.BackupLevel),
+		cmp.Compare(max(c.PeeringHops, 1), max(other.PeeringHops, 1)),
+		c.CompareWorth(&other.Route),
+		cmp.Compare(cmp.Or(c.Instead, c.Via), cmp.Or(other.Instead, other.Via)),
+	)
 }
 
 // An OriginPrefix is one prefix of one destination.
