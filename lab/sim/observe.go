@@ -2,6 +2,7 @@ package sim
 
 import (
 	"encoding/binary"
+	"encoding/json"
 	"iter"
 	"maps"
 	"net/netip"
@@ -55,6 +56,12 @@ type Route struct {
 	hlp.Choice
 	// Link leaves the AS, from this router or another. Backup is always this router's.
 	Link, Backup topology.Edge
+}
+
+// String shows the whole route. Without it, that of the embedded session would show only an address.
+func (r Route) String() string {
+	text, _ := json.Marshal(r) // it cannot fail
+	return string(text)
 }
 
 // NoLink stands for no link.
