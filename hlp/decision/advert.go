@@ -27,8 +27,11 @@ func (e *Engine) advert(s *study, to *target) (fpv hlp.FPV, rule int) {
 	}
 
 	a := hlp.Attributes{Backup: best.BackupLevel, Communities: outcome.Communities, MED: outcome.MED}
+	if outcome.Backup {
+		a.Backup = raise(a.Backup)
+	}
 	// A withdrawn customer route is still better than none, but only for those who have no other.
-	if outcome.Backup || best.Standing == hlp.Withdrawn && to.class != hlp.Customers {
+	if best.Standing == hlp.Withdrawn && to.class != hlp.Customers {
 		a.Backup = raise(a.Backup)
 	}
 	if !e.exportPrefixes(s, to, outcome.Action != policy.Reject, &a) || a.Communities.Size() > hlp.MaxCommunitiesSize {

@@ -114,3 +114,12 @@ func TestSteeringKeepsIndirectPeeringAmongIndirectPeers(t *testing.T) {
 		t.Errorf("M reaches the prefix by %+v", route)
 	}
 }
+
+func TestARuleAndAWithdrawalEachRaiseTheBackupLevel(t *testing.T) {
+	s := tell(t, `as = [{ name = "T" }, { name = "D" }, { name = "Q" },
+		{ name = "M", exception = [{ destination = "D", from = "Q" }], export = [{ to = "T", backup = true }] }]
+		`+links("T>M M>D M=Q"))
+	if route, _ := s.Route(s.node("T"), s.node("D")); route.BackupLevel != 2 {
+		t.Errorf("T has the route %+v", route)
+	}
+}
