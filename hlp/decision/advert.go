@@ -22,8 +22,10 @@ func (e *Engine) advert(s *study, to *target) (fpv hlp.FPV, rule int) {
 		fpv.Path = e.regularPath(best, to.class)
 	case s.damping < NothingPassedOn && (outcome.Action == policy.Pass || e.passesOn(s.dest, best, to)):
 		fpv.Path, s.contended = e.passedPath(best), true
-	default:
+	case outcome.Action == policy.Reject:
 		return hlp.NoRoute, outcome.Rule
+	default:
+		return hlp.NoRoute, 0 // the relations withhold it
 	}
 
 	a := hlp.Attributes{Backup: best.BackupLevel, Communities: outcome.Communities, MED: outcome.MED}

@@ -123,3 +123,13 @@ func TestARuleAndAWithdrawalEachRaiseTheBackupLevel(t *testing.T) {
 		t.Errorf("T has the route %+v", route)
 	}
 }
+
+func TestARuleIsNotBlamedForWhatTheRelationsWithhold(t *testing.T) {
+	s := tell(t, `as = [{ name = "P" }, { name = "Q" }, { name = "M", export = [{ to = "peers", add_cost = 1 }] }]
+		`+links("P>M M=Q"))
+	for _, x := range s.Explain(s.node("M"), s.node("P")).Exports {
+		if x.Rule != 0 {
+			t.Errorf("our %v have no route because of rule %d", x.Class, x.Rule)
+		}
+	}
+}
