@@ -38,6 +38,7 @@ const (
 	OutsideCone  Verdict = "unusable: link state does not have the destination in our cone"
 	Refused      Verdict = "unusable: we refuse this customer's exceptions"
 	Filtered     Verdict = "unusable: import policy rejects it"
+	Overfiltered Verdict = "unusable: import policy rejects more of its prefixes than a route can leave out"
 	NotCarried   Verdict = "unusable: it does not carry this prefix"
 )
 

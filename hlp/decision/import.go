@@ -35,12 +35,17 @@ func (e *Engine) applyImport(s *study, c *candidate, tag hlp.Tag, fpv hlp.FPV) (
 	}
 	subject := e.subject(s.dest, &selected{e.route(s, c.from, tag, fpv), *c})
 	outcome := e.Policy.Import.Apply(&subject)
-	accepted := outcome.Action != policy.Reject
-	if c.rule = outcome.Rule; e.importsPrefixes && e.prefixes[s.dest].Size() > 0 {
-		accepted = e.importPrefixes(subject, outcome.Preference, &a)
+	var flaw Verdict
+	switch c.rule = outcome.Rule; {
+	case outcome.Communities.Size() > hlp.MaxCommunitiesSize:
+		flaw = Filtered
+	case e.importsPrefixes && e.prefixes[s.dest].Size() > 0:
+		flaw = e.importPrefixes(subject, outcome.Preference, &a)
+	case outcome.Action == policy.Reject:
+		flaw = Filtered
 	}
-	if !accepted || outcome.Communities.Size() > hlp.MaxCommunitiesSize {
-		return fpv, Filtered
+	if flaw != "" {
+		return fpv, flaw
 	}
 
 	if a.Communities = outcome.Communities; outcome.Backup {
@@ -53,8 +58,9 @@ func (e *Engine) applyImport(s *study, c *candidate, tag hlp.Tag, fpv hlp.FPV) (
 	return hlp.FPV{Cost: fpv.Cost.Plus(outcome.AddCost), Path: fpv.Path, Marks: a.Marks()}, ""
 }
 
-// importPrefixes runs the rules on each prefix of a route's destination, and reports whether any is left.
-func (e *Engine) importPrefixes(subject policy.Route, usual hlp.Preference, a *hlp.Attributes) (accepted bool) {
+// importPrefixes runs the rules on each prefix of a route's destination, and returns why that leaves it unusable, if it does.
+func (e *Engine) importPrefixes(subject policy.Route, usual hlp.Preference, a *hlp.Attributes) Verdict {
+	accepted := false
 	except := slices.Collect(a.Except.All())
 	var steering []byte
 	for subject.Prefix = range e.prefixes[subject.Destination].All() {
@@ -70,7 +76,12 @@ func (e *Engine) importPrefixes(subject policy.Route, usual hlp.Preference, a *h
 		}
 	}
 	_ = a.Steering.UnmarshalBinary(steering) // AppendSteering made it
-	return accepted && setExcept(a, except)
+	if !accepted {
+		return Filtered
+	} else if !setExcept(a, except) {
+		return Overfiltered
+	}
+	return ""
 }
 
 // setExcept reports whether the prefixes fit. If they do not, only giving up the whole route is safe.

@@ -1,7 +1,9 @@
 package sim_test
 
 import (
+	"fmt"
 	"maps"
+	"strings"
 	"testing"
 	"time"
 
@@ -131,5 +133,18 @@ func TestARuleIsNotBlamedForWhatTheRelationsWithhold(t *testing.T) {
 		if x.Rule != 0 {
 			t.Errorf("our %v have no route because of rule %d", x.Class, x.Rule)
 		}
+	}
+}
+
+func TestARouteThatCannotListAllItLeavesOutSaysSo(t *testing.T) {
+	var many strings.Builder
+	for i := range hlp.MaxExceptSize/8 + 1 {
+		fmt.Fprintf(&many, "'2001:db8:%x::/48',", 0x8000+i)
+	}
+	s := tell(t, `as = [{ name = "D", prefixes = [`+many.String()+`] },
+		{ name = "M", import = [{ prefixes = "2001:db8:8000::/33+", action = "reject" }] }]
+		`+links("M>D"))
+	if x := s.Explain(s.node("M"), s.node("D")); !strings.Contains(string(x.Candidates[0].Verdict), "more of its prefixes") {
+		t.Errorf("the verdict is %q", x.Candidates[0].Verdict)
 	}
 }
