@@ -59,7 +59,12 @@ func (e *Engine) Suspend(as hlp.ASN, suspended bool) {
 }
 
 // SetGroup notes how the routers of our AS stand.
-func (e *Engine) SetGroup(group hlp.Group) { e.group, e.allStale = group, true }
+func (e *Engine) SetGroup(group hlp.Group) {
+	if e.group.Apart && !group.Apart {
+		e.revealing = true // or hiding would keep the FPVs that stood in for link state
+	}
+	e.group, e.allStale = group, true
+}
 
 // SetBorder notes whether BGP leads from this router to the rest of the world.
 func (e *Engine) SetBorder(border bool) {

@@ -1,7 +1,9 @@
 package sim_test
 
 import (
+	"fmt"
 	"maps"
+	"strings"
 	"testing"
 	"time"
 
@@ -101,5 +103,48 @@ func TestAPrefixOnABackupLinkSettles(t *testing.T) {
 		`+links("T>M M>N N>D M>D,backup=true"))
 	if route, _ := s.PrefixRoute(s.node("M"), s.node("D"), topology.Prefix4(0)); route.Link != s.link("M-D") {
 		t.Errorf("M reaches the prefix by %+v", route)
+	}
+}
+
+// M passes A's route on to B, both being indirect peers. Steering would send B's packets up to M's provider.
+func TestSteeringKeepsIndirectPeeringAmongIndirectPeers(t *testing.T) {
+	s := tell(t, `as = [{ name = "A" }, { name = "B" }, { name = "P" },
+		{ name = "M", import = [{ from = "P", prefixes = "198.18.1.0/24", preference = 1 }] }]
+		`+links("P>M P>A M=A,indirect_peering=['M'] M=B,indirect_peering=['M']"))
+	s.route("B", "A", "M", 2, hlp.PeerFPV)
+	if route, _ := s.PrefixRoute(s.node("M"), s.node("A"), topology.Prefix4(0)); route.Link != s.link("M-A") {
+		t.Errorf("M reaches the prefix by %+v", route)
+	}
+}
+
+func TestARuleAndAWithdrawalEachRaiseTheBackupLevel(t *testing.T) {
+	s := tell(t, `as = [{ name = "T" }, { name = "D" }, { name = "Q" },
+		{ name = "M", exception = [{ destination = "D", from = "Q" }], export = [{ to = "T", backup = true }] }]
+		`+links("T>M M>D M=Q"))
+	if route, _ := s.Route(s.node("T"), s.node("D")); route.BackupLevel != 2 {
+		t.Errorf("T has the route %+v", route)
+	}
+}
+
+func TestARuleIsNotBlamedForWhatTheRelationsWithhold(t *testing.T) {
+	s := tell(t, `as = [{ name = "P" }, { name = "Q" }, { name = "M", export = [{ to = "peers", add_cost = 1 }] }]
+		`+links("P>M M=Q"))
+	for _, x := range s.Explain(s.node("M"), s.node("P")).Exports {
+		if x.Rule != 0 {
+			t.Errorf("our %v have no route because of rule %d", x.Class, x.Rule)
+		}
+	}
+}
+
+func TestARouteThatCannotListAllItLeavesOutSaysSo(t *testing.T) {
+	var many strings.Builder
+	for i := range hlp.MaxExceptSize/8 + 1 {
+		fmt.Fprintf(&many, "'2001:db8:%x::/48',", 0x8000+i)
+	}
+	s := tell(t, `as = [{ name = "D", prefixes = [`+many.String()+`] },
+		{ name = "M", import = [{ prefixes = "2001:db8:8000::/33+", action = "reject" }] }]
+		`+links("M>D"))
+	if x := s.Explain(s.node("M"), s.node("D")); !strings.Contains(string(x.Candidates[0].Verdict), "more of its prefixes") {
+		t.Errorf("the verdict is %q", x.Candidates[0].Verdict)
 	}
 }
