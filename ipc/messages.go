@@ -83,6 +83,7 @@ func (o *NeighborOrder) UnmarshalJSON(data []byte) error {
 type NeighborStatus struct {
 	Address     netip.Addr `json:"address"`
 	ASN         hlp.ASN    `json:"asn"`
+	ID          netip.Addr `json:"id,omitzero"` // as of its last OPEN
 	Relation    string     `json:"relation"`
 	Protocol    string     `json:"protocol"`
 	Description string     `json:"description,omitempty"`
@@ -96,6 +97,7 @@ type NeighborStatus struct {
 	Disabled bool     `json:"disabled"`
 	Stale    bool     `json:"stale"` // we are keeping the routes of its last session
 	Cost     hlp.Cost `json:"cost,omitempty"`
+	Lacks    string   `json:"lacks,omitempty"`    // the family in which an internal neighbor has no next hop
 	Synced   bool     `json:"synced"`             // its end marker has come
 	Prefixes int      `json:"prefixes,omitempty"` // for which a BGP neighbor has routes with us
 	Faults   int      `json:"faults,omitempty"`   // UPDATEs that were in part ignored

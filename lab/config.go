@@ -18,15 +18,12 @@ func RouterConfig(g *topology.Graph, node topology.Node) []byte {
 	fmt.Fprintf(&b, "[router]\nasn = %d\nid = %q\n", as.ASN, Host(node, IPv4))
 	encode(&b, map[string]any{"prefixes": g.Prefixes(node)})
 	fmt.Fprintf(&b, "\n[hlp]\nflooding = %q\nhide_threshold = %d\noutage_hold = %q\n", as.Scope, as.Threshold, as.OutageHold)
-	fmt.Fprintf(&b, "\n[fib]\nsource = [%q, %q]\n", Host(node, IPv4), Host(node, IPv6))
-	for _, p := range g.Ports()[node] {
-		if p.Relation != hlp.Internal {
-			writeNeighbor(&b, g, p)
-		}
+	if as.DefaultRoute {
+		b.WriteString("default_route = true\n")
 	}
-	for _, mate := range g.Mates(node) {
-		fmt.Fprintf(&b, "\n[[neighbor]]\ndescription = %q\naddress = %q\nother_address = %q\nlocal_address = %q\nasn = %d\nrelation = %q\n",
-			g.ASes[mate].Name, Host(mate, IPv4), Host(mate, IPv6), Host(node, IPv4), as.ASN, hlp.Internal)
+	fmt.Fprintf(&b, "\n[fib]\nsource = [%q, %q]\n", Host(node, IPv4), Host(node, IPv6))
+	for _, s := range Sessions(g, node, g.Ports()[node]) {
+		writeNeighbor(&b, g, node, s)
 	}
 	if !as.Policy.IsDefault() {
 		b.WriteString("\n")
@@ -43,16 +40,27 @@ func encode(b *bytes.Buffer, v any) {
 	}
 }
 
-func writeNeighbor(b *bytes.Buffer, g *topology.Graph, p topology.Port) {
-	link, neighbor := g.Links[p.Link], g.ASes[p.Neighbor]
-	fmt.Fprintf(b, "\n[[neighbor]]\ndescription = %q\naddress = %q\nasn = %d\nrelation = %q\ncost = %d\n",
-		neighbor.Name, NeighborAddress(g, p), neighbor.ASN, cmp.Or(string(link.Arrangement), p.Relation.String()), link.Cost)
+func writeNeighbor(b *bytes.Buffer, g *topology.Graph, node topology.Node, p Session) {
+	neighbor := g.ASes[p.Neighbor]
+	fmt.Fprintf(b, "\n[[neighbor]]\ndescription = %q\naddress = %q\nasn = %d\n", neighbor.Name, p.Address, neighbor.ASN)
+	ours, other := IPv4, IPv6
+	if p.BGP {
+		b.WriteString("protocol = \"bgp\"\n")
+		ours, other = other, ours
+	}
+	if p.Relation == hlp.Internal {
+		fmt.Fprintf(b, "relation = %q\nother_address = %q\nlocal_address = %q\n", p.Relation, Host(p.Neighbor, other), Host(node, ours))
+		return
+	}
+	link := g.Links[p.Link]
+	fmt.Fprintf(b, "relation = %q\ncost = %d\n", cmp.Or(string(link.Arrangement), p.Relation.String()), link.Cost)
 	for _, option := range []struct {
 		set  bool
 		line string
 	}{
 		{link.Indirect[p.End], "indirect_peering = true"},
-		{link.Backup && p.End == 1, "backup = true"},
+		{link.Stub && p.BGP && p.Relation == hlp.Customer, "stub = true"},
+		{link.Backup && (p.End == 1 || p.BGP), "backup = true"},
 		{link.MED[p.End] != 0, fmt.Sprint("med = ", link.MED[p.End])},
 		{link.RefuseExceptions && p.Relation == hlp.Customer, "accept_exceptions = false"},
 	} {

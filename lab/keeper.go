@@ -153,6 +153,9 @@ func (k *keeper) startRouter(ctx context.Context, h *host) error {
 		return err
 	}
 	defer log.Close()
+	if k.Graph.ASes[h.node].Unmanaged {
+		return nil
+	}
 	cmd := selfexec.Command("run", "--config", config, "--dir", dir)
 	cmd.Stdout, cmd.Stderr = log, log
 	if err := h.Do(cmd.Start); err != nil {

@@ -3,6 +3,7 @@ package lab
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"hlpr/hlp"
 	"hlpr/lab/topology"
@@ -48,17 +49,38 @@ func linkAddress(e topology.Edge, end uint8, f Family) netip.Prefix {
 	return netip.MustParsePrefix(fmt.Sprintf("2001:db8:ffff:%x::%d/64", e, 1+end))
 }
 
-// NeighborAddress returns the address by which an AS knows the neighbor on one of its ports.
-// The routers of one AS know each other by their host addresses.
-func NeighborAddress(g *topology.Graph, p topology.Port) netip.Addr {
-	if p.Relation == hlp.Internal {
-		return Host(p.Neighbor, IPv4)
+// A Session is one of a router's sessions.
+type Session struct {
+	topology.Port // of an internal one, only the neighbor and the relation
+	Address       netip.Addr
+	BGP           bool
+}
+
+// Sessions lists a router's sessions. The routers of one AS know each other by their host addresses:
+// HLP uses those of IPv4, and BGP those of IPv6.
+func Sessions(g *topology.Graph, node topology.Node, ports []topology.Port) (sessions []Session) {
+	add := func(p topology.Port, speaksHLP, speaksBGP bool, address func(Family) netip.Addr, families [2]Family) {
+		if speaksHLP {
+			sessions = append(sessions, Session{p, address(families[0]), false})
+		}
+		if speaksBGP {
+			sessions = append(sessions, Session{p, address(families[1]), true})
+		}
 	}
-	f := IPv4
-	if g.Links[p.Link].IPv6 {
-		f = IPv6
+	for _, p := range ports {
+		link, families := g.Links[p.Link], Families
+		if link.IPv6 {
+			slices.Reverse(families[:])
+		}
+		if !link.Internal {
+			add(p, !link.NoHLP, link.BGP, func(f Family) netip.Addr { return linkAddress(p.Link, 1-p.End, f).Addr() }, families)
+		}
 	}
-	return linkAddress(p.Link, 1-p.End, f).Addr()
+	for _, mate := range g.Mates(node) {
+		speaksHLP, speaksBGP := g.InnerProtocols(g.ASes[node].ASN)
+		add(topology.Port{Neighbor: mate, Relation: hlp.Internal}, speaksHLP, speaksBGP, func(f Family) netip.Addr { return Host(mate, f) }, Families)
+	}
+	return sessions
 }
 
 // interfaceNames names each port of an AS after its neighbor, where that is short and unique enough.

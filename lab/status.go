@@ -72,7 +72,9 @@ func (l *Lab) askRouters(ctx context.Context) (s Status, err error) {
 		node := topology.Node(i)
 		r := RouterStatus{Name: as.Name, ASN: as.ASN, Dir: l.RouterDir(node), PID: kept.Routers[i]}
 		r.Hosts = []netip.Addr{Host(node, IPv4), Host(node, IPv6)}
-		if err := r.askRouter(ctx); err != nil {
+		if as.Unmanaged {
+			r.Dir = ""
+		} else if err := r.askRouter(ctx); err != nil {
 			r.Error = err.Error()
 		}
 		s.Routers = append(s.Routers, r)
@@ -134,7 +136,7 @@ func (l *Lab) Settle(ctx context.Context) (Status, error) {
 			return s, err
 		}
 		for i, r := range s.Routers {
-			if r.PID == 0 {
+			if r.PID == 0 && !l.Graph.ASes[i].Unmanaged {
 				return s, fmt.Errorf("router %s has ended:\n%s", r.Name, l.logTail(topology.Node(i)))
 			}
 		}
@@ -152,15 +154,14 @@ func (l *Lab) obstacle(s Status) string {
 		if r.Error != "" {
 			return fmt.Sprintf(" (router %s: %s)", r.Name, r.Error)
 		}
-		for _, p := range ports {
-			if p.Relation != hlp.Internal && r.synced[NeighborAddress(l.Graph, p)] != s.Links[p.Link].Up {
-				return fmt.Sprintf(" (the session on link %s)", l.Graph.LinkName(p.Link))
-			}
-		}
 		ways := topology.InnerRoutes(all, topology.Node(i), func(e topology.Edge) (hlp.Cost, bool) { return 1, s.Links[e].Up })
-		for _, mate := range l.Graph.Mates(topology.Node(i)) {
-			if _, joined := ways[mate]; r.synced[Host(mate, IPv4)] != joined {
-				return fmt.Sprintf(" (the session between %s and %s)", r.Name, s.Routers[mate].Name)
+		for _, session := range Sessions(l.Graph, topology.Node(i), ports) {
+			_, works := ways[session.Neighbor]
+			if session.Relation != hlp.Internal {
+				works = s.Links[session.Link].Up
+			}
+			if r.synced[session.Address] != works && !l.Graph.ASes[i].Unmanaged && !l.Graph.ASes[session.Neighbor].Unmanaged {
+				return fmt.Sprintf(" (the session between %s and %s)", r.Name, s.Routers[session.Neighbor].Name)
 			}
 		}
 	}

@@ -16,8 +16,24 @@ type Way struct {
 
 // SetIGPWay notes what the kernel's other routes say of an address; the zero Way if they say nothing.
 func (r *RIB) SetIGPWay(addr netip.Addr, way Way) {
-	r.igp[addr] = way
+	if r.igp[addr] = way; way == (Way{}) {
+		delete(r.igp, addr)
+	}
+	for bits := range addr.BitLen() + 1 {
+		p, _ := addr.Prefix(bits)
+		r.Touch(p)
+	}
 	r.resolveNeighbors()
+}
+
+// hidesIGP reports whether a route for a prefix would take an internal neighbor's packets away from the IGP.
+func (r *RIB) hidesIGP(p netip.Prefix) bool {
+	for addr, way := range r.igp {
+		if way.Prefix.Bits() > 0 && p.Bits() > way.Prefix.Bits() && p.Contains(addr) {
+			return true
+		}
+	}
+	return false
 }
 
 // Resolve finds the way to an address of another router of our AS. A link of ours wins. Otherwise it is

@@ -21,6 +21,7 @@ import (
 type RIB struct {
 	self      hlp.ASN
 	local     map[netip.Prefix]bool
+	announced map[netip.Prefix]bool // by our AS, which may be on behalf of a router that we have lost
 	statics   map[netip.Prefix]netip.Addr
 	subnets   map[netip.Prefix]int // to the interface
 	connected Connected
@@ -114,6 +115,15 @@ func (r *RIB) SetConnected(c Connected) {
 func (r *RIB) SetPrefixes(origin hlp.ASN, prefixes hlp.Prefixes) {
 	if origin != r.self {
 		r.Island.SetPrefixes(origin, prefixes)
+		return
+	}
+	for p := range r.announced {
+		r.Touch(p)
+	}
+	r.announced = map[netip.Prefix]bool{}
+	for p := range prefixes.All() {
+		r.announced[p] = true
+		r.Touch(p)
 	}
 }
 
@@ -137,7 +147,10 @@ func (r *RIB) entry(p netip.Prefix) Entry {
 		// Without this, packets for an unused address of ours would bounce off a provider's covering prefix.
 		return Entry{Source: FromLocal, Action: Unreachable}
 	}
-	if r.matesOf[p] != nil {
+	if r.hidesIGP(p) {
+		return Entry{}
+	}
+	if r.matesOf[p] != nil || r.announced[p] {
 		return r.mateEntry(p)
 	}
 	entry, _ := r.learnedEntry(p)

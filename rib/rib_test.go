@@ -9,7 +9,9 @@ import (
 
 	"pgregory.net/rapid"
 
+	"hlpr/bgp/decision"
 	"hlpr/hlp"
+	"hlpr/internal/flat"
 	"hlpr/internal/seeded"
 	"hlpr/rib"
 )
@@ -54,7 +56,7 @@ func (m model) interfaces() map[netip.Prefix]int {
 
 func TestEachPrefixFollowsItsBestReachableOrigin(t *testing.T) {
 	seeded.Check(t, 500, func(t *rapid.T) {
-		r, m, got := rib.New(100), model{map[hlp.ASN]hlp.Choice{}, map[hlp.ASN][]netip.Prefix{}}, map[netip.Prefix]int{}
+		r, m, got := rib.New(100, flat.NewMap[netip.Prefix, decision.Choice]()), model{map[hlp.ASN]hlp.Choice{}, map[hlp.ASN][]netip.Prefix{}}, map[netip.Prefix]int{}
 		for n := 1; n <= 3; n++ {
 			r.SetNeighbor(neighbor(n), adjacency(n))
 		}
@@ -73,7 +75,7 @@ func TestEachPrefixFollowsItsBestReachableOrigin(t *testing.T) {
 					cost := hlp.Cost(rapid.IntRange(1, 3).Draw(t, "cost"))
 					m.routes[as] = hlp.Choice{Route: hlp.Route{Session: hlp.Session{Neighbor: neighbor(n)}, Via: hlp.ASN(n), Cost: cost, Tag: hlp.ProviderFPV}, Backup: neighbor(1)}
 				}
-				r.SetRoute(as, m.routes[as])
+				r.Island.SetRoute(as, m.routes[as])
 			},
 			"record": func(t *rapid.T) {
 				as := origin()
@@ -92,7 +94,7 @@ func TestEachPrefixFollowsItsBestReachableOrigin(t *testing.T) {
 }
 
 func TestAGatewayIsLostOnlyWithItsLastSession(t *testing.T) {
-	r, second := rib.New(100), netip.MustParseAddr("2001:db8::2")
+	r, second := rib.New(100, flat.NewMap[netip.Prefix, decision.Choice]()), netip.MustParseAddr("2001:db8::2")
 	r.SetNeighbor(neighbor(2), adjacency(2))
 	r.SetNeighbor(second, adjacency(2))
 	if r.SetNeighbor(neighbor(2), hlp.Adjacency{}); len(r.Lost()) != 0 {

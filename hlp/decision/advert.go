@@ -97,8 +97,8 @@ func (e *Engine) applyExport(s *study, r *selected, to *target, p netip.Prefix) 
 	return e.Policy.Export.Apply(&subject)
 }
 
-// exportPrefixes lists in a the prefixes that we do not carry for a target, and reports whether we carry
-// any. That holds for those that no rule and no detour singles out, if the route as a whole is accepted.
+// exportPrefixes lists in a the prefixes that we do not carry for a target, and reports whether the rules
+// accept any. They do for those that no rule names, if they accept the route as a whole.
 func (e *Engine) exportPrefixes(s *study, to *target, accepted bool, a *hlp.Attributes) bool {
 	if len(s.detours) == 0 && (!e.exportsPrefixes || e.prefixes[s.dest].Size() == 0) {
 		return accepted
@@ -120,11 +120,10 @@ func (e *Engine) exportPrefixes(s *study, to *target, accepted bool, a *hlp.Attr
 		}
 	}
 	if e.exportsPrefixes && e.prefixes[s.dest].Size() > 0 {
+		// Whether there is an FPV at all must not depend on detours, which may depend on who has that FPV.
 		accepted = false
 		for p := range e.prefixes[s.dest].All() {
-			if carries(p) {
-				accepted = true
-			} else {
+			if accepted = accepted || e.applyExport(s, &s.best, to, p).Action != policy.Reject; !carries(p) {
 				except = append(except, p)
 			}
 		}

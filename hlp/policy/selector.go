@@ -37,7 +37,7 @@ func (s *Selector) UnmarshalText(text []byte) error {
 		*s = Selector{Address: addr.Unmap()}
 	} else if asn, err := hlp.ParseASN(string(text)); err == nil {
 		*s = Selector{ASN: asn}
-	} else if relation.UnmarshalText([]byte(strings.TrimRight(string(text), "sS"))) == nil && relation != hlp.Internal {
+	} else if relation.UnmarshalText([]byte(strings.TrimSuffix(strings.ToLower(string(text)), "s"))) == nil && relation != hlp.Internal {
 		*s = Selector{Relation: relation}
 	} else {
 		return fmt.Errorf(`%q is not a neighbor's address, an AS number, "customers", "peers" or "providers"`, text)

@@ -96,11 +96,11 @@ func (n *Network) setSession(e topology.Edge, up, captive bool) {
 	link.session++
 	for as, p := range n.ends(e) {
 		hold := n.graph.ASes[as].OutageHold
+		p.arrival = 0
 		if p.held = !up && captive && hold > 0; p.held {
 			n.agenda.add(n.now+hold, delivery{to: as, link: e, session: link.session})
 		}
-		if n.tell(as, p); up {
-			p.arrival = 0
+		if n.tell(as, p); up && p.hlp {
 			for _, m := range n.routers[as].transfer(p) {
 				n.send(p, m)
 			}
@@ -137,6 +137,11 @@ func (n *Network) tell(as topology.Node, p *port) {
 			adj.Except = n.graph.ASes[as].Policy.Withdrawn()
 		}
 	}
-	n.routers[as].setNeighbor(p.Link, adj)
+	if p.hlp {
+		n.routers[as].setNeighbor(p.Link, adj)
+	}
+	if p.bgp {
+		n.routers[as].setBGPNeighbor(p, adj)
+	}
 	n.awake[as] = true
 }

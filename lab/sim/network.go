@@ -4,7 +4,7 @@
 // Routers take no time to think, and the ends of a link notice its failure at once. The prefix map is
 // not flooded, since no link event changes it: a router whose policy needs it has it from the start.
 //
-// The package imports hlp, its engines and topology.
+// The package imports the engines and topology.
 package sim
 
 import (

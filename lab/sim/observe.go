@@ -20,6 +20,7 @@ type Traffic struct {
 	Bytes    int
 	LSAs     int
 	FPVs     int                   // withdrawals count as well
+	Routes   int                   // of BGP
 	Heard    map[topology.Node]int // the updates of each AS that had any
 	last     time.Duration
 }
@@ -31,7 +32,7 @@ func (t *Traffic) count(d delivery, now time.Duration) {
 	}
 	if m.packets == 0 {
 		const lengthAt = bgp.HeaderSize - 3
-		data := m.Append(nil)
+		data := appendRoutes(m.Append(nil), m.routes)
 		for m.bytes = len(data); len(data) > 0; m.packets++ {
 			data = data[binary.BigEndian.Uint16(data[lengthAt:]):]
 		}
@@ -41,6 +42,7 @@ func (t *Traffic) count(d delivery, now time.Duration) {
 	}
 	t.Messages, t.Bytes, t.last = t.Messages+m.packets, t.Bytes+m.bytes, now
 	t.LSAs, t.FPVs = t.LSAs+len(m.LSAs), t.FPVs+len(m.FPVs)+len(m.ASDown)
+	t.Routes += len(m.routes)
 	t.Heard[d.to] += m.updates()
 }
 

@@ -11,6 +11,7 @@ import (
 // A message is an update that all the neighbors in its envelope share.
 type message struct {
 	wire.Update
+	routes []bgpRoute
 	envelope
 	opens          bool // it is the first of a session, and replaces what an earlier one left
 	sealed         bool // later news needs a later message
@@ -25,10 +26,10 @@ type envelope struct {
 }
 
 func (e envelope) isFor(p *port) bool {
-	return e.only == p || e.class == p.class && (!e.common || p.told == nil)
+	return e.only == p || e.class == p.class && p.hlp && (!e.common || p.told == nil)
 }
 
-func (m *message) updates() int { return len(m.LSAs) + len(m.FPVs) + len(m.ASDown) }
+func (m *message) updates() int { return len(m.LSAs) + len(m.FPVs) + len(m.ASDown) + len(m.routes) }
 
 func (m *message) addFPV(dest hlp.ASN, fpv hlp.FPV, exists bool) {
 	if exists {

@@ -27,9 +27,13 @@ type features struct {
 	filters                  bool // and other rules that a reference without FPVs can follow
 	prefixFilters, steering  bool
 	avoiding                 bool
+	protocols                []string // of which each link has one; only HLP if nil
 }
 
-var everything = features{true, true, false, true, true, true, true, true, true, true, true}
+var everything = features{
+	hiding: true, indirect: true, routers: true, backups: true, preferring: true, passing: true,
+	filters: true, prefixFilters: true, steering: true, avoiding: true,
+}
 
 func drawGraph(t *rapid.T, with features) *topology.Graph {
 	g := &topology.Graph{}
@@ -39,8 +43,9 @@ func drawGraph(t *rapid.T, with features) *topology.Graph {
 		asns[i] = hlp.ASN(i + 1)
 	}
 	scopes := rapid.SampledFrom([][]hlp.Scope{{hlp.Hierarchy}, {hlp.Cone}, {hlp.Hierarchy, hlp.Hierarchy, hlp.Cone}}).Draw(t, "scopes")
+	defaults := len(with.protocols) > 1 && rapid.Bool().Draw(t, "default routes")
 	for _, asn := range rapid.Permutation(asns).Draw(t, "asns") {
-		as := topology.AS{Name: asn.String(), ASN: asn, Scope: rapid.SampledFrom(scopes).Draw(t, "scope")}
+		as := topology.AS{Name: asn.String(), ASN: asn, DefaultRoute: defaults, Scope: rapid.SampledFrom(scopes).Draw(t, "scope")}
 		if with.hiding {
 			as.Threshold = rapid.SampledFrom([]hlp.Threshold{2, 0, 1, 5, hlp.Unlimited}).Draw(t, "threshold")
 		}
@@ -89,6 +94,10 @@ func wire(g *topology.Graph, random *rand.Rand, with features) {
 		}
 		if with.backups {
 			link.Backup, link.MED = random.IntN(5) == 0, [2]uint32{random.Uint32N(2), random.Uint32N(2)}
+		}
+		if with.protocols != nil {
+			protocol := oneOf(random, with.protocols...)
+			link.BGP, link.NoHLP = protocol != "hlp", protocol == "bgp"
 		}
 		link.RefuseExceptions = with.passing && random.IntN(6) == 0
 		g.Links = append(g.Links, link)

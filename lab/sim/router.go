@@ -18,7 +18,8 @@ type router struct {
 	audience hlp.Audience
 	base     *linkstate.Base
 	decision *decision.Engine
-	mates    *mates // nil if it is its AS's only router
+	mates    *mates  // nil if it is its AS's only router
+	border   *border // nil if it speaks no BGP
 	damped   map[hlp.ASN]decision.Damping
 
 	inbox  []delivery
@@ -28,9 +29,10 @@ type router struct {
 
 type port struct {
 	topology.Port
-	class   hlp.Audience
-	held    bool          // the link is down, and this end keeps that to itself
-	arrival time.Duration // of the last message sent, which the next must not overtake
+	class    hlp.Audience
+	hlp, bgp bool          // the sessions that it has
+	held     bool          // the link is down, and this end keeps that to itself
+	arrival  time.Duration // of the last message sent, which the next must not overtake
 	// told is set once policy has singled the neighbor out. It then gets FPVs of its own.
 	told map[hlp.ASN]hlp.FPV
 }
@@ -50,8 +52,15 @@ func newRouter(g *topology.Graph, node topology.Node, ports []topology.Port) *ro
 	r := &router{base: linkstate.New(asn, linkstate.Settings{}), decision: decision.New(decision.Config{Self: asn})}
 	for _, p := range ports {
 		class := hlp.AudienceOf(p.Relation, p.Relation == hlp.Peer && g.Links[p.Link].Indirect[p.End])
-		r.ports = append(r.ports, port{Port: p, class: class})
-		r.audience |= class
+		added := port{Port: p, class: class}
+		if class == hlp.Mates {
+			added.hlp, added.bgp = g.InnerProtocols(asn)
+		} else {
+			added.hlp, added.bgp = !g.Links[p.Link].NoHLP, g.Links[p.Link].BGP
+		}
+		if r.ports = append(r.ports, added); added.hlp {
+			r.audience |= class
+		}
 	}
 	if r.audience.Includes(hlp.Mates) {
 		r.mates = newMates()
@@ -63,7 +72,7 @@ func newRouter(g *topology.Graph, node topology.Node, ports []topology.Port) *ro
 // configure does what a reload does.
 func (r *router) configure(g *topology.Graph, node topology.Node) {
 	as := g.ASes[node]
-	c := decision.Config{Self: as.ASN, Scope: as.Scope, Threshold: as.Threshold, Policy: as.Policy}
+	c := decision.Config{Self: as.ASN, Scope: as.Scope, Threshold: as.Threshold, Policy: as.Policy, DefaultRoute: as.DefaultRoute}
 	for i := range r.ports {
 		p := &r.ports[i]
 		n := decision.Neighbor{Neighbor: policy.Neighbor{Address: address(p.Link), ASN: g.ASes[p.Neighbor].ASN, Relation: p.Relation}}
@@ -71,22 +80,31 @@ func (r *router) configure(g *topology.Graph, node topology.Node) {
 			link := &g.Links[p.Link]
 			n.Indirect, n.Sibling = p.class == hlp.IndirectPeers, link.Arrangement == policy.Sibling
 			n.RefuseExceptions = link.RefuseExceptions && p.Relation == hlp.Customer
+			n.Roles, n.Stub, n.Backup = link.Arrangement == "" && !n.Indirect, link.Stub && p.Relation == hlp.Customer, link.Backup
 		}
-		if c.Neighbors = append(c.Neighbors, n); p.told == nil && (n.Sibling || as.Policy.SinglesOut(n.Neighbor)) {
-			r.singleOut(p)
+		if p.hlp {
+			if c.Neighbors = append(c.Neighbors, n); p.told == nil && (n.Sibling || as.Policy.SinglesOut(n.Neighbor)) {
+				r.singleOut(p)
+			}
+		}
+		if n.BGP = true; p.bgp {
+			c.Neighbors = append(c.Neighbors, n)
 		}
 	}
+	r.configureBGP(g, c)
 	r.decision.Configure(c)
-	r.base.Configure(linkstate.Settings{Scope: as.Scope, Trails: as.Policy.NeedsTrails()})
+	r.base.Configure(linkstate.Settings{Scope: as.Scope, Trails: as.Policy.NeedsTrails() || r.border != nil})
 	if r.mates != nil {
 		r.mates.configure(g, node)
 	}
-	if as.Policy.Import.NamePrefixes() || as.Policy.Export.NamePrefixes() {
+	if r.border != nil || as.Policy.Import.NamePrefixes() || as.Policy.Export.NamePrefixes() {
 		all := map[hlp.ASN][]netip.Prefix{}
 		for i, origin := range g.ASes {
 			all[origin.ASN] = append(all[origin.ASN], g.Prefixes(topology.Node(i))...)
 			prefixes, _ := hlp.PrefixesOf(all[origin.ASN]...) // a topology has few
-			r.decision.SetPrefixes(origin.ASN, prefixes)
+			if r.decision.SetPrefixes(origin.ASN, prefixes); r.border != nil {
+				r.border.engine.SetPrefixes(origin.ASN, prefixes)
+			}
 		}
 	}
 }
@@ -139,6 +157,9 @@ func (r *router) step(elapsed time.Duration) {
 		if d.message.opens {
 			r.flush(hlp.Session{Neighbor: address(d.link)})
 		}
+		for _, route := range d.message.routes {
+			r.border.engine.Hear(address(d.link), route.prefix, route.attributes)
+		}
 		r.receive(d.link, &d.message.Update)
 	}
 	if r.inbox = nil; r.mates != nil {
@@ -161,19 +182,33 @@ func (r *router) step(elapsed time.Duration) {
 		r.decision.SetReach(route.Destination, route.Reach)
 	}
 	r.decision.Settle(now, r)
-	r.tellSingledOut()
+	if r.tellSingledOut(); r.border != nil {
+		r.settleBGP()
+	}
 }
 
 var epoch = time.Unix(0, 0)
 
-// Route implements decision.Output. The engine can be asked again, so nothing is kept.
-func (r *router) Route(hlp.ASN, hlp.Choice) {}
+// Route implements decision.Output. The engine can be asked again, so only BGP needs to know.
+func (r *router) Route(dest hlp.ASN, choice hlp.Choice) {
+	if r.border != nil {
+		r.border.engine.Island.SetRoute(dest, choice)
+	}
+}
 
 // Detour implements decision.Output.
-func (r *router) Detour(hlp.OriginPrefix, hlp.Choice) {}
+func (r *router) Detour(p hlp.OriginPrefix, choice hlp.Choice) {
+	if r.border != nil {
+		r.border.engine.Island.SetDetour(p, choice, true)
+	}
+}
 
 // Rejoin implements decision.Output.
-func (r *router) Rejoin(hlp.OriginPrefix) {}
+func (r *router) Rejoin(p hlp.OriginPrefix) {
+	if r.border != nil {
+		r.border.engine.Island.SetDetour(p, hlp.Choice{}, false)
+	}
+}
 
 // Damp implements decision.Output.
 func (r *router) Damp(dest hlp.ASN, damping decision.Damping) {

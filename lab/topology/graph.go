@@ -33,9 +33,11 @@ type AS struct {
 	Threshold  hlp.Threshold `json:"hide_threshold"`
 	OutageHold time.Duration `json:"outage_hold,omitempty"`
 
-	RouterOf string         `json:"router_of,omitempty"` // the name of the AS, if this is one of its routers
-	Prefixes []netip.Prefix `json:"prefixes,omitempty"`  // besides those of the address plan
-	Policy   policy.Policy  `json:"policy,omitzero"`
+	DefaultRoute bool           `json:"default_route,omitempty"`
+	Unmanaged    bool           `json:"unmanaged,omitempty"` // a lab starts no router for it
+	RouterOf     string         `json:"router_of,omitempty"` // the name of the AS, if this is one of its routers
+	Prefixes     []netip.Prefix `json:"prefixes,omitempty"`  // besides those of the address plan
+	Policy       policy.Policy  `json:"policy,omitzero"`
 }
 
 // A Link joins two ASes. Two ASes may have several, of one kind.
@@ -46,6 +48,11 @@ type Link struct {
 	Delay    time.Duration `json:"delay,omitempty"`  // for the simulator; zero leaves it to the experiment
 	Indirect [2]bool       `json:"indirect_peering"` // whether each end marks the other for indirect peering
 	IPv6     bool          `json:"ipv6"`             // the session runs over IPv6; it carries both families either way
+
+	// BGP gives the link a session of that protocol. It runs over the family that HLP's does not, or would not.
+	BGP   bool `json:"bgp,omitempty"`
+	NoHLP bool `json:"no_hlp,omitempty"`
+	Stub  bool `json:"stub,omitempty"` // in BGP, the customer may only originate
 
 	Internal         bool               `json:"internal,omitempty"`    // it joins two routers of one AS
 	Arrangement      policy.Arrangement `json:"arrangement,omitempty"` // of a peering link
@@ -96,10 +103,11 @@ func (g *Graph) Find(name string) (Node, error) {
 	return 0, fmt.Errorf("the topology has no AS %q", name)
 }
 
-// IsPlain reports whether every AS has one router, and the relations are all the policy that there is.
+// IsPlain reports whether every AS has one router and speaks only HLP,
+// and the relations are all the policy that there is.
 func (g *Graph) IsPlain() bool {
 	return !slices.ContainsFunc(g.ASes, func(as AS) bool { return as.RouterOf != "" || !as.Policy.IsDefault() }) &&
-		!slices.ContainsFunc(g.Links, func(l Link) bool { return l.Backup || l.Arrangement == policy.Sibling || l.MED != [2]uint32{} })
+		!slices.ContainsFunc(g.Links, func(l Link) bool { return l.BGP || l.Backup || l.Arrangement == policy.Sibling || l.MED != [2]uint32{} })
 }
 
 // Between returns the links that join two nodes, named as "C", "E" or as "C-E"; or all the links of one.

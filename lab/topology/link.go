@@ -37,6 +37,9 @@ func (r *tomlReader) readLink(t *toml.Table) (link Link, sound bool) {
 		Backup:           toml.Get(t, "backup", false, toml.Bool),
 		RefuseExceptions: !toml.Get(t, "accept_exceptions", true, toml.Bool),
 	}
+	protocol := toml.Get(t, "protocol", "hlp", toml.OneOf("hlp", "bgp", "both"))
+	link.BGP, link.NoHLP, link.Stub = protocol != "hlp", protocol == "bgp", toml.Get(t, "stub", false, toml.Bool)
+	link.IPv6 = link.IPv6 != link.NoHLP // the transport is that of the only session
 	if meds := toml.List(t, "med", toml.Int[uint32](0, math.MaxUint32)); len(meds) == 2 {
 		link.MED = [2]uint32(meds)
 	} else if t.Has("med") {
@@ -58,6 +61,8 @@ func (r *tomlReader) readLink(t *toml.Table) (link Link, sound bool) {
 		t.Failf("", "a link needs two different ASes")
 	case link.Internal != (a.RouterOf != "" && strings.EqualFold(a.RouterOf, b.RouterOf)):
 		t.Failf("", "a link is internal just if its ends have the same router_of")
+	case link.Stub && (!link.BGP || link.Peering), link.BGP && link.Internal:
+		t.Failf("", "protocol is for links between ASes, and stub for a BGP link to a customer")
 	case link.Internal && (link.Backup || link.MED != [2]uint32{}), link.RefuseExceptions && (link.Peering || link.Internal):
 		t.Failf("", "backup and med are for links between ASes, and accept_exceptions for those of a provider")
 	}

@@ -50,7 +50,9 @@ func Captive(g *Graph, ports [][]Port, as Node) bool {
 		}
 		exits := 0
 		for _, p := range ports[as] {
-			if p.Relation == hlp.Provider {
+			if g.Links[p.Link].BGP {
+				return false
+			} else if p.Relation == hlp.Provider {
 				exits++
 			} else if p.Relation == hlp.Peer || depth > len(ports) || !captive(p.Neighbor, depth+1) {
 				return false

@@ -19,6 +19,17 @@ func (g *Graph) Mates(of Node) (mates []Node) {
 	return mates
 }
 
+// InnerProtocols says what the routers of an AS speak among themselves: each protocol that any of them speaks
+// with another AS, and HLP if there is none.
+func (g *Graph) InnerProtocols(asn hlp.ASN) (speaksHLP, speaksBGP bool) {
+	for _, l := range g.Links {
+		if !l.Internal && (g.ASes[l.Ends[0]].ASN == asn || g.ASes[l.Ends[1]].ASN == asn) {
+			speaksHLP, speaksBGP = speaksHLP || !l.NoHLP, speaksBGP || l.BGP
+		}
+	}
+	return speaksHLP || !speaksBGP, speaksBGP
+}
+
 // An InnerRoute is the shortest way to another router of the same AS.
 type InnerRoute struct {
 	Port     // the first link

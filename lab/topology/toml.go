@@ -87,6 +87,7 @@ type tomlReader struct {
 func readSettings(t *toml.Table, as AS) AS {
 	as.Scope = toml.Get(t, "flooding", as.Scope, toml.Text[hlp.Scope])
 	as.OutageHold = toml.Get(t, "outage_hold", as.OutageHold, toml.Duration(0, time.Hour))
+	as.DefaultRoute = toml.Get(t, "default_route", as.DefaultRoute, toml.Bool)
 	as.Threshold = toml.Get(t, "hide_threshold", as.Threshold, toml.Int(0, hlp.Unlimited))
 	return as
 }
@@ -108,6 +109,7 @@ func asName(v any) (string, error) {
 func (r *tomlReader) readAS(t *toml.Table) {
 	as := readSettings(t, r.defaults)
 	as.Name, as.ASN = toml.Need(t, "name", asName), toml.Get(t, "asn", 0, toml.ASN)
+	as.Unmanaged = !toml.Get(t, "managed", true, toml.Bool)
 	as.RouterOf, as.Prefixes = toml.Get(t, "router_of", "", asName), toml.List(t, "prefixes", toml.Prefix)
 	if _, taken := r.names[strings.ToLower(as.Name)]; taken && as.Name != "" {
 		t.Failf("name", "%s is listed twice", as.Name)
@@ -155,8 +157,9 @@ func (r *tomlReader) numberTheRest() {
 func (r *tomlReader) readPolicy(t *toml.Table, node Node, ports []Port) {
 	router := policyfile.Router{ASN: r.ASes[node].ASN, ParseASN: r.asn}
 	for _, p := range ports {
+		link := r.Links[p.Link]
 		neighbor := policy.Neighbor{ASN: r.ASes[p.Neighbor].ASN, Relation: p.Relation}
-		router.Neighbors = append(router.Neighbors, policyfile.Neighbor{Neighbor: neighbor, Arrangement: r.Links[p.Link].Arrangement})
+		router.Neighbors = append(router.Neighbors, policyfile.Neighbor{Neighbor: neighbor, Arrangement: link.Arrangement, BGP: link.NoHLP})
 	}
 	r.ASes[node].Policy = router.Read(t)
 }

@@ -1,17 +1,14 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"net/netip"
 	"syscall"
 	"testing"
-	"time"
 
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
 	"hlpr/hlp/wire"
-	"hlpr/lab"
 	"hlpr/lab/topology"
 	"hlpr/procs/internal/show"
 )
@@ -85,20 +82,12 @@ func TestTheRoutersOfAnASAgreeOnCostsAndExceptionsAndRestartWithoutLoss(t *testi
 	n := startExample(t, "three-routers.toml")
 	n.awaitWhole()
 	n.awaitPackets("K", "P", 3)
-	ctx, stop := context.WithCancel(t.Context())
-	result := make(chan lab.Echoes)
-	go func() {
-		echoes, _ := n.Ping(ctx, lab.Probe{From: n.node("K"), To: n.node("P"), Family: lab.IPv6, Count: 100_000, Interval: time.Millisecond})
-		result <- echoes
-	}()
-	for _, victim := range [][2]string{{"X1", "session"}, {"X3", "session"}, {"X3", "rib"}, {"X3", "fea"}, {"X1", "decision"}} {
-		killProcess(t, n.RouterDir(n.node(victim[0])), victim[1])
-		n.settle()
-	}
-	stop()
-	if echoes := <-result; echoes.Sent == 0 || echoes.Received != echoes.Sent {
-		t.Errorf("restarts have lost packets: %+v", echoes)
-	}
+	n.underTraffic([][2]string{{"K", "P"}}, func() {
+		for _, victim := range [][2]string{{"X1", "session"}, {"X3", "session"}, {"X3", "rib"}, {"X3", "fea"}, {"X1", "decision"}} {
+			killProcess(t, n.RouterDir(n.node(victim[0])), victim[1])
+			n.settle()
+		}
+	})
 
 	for i, e := range []topology.Edge{n.links("X1-C")[0], n.links("X2-C")[0]} {
 		n.Graph.Links[e].Cost = hlp.Cost(4 - i)

@@ -30,9 +30,10 @@ func Main() int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 
-	root := group("hlpr", "A router suite for Linux that speaks HLP",
+	root := group("hlpr", "A router suite for Linux that speaks HLP and BGP",
 		runCommand(), procCommand(), checkCommand(), reloadCommand(), neighborCommand(), restartCommand(), withdrawCommand(),
-		showCommand(), statusCommand(), whyCommand(), eventsCommand(), callCommand(), labCommand(), simCommand(), manCommand())
+		showCommand(), statusCommand(), whyCommand(), eventsCommand(), callCommand(), mrtCommand(),
+		labCommand(), simCommand(), manCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	if info, ok := debug.ReadBuildInfo(); ok {
 		root.Version = info.Main.Version

@@ -24,6 +24,7 @@ func showCommand() *cobra.Command {
 	cmd := group("show", "Show the state of a running router",
 		view(o, "neighbors", "Sessions, with their counters and last errors", show.Neighbors),
 		view(o, "routes", "The best route to each AS", show.Routes),
+		view(o, "bgp", "The routes that BGP neighbors have sent", show.BGPRoutes),
 		view(o, "group", "The other routers of our AS, and their exits", show.Mates),
 		view(o, "links", "The link-state base", show.Links),
 		view(o, "prefixes", "The map from prefixes to their origin ASes", show.Prefixes),

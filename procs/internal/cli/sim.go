@@ -124,6 +124,7 @@ type eventRow struct {
 	Bytes       int     `json:"bytes"`
 	LSAs        int     `json:"lsas"`
 	FPVs        int     `json:"fpvs"`
+	Routes      int     `json:"bgp_routes"`
 	Reached     int     `json:"ases_reached"`
 	Convergence float64 `json:"convergence_ms"`
 	Quiet       bool    `json:"converged"` // false if the next event came first
@@ -132,7 +133,8 @@ type eventRow struct {
 func (r eventRow) Cells() []render.Cell {
 	return []render.Cell{
 		render.C("event", r.Event), render.C("messages", r.Messages), render.C("bytes", r.Bytes), render.C("lsas", r.LSAs),
-		render.C("fpvs", r.FPVs), render.C("ases reached", r.Reached), render.C("convergence ms", r.Convergence), render.C("converged", r.Quiet),
+		render.C("fpvs", r.FPVs), render.C("bgp routes", r.Routes),
+		render.C("ases reached", r.Reached), render.C("convergence ms", r.Convergence), render.C("converged", r.Quiet),
 	}
 }
 
@@ -163,7 +165,7 @@ func simRun() *cobra.Command {
 		var rows []eventRow
 		for i, o := range outcomes {
 			milliseconds := float64(o.Time) / float64(time.Millisecond)
-			rows = append(rows, eventRow{script[i].Describe(g), o.Messages, o.Bytes, o.LSAs, o.FPVs, len(o.Heard), milliseconds, o.Quiet})
+			rows = append(rows, eventRow{script[i].Describe(g), o.Messages, o.Bytes, o.LSAs, o.FPVs, o.Routes, len(o.Heard), milliseconds, o.Quiet})
 		}
 		return render.Rows(cmd.OutOrStdout(), rows, format)
 	})
@@ -201,6 +203,7 @@ func simRoutes() *cobra.Command {
 			}
 		}
 		slices.SortFunc(rows, func(a, b show.Route) int { return cmp.Compare(a.Destination, b.Destination) })
+		rows = slices.CompactFunc(rows, func(a, b show.Route) bool { return a.Destination == b.Destination }) // an AS may have several routers
 		return render.Rows(cmd.OutOrStdout(), rows, format)
 	})
 	f.register(cmd)

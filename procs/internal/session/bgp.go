@@ -51,6 +51,7 @@ func (n bgpSpeaker) Accept(body []byte) (bgp.Hello, *bgp.Notification) {
 
 func (n bgpSpeaker) converse(s *stream, open []byte) dialogue {
 	theirs, _ := wire.ParseOpen(open) // Accept has passed it
+	n.id = theirs.ID
 	agreed := n.open().Session(theirs)
 	return &bgpStream{stream: s, theirs: theirs, agreed: agreed, decoder: wire.NewDecoder(agreed), encoder: wire.NewEncoder(agreed)}
 }

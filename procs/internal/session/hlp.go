@@ -38,6 +38,7 @@ func (n hlpSpeaker) Accept(body []byte) (bgp.Hello, *bgp.Notification) {
 
 func (n hlpSpeaker) converse(s *stream, open []byte) dialogue {
 	theirs, _ := wire.ParseOpen(open) // Accept has passed it
+	n.id = theirs.ID
 	return &hlpStream{stream: s, theirs: theirs.Terms, decoder: wire.NewDecoder(n.ASN, n.Relation)}
 }
 

@@ -57,6 +57,7 @@ type neighbor struct {
 	timer       *time.Timer
 	link        link
 	restartTime time.Duration
+	id          netip.Addr
 	restored    bool // its routes have come through our restart
 	cancelDial  context.CancelFunc
 	established *stream
@@ -149,8 +150,8 @@ func (n *neighbor) status() ipc.NeighborStatus {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return ipc.NeighborStatus{
-		Address: n.Address, ASN: n.ASN, Relation: n.RelationName(), Protocol: string(n.Protocol), Description: n.Description,
-		Interface: n.link.name, State: n.machine.State().String(), Since: n.since, Flaps: n.flaps, LastError: n.lastError,
+		Address: n.Address, ASN: n.ASN, ID: n.id, Relation: n.RelationName(), Protocol: string(n.Protocol),
+		Description: n.Description, Interface: n.link.name, State: n.machine.State().String(), Since: n.since, Flaps: n.flaps, LastError: n.lastError,
 		Faults: n.faults, Received: n.received, Sent: n.sent,
 	}
 }

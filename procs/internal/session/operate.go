@@ -170,6 +170,9 @@ func (p *process) describeNeighbors(ipc.None) ([]ipc.NeighborStatus, error) {
 		if status.Stale = time.Now().Before(n.staleUntil); p.streams[n] != nil {
 			adj, _ := p.adjacency(n.Address)
 			status.Cost, status.Synced = adj.Cost, p.streams[n].synced
+			if n.Relation == hlp.Internal && adj.Interface == routed && !adj.NextHop6.IsValid() {
+				status.Lacks = "IPv6"
+			}
 		}
 		if count := p.prefixCounts[n.Address]; count != nil {
 			status.Prefixes = count[wire.IPv4] + count[wire.IPv6]

@@ -15,6 +15,13 @@ import (
 type candidateRow decision.Candidate
 
 func (c candidateRow) Cells() []render.Cell {
+	return []render.Cell{
+		cell("via", c.Via), cell("neighbor", c.Describe()), cell("tag", c.Tag), cell("cost", c.Cost),
+		cell("fpv", render.Join(c.Path.ASes())), cell("verdict", describeCandidate((*decision.Candidate)(&c))),
+	}
+}
+
+func describeCandidate(c *decision.Candidate) string {
 	verdict := string(c.Verdict)
 	if c.Backup {
 		verdict += "; it is the backup"
@@ -23,10 +30,7 @@ func (c candidateRow) Cells() []render.Cell {
 	if c.Rule != 0 {
 		notes = append(notes, fmt.Sprint("import rule ", c.Rule))
 	}
-	return []render.Cell{
-		cell("via", c.Via), cell("neighbor", c.Describe()), cell("tag", c.Tag), cell("cost", c.Cost),
-		cell("fpv", render.Join(c.Path.ASes())), cell("verdict", verdict+inBrackets(notes)),
-	}
+	return verdict + inBrackets(notes)
 }
 
 // describeRoute lists what policy has done to a route.
@@ -70,6 +74,11 @@ func (x Explanation) Print(w io.Writer) error {
 	}
 	for _, d := range x.Destinations {
 		if err := d.Print(w); err != nil {
+			return err
+		}
+	}
+	for _, p := range x.BGP {
+		if err := p.Print(w); err != nil {
 			return err
 		}
 	}
@@ -119,8 +128,14 @@ func describeMatch(m rib.Match) string {
 		return "which we originate"
 	case e.Source == rib.FromInternal:
 		return "which another router of our AS originates"
+	case e.Source == rib.FromBGP && len(m.Origins) > 0:
+		return fmt.Sprintf("for which BGP has a better route than HLP has to %s", render.Join(m.Origins))
+	case e.Source == rib.FromBGP:
+		return "for which BGP has a route"
+	case m.Origin == hlp.Outside:
+		return "the default route that a border offers"
 	case e.Source != rib.FromHLP:
-		return fmt.Sprintf("which has a %s route; that wins over HLP", e.Source)
+		return fmt.Sprintf("which has a %s route; that wins over the protocols", e.Source)
 	case e.Action == rib.Unreachable:
 		return fmt.Sprintf("of %v, whose link is down and in its outage hold", m.Origin)
 	case len(m.Origins) > 1:

@@ -56,7 +56,7 @@ func Mates(ctx context.Context, node *ipc.Node) ([]Mate, error) {
 	group, _ := groups.Get(ipc.None{})
 	var rows []Mate
 	for _, n := range neighbors {
-		if n.Relation != hlp.Internal.String() {
+		if n.Relation != hlp.Internal.String() || n.Protocol != "hlp" {
 			continue
 		}
 		member, _ := members.Get(n.Address)

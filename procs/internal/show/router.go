@@ -21,12 +21,17 @@ type Neighbor struct{ ipc.NeighborStatus }
 
 // Cells implements render.Row.
 func (n Neighbor) Cells() []render.Cell {
-	counts := func(c ipc.Counts) string { return fmt.Sprintf("%d/%d/%d", c.LSAs, c.FPVs, c.Records) }
+	counts := func(c ipc.Counts) string {
+		if n.Protocol == "bgp" {
+			return fmt.Sprintf("%d routes", c.Routes)
+		}
+		return fmt.Sprintf("%d/%d/%d", c.LSAs, c.FPVs, c.Records)
+	}
 	return []render.Cell{
 		cell("address", n.Address), cell("as", n.ASN), cell("relation", n.Relation), cell("state", n.state()),
 		cell("for", age(n.Since)), cell("flaps", n.Flaps), cell("cost", unlessZero(n.Cost)),
 		cell("in lsa/fpv/map", counts(n.Received)), cell("out", counts(n.Sent)),
-		cell("description", n.Description), cell("last error", n.LastError),
+		cell("protocol", n.Protocol), cell("prefixes", unlessZero(n.Prefixes)), cell("description", n.Description), cell("last error", n.LastError),
 	}
 }
 

@@ -31,6 +31,7 @@ type Summary struct {
 	Established  int `json:"sessions_established"`
 	Sessions     int `json:"sessions"`
 	Routes       int `json:"routes"`
+	BGPRoutes    int `json:"bgp_routes"`
 	Links        int `json:"links"`
 	KernelRoutes int `json:"kernel_routes"`
 }
@@ -60,6 +61,7 @@ func Status(ctx context.Context, node *ipc.Node) (Summary, error) {
 		}
 	}
 	s.Sessions, s.Routes, s.Links = len(config.Neighbors), rows[ipc.Routes.String()], rows[ipc.LSAs.String()]
+	s.BGPRoutes = rows[ipc.BGPRoutes.String()]
 	if s.KernelRoutes = rows[ipc.KernelRoutes.String()]; rows[ipc.Refusals.String()] > 0 {
 		s.problem("the kernel refuses routes: %d; see hlpr show fib", rows[ipc.Refusals.String()])
 	}
@@ -100,7 +102,9 @@ func (s *Summary) checkSessions(ctx context.Context, node *ipc.Node) {
 	for _, n := range neighbors {
 		switch {
 		case n.State == bgp.Established.String():
-			s.Established++
+			if s.Established++; n.Lacks != "" {
+				s.warn("neighbor %v (%v) has no %s next hop; give it an other_address", n.Address, n.ASN, n.Lacks)
+			}
 		case n.LastError == "":
 			s.warn("neighbor %v (%v) is %s", n.Address, n.ASN, n.state())
 		default:
@@ -143,8 +147,8 @@ func (s Summary) Print(w io.Writer) error {
 		verdict = "not healthy"
 	}
 	_, err := fmt.Fprintf(w, "%v, router ID %v, is %s\nprocesses  %d of %d ready\nsessions   %d of %d established\n"+
-		"routes     %d to ASes, %d in the kernel\nlinks      %d\nconfig     revision %s\n",
-		s.ASN, s.ID, verdict, s.Ready, s.Processes, s.Established, s.Sessions, s.Routes, s.KernelRoutes, s.Links, s.Revision)
+		"routes     %d to ASes, %d by BGP, %d in the kernel\nlinks      %d\nconfig     revision %s\n",
+		s.ASN, s.ID, verdict, s.Ready, s.Processes, s.Established, s.Sessions, s.Routes, s.BGPRoutes, s.KernelRoutes, s.Links, s.Revision)
 	for _, p := range s.Problems {
 		fmt.Fprintln(w, "problem   ", p)
 	}

@@ -19,6 +19,7 @@ type Explanation struct {
 	Address      netip.Addr        `json:"address,omitzero"`
 	Prefixes     []rib.Match       `json:"prefixes,omitempty"` // the longest first; only the last can have an entry
 	Destinations []Destination     `json:"destinations"`
+	BGP          []BGPPrefix       `json:"bgp,omitempty"`
 	Kernel       *ipc.KernelAnswer `json:"kernel,omitempty"`
 }
 
@@ -46,6 +47,9 @@ func Why(ctx context.Context, node *ipc.Node, target string) (x Explanation, err
 		}
 		answer, err := ipc.Call(ctx, node, ipc.AskKernel, x.Address)
 		if x.Kernel = &answer; err != nil {
+			return x, err
+		}
+		if err := x.explainBGP(ctx, node); err != nil {
 			return x, err
 		}
 		for _, m := range x.Prefixes {

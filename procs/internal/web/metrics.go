@@ -58,7 +58,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		put("session_up", "Whether the session is established.", gauge, bit(n.State == "established"), l)
 		put("session_flaps_total", "Losses of an established session.", counter, n.Flaps, l)
 		for way, counts := range map[string]ipc.Counts{"sent": n.Sent, "received": n.Received} {
-			for kind, count := range map[string]int{"lsa": counts.LSAs, "fpv": counts.FPVs, "record": counts.Records} {
+			for kind, count := range map[string]int{"lsa": counts.LSAs, "fpv": counts.FPVs, "record": counts.Records, "route": counts.Routes} {
 				put("updates_"+way+"_total", "Updates "+way+".", counter, count, labels{"neighbor": l["neighbor"], "asn": l["asn"], "kind": kind})
 			}
 		}

@@ -1,0 +1,151 @@
+package sim
+
+import (
+	"maps"
+	"math"
+	"net/netip"
+	"slices"
+
+	bgpdecision "hlpr/bgp/decision"
+	"hlpr/bgp/wire"
+	"hlpr/hlp"
+	"hlpr/hlp/decision"
+	"hlpr/lab/topology"
+)
+
+// border is the part of a router that speaks BGP.
+type border struct {
+	engine  *bgpdecision.Engine
+	adverts map[netip.Prefix]bgpdecision.Advert
+	peers   map[*port]*bgpPeer
+}
+
+type bgpPeer struct {
+	exporter bgpdecision.Exporter
+	sent     map[netip.Prefix]wire.Attributes // nil while the session is down
+	review   bool                             // every prefix is due
+}
+
+type bgpRoute struct {
+	prefix     netip.Prefix
+	attributes wire.Attributes // zero for a withdrawal
+}
+
+// anyNextHop fills the attribute. Simulated packets go by the link.
+var anyNextHop = bgpdecision.NextHops{Global: netip.MustParseAddr("2001:db8::1")}
+
+func (r *router) configureBGP(g *topology.Graph, c decision.Config) {
+	for i := range r.ports {
+		p := &r.ports[i]
+		if !p.bgp {
+			continue
+		}
+		if r.border == nil {
+			r.border = &border{bgpdecision.New(c), map[netip.Prefix]bgpdecision.Advert{}, map[*port]*bgpPeer{}}
+		}
+		if r.border.peers[p] == nil {
+			r.border.peers[p] = &bgpPeer{}
+		}
+		to := c.Neighbors[slices.IndexFunc(c.Neighbors, func(n decision.Neighbor) bool { return n.BGP && n.Address == address(p.Link) })]
+		x := bgpdecision.Exporter{Self: c.Self, Policy: c.Policy, To: to, Cost: r.border.peers[p].exporter.Cost, NextHop4: anyNextHop, NextHop6: anyNextHop}
+		if p.class != hlp.Mates {
+			x.MED = g.Links[p.Link].MED[p.End]
+		}
+		r.border.peers[p].exporter, r.border.peers[p].review = x, true
+	}
+	if r.border != nil {
+		r.border.engine.Configure(c)
+	}
+}
+
+func (r *router) setBGPNeighbor(p *port, adj hlp.Adjacency) {
+	b, peer := r.border, r.border.peers[p]
+	if b.engine.SetNeighbor(address(p.Link), adj); adj == (hlp.Adjacency{}) {
+		b.engine.Flush(address(p.Link))
+		peer.sent = nil
+	} else if peer.sent == nil {
+		peer.sent = map[netip.Prefix]wire.Attributes{}
+	}
+	peer.exporter.Cost, peer.review = adj.Cost, true
+	r.decision.SetBorder(b.engine.LeadsOutside())
+}
+
+func (r *router) settleBGP() {
+	b := r.border
+	var changed []netip.Prefix
+	b.engine.Settle(math.MaxInt, func(p netip.Prefix, _ bgpdecision.Choice, advert bgpdecision.Advert) {
+		if b.adverts[p] != advert {
+			b.adverts[p], changed = advert, append(changed, p)
+		}
+	})
+	slices.SortFunc(changed, netip.Prefix.Compare)
+	for i := range r.ports {
+		peer, due := b.peers[&r.ports[i]], changed
+		if peer == nil || peer.sent == nil {
+			continue
+		}
+		if peer.review {
+			due, peer.review = slices.SortedFunc(maps.Keys(b.adverts), netip.Prefix.Compare), false
+		}
+		for _, p := range due {
+			if a := peer.exporter.Export(p, new(b.adverts[p])).Attributes; a != peer.sent[p] {
+				m := r.messageTo(envelope{only: &r.ports[i]})
+				peer.sent[p], m.routes = a, append(m.routes, bgpRoute{p, a})
+			}
+		}
+	}
+}
+
+// appendRoutes encodes each route by itself, as a router does that has no backlog.
+func appendRoutes(b []byte, routes []bgpRoute) []byte {
+	if len(routes) == 0 {
+		return b
+	}
+	encoder := wire.NewEncoder(wire.Session{Families: wire.IPv4 | wire.IPv6, FourOctet: true, ExtendedNextHop: true})
+	for _, r := range routes {
+		if r.attributes.IsZero() {
+			b = encoder.AppendWithdraw(b, []netip.Prefix{r.prefix})
+		} else {
+			b, _ = encoder.AppendAnnounce(b, r.attributes, []netip.Prefix{r.prefix}) // it is only for counting
+		}
+	}
+	return b
+}
+
+// A Hop is where a router sends a packet: out of its AS, or else to another of its routers.
+type Hop struct {
+	Exit topology.Edge // NoLink if the way on is Mate's to decide
+	Mate topology.Node
+	BGP  bool
+}
+
+// NextHop returns where a router sends packets for a prefix of an AS, whichever protocol has the route.
+// That may be a default route.
+func (n *Network) NextHop(from, to topology.Node, p netip.Prefix) (Hop, bool) {
+	r := n.routers[from]
+	whole, _ := p.Addr().Prefix(0)
+	for _, target := range []hlp.OriginPrefix{{Origin: n.graph.ASes[to].ASN, Prefix: p}, {Origin: hlp.Outside, Prefix: whole}} {
+		island := r.decision.Choice(target)
+		if r.border != nil {
+			if choice, _ := r.border.engine.Decide(target.Prefix); choice.Exists() && (!island.Exists() || choice.Beats(&island.Route)) {
+				via := n.port(from, edge(choice.Primary.Neighbor))
+				if via.class == hlp.Mates {
+					return Hop{NoLink, via.Neighbor, true}, true
+				}
+				return Hop{Exit: via.Link, BGP: true}, true
+			}
+		}
+		if island.Exists() {
+			return Hop{Exit: edge(island.Address())}, true
+		}
+	}
+	return Hop{}, false
+}
+
+// Advertised returns what a router has told the BGP neighbor on a link of a prefix; zero if nothing.
+func (n *Network) Advertised(by topology.Node, link topology.Edge, p netip.Prefix) wire.Attributes {
+	if b := n.routers[by].border; b != nil && b.peers[n.port(by, link)] != nil {
+		return b.peers[n.port(by, link)].sent[p]
+	}
+	return wire.Attributes{}
+}
