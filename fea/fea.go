@@ -48,7 +48,7 @@ type fea struct {
 
 	working map[int]string // the names of the interfaces that work
 	used    map[int]bool   // the interfaces that entries have led to
-	stale   flat.Queue[netip.Prefix, ipc.None]
+	stale   flat.Backlog[netip.Prefix]
 	due     chores
 	closed  bool
 

@@ -73,7 +73,7 @@ func (f *fea) writeStale() error {
 		if f.stale.Len() == 0 {
 			break
 		}
-		p, _ := f.stale.Pop()
+		p := f.stale.Pop()
 		have, _ := f.routes.Get(p)
 		if want := f.plan(p, have); want != have {
 			batch = append(batch, rtnl.Write{Prefix: p, Route: want})
@@ -179,4 +179,4 @@ func (f *fea) failOver() {
 	}
 }
 
-func (f *fea) touch(p netip.Prefix) { f.stale.Push(p, ipc.None{}) }
+func (f *fea) touch(p netip.Prefix) { f.stale.Push(p) }

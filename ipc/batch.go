@@ -1,6 +1,10 @@
 package ipc
 
-import "github.com/fxamacker/cbor/v2"
+import (
+	"github.com/fxamacker/cbor/v2"
+
+	"hlpr/internal/flat"
+)
 
 // A credit goes from a reader to an owner, as JSON.
 type credit struct {
@@ -24,7 +28,7 @@ const (
 type batch[K, V any] struct {
 	header
 	Rows    []group[K, V] `json:"rows,omitempty"`
-	Deleted []K           `json:"deleted,omitempty"`
+	Deleted keys[K]       `json:"deleted,omitempty"`
 }
 
 func (b *batch[K, V]) each(row func(k K, v V, present bool)) {
@@ -38,6 +42,12 @@ func (b *batch[K, V]) each(row func(k K, v V, present bool)) {
 	}
 }
 
+func decodeBatch[K, V any](data []byte, row func(k K, v V, present bool)) (h header, apply func(), err error) {
+	var b batch[K, V]
+	err = decoding.Unmarshal(data, &b)
+	return b.header, func() { b.each(row) }, err
+}
+
 type header struct {
 	Incarnation string `json:"incarnation"`
 	Number      uint64 `json:"number"`             // from 1; 0 says that the owner does not know the stream
@@ -45,8 +55,8 @@ type header struct {
 }
 
 type group[K, V any] struct {
-	Value V   `json:"value"`
-	Keys  []K `json:"keys"`
+	Value V       `json:"value"`
+	Keys  keys[K] `json:"keys"`
 }
 
 // A batch closes at either limit. With one last value of the largest kind, a prefix record, it stays
@@ -75,33 +85,41 @@ func must[T any](v T, err error) T {
 // A batcher fills a batch, encoding each distinct value once.
 type batcher[K, V comparable] struct {
 	batch[K, cbor.RawMessage]
-	groups      map[V]int
+	groups      map[flat.Ref]int
+	last        flat.Ref
+	lastGroup   int
 	rows, bytes int
 	err         error
 }
 
 func (b *batcher[K, V]) full() bool { return b.rows >= batchRows || b.bytes >= batchBytes }
 
-func (b *batcher[K, V]) add(k K, v V, present bool) {
-	if b.rows++; !present {
+// add takes a row as a table has it now. The table must not change until the batch is encoded.
+func (b *batcher[K, V]) add(k K, table *flat.Map[K, V]) {
+	ref := table.Ref(k)
+	if b.rows++; ref == 0 {
 		b.Deleted = append(b.Deleted, k)
 		return
 	}
-	at, seen := b.groups[v]
-	if !seen {
-		value, err := encoding.Marshal(v)
-		if err != nil {
-			b.err = err
-		}
-		if b.groups == nil {
-			b.groups = map[V]int{}
-		}
-		at = len(b.Rows)
-		b.groups[v] = at
-		b.Rows = append(b.Rows, group[K, cbor.RawMessage]{Value: value})
-		b.bytes += len(value)
+	if ref != b.last {
+		b.last, b.lastGroup = ref, b.group(ref, table)
 	}
-	b.Rows[at].Keys = append(b.Rows[at].Keys, k)
+	b.Rows[b.lastGroup].Keys = append(b.Rows[b.lastGroup].Keys, k)
+}
+
+func (b *batcher[K, V]) group(ref flat.Ref, table *flat.Map[K, V]) int {
+	if at, seen := b.groups[ref]; seen {
+		return at
+	} else if b.groups == nil {
+		b.groups = map[flat.Ref]int{}
+	}
+	value, err := encoding.Marshal(table.Value(ref))
+	if err != nil {
+		b.err = err
+	}
+	b.groups[ref], b.bytes = len(b.Rows), b.bytes+len(value)
+	b.Rows = append(b.Rows, group[K, cbor.RawMessage]{Value: value})
+	return len(b.Rows) - 1
 }
 
 func (b *batcher[K, V]) encode() ([]byte, error) {

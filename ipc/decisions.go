@@ -58,7 +58,13 @@ func NewDecider(n *Node, c decision.Config) *Decider {
 		d.bgp.SetNeighbor(c.Key, c.New)
 		d.hlp.SetBorder(d.bgp.LeadsOutside())
 	})
-	Follow(n, HeardRoutes, func(c Change[NeighborPrefix, wire.Attributes]) { d.bgp.Hear(c.Key.Neighbor, c.Key.Prefix, c.New) })
+	followInto(n, HeardRoutes, func(k NeighborPrefix, a wire.Attributes) { d.bgp.Hear(k.Neighbor, k.Prefix, a) }, func(yield func(NeighborPrefix) bool) {
+		for from, p := range d.bgp.Heard() {
+			if !yield(NeighborPrefix{from, p}) {
+				return
+			}
+		}
+	})
 	d.border(c)
 
 	d.hlp.WarmingUp = true

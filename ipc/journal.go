@@ -52,8 +52,10 @@ func (t *Table[K, V]) restore(path string, maxAge time.Duration) error {
 			return nil // the end, or a batch that was cut short before any reader had it
 		}
 		b.each(func(k K, v V, present bool) {
-			if t.rows.Delete(k); present {
+			if present {
 				t.rows.Set(k, v)
+			} else {
+				t.rows.Delete(k)
 			}
 		})
 	}
@@ -91,7 +93,6 @@ func (t *Table[K, V]) rewriteJournal() (err error) {
 		return err
 	}
 	j.reader, j.size = *t.newReader(readerState{}), 0
-	defer j.stopWalk()
 	if err := errors.Join(encoding.NewEncoder(j.file).Encode(journalVersion), t.appendJournal()); err != nil {
 		return err
 	}

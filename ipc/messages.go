@@ -1,6 +1,7 @@
 package ipc
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"net/netip"
@@ -43,19 +44,23 @@ func (NeighborPrefix) Join(neighbor netip.Addr, p netip.Prefix) NeighborPrefix {
 	return NeighborPrefix{neighbor, p}
 }
 
-// MarshalBinary returns the length of the prefix's binary form, that form, and the neighbor's.
-func (k NeighborPrefix) MarshalBinary() ([]byte, error) {
-	b, _ := k.Prefix.AppendBinary(make([]byte, 1, 34)) // it cannot fail
-	b[0] = byte(len(b) - 1)
+// AppendBinary adds the length of the prefix's binary form, that form, and the neighbor's.
+func (k NeighborPrefix) AppendBinary(b []byte) ([]byte, error) {
+	start := len(b)
+	b, _ = k.Prefix.AppendBinary(append(b, 0)) // it cannot fail
+	b[start] = byte(len(b) - start - 1)
 	return k.Neighbor.AppendBinary(b)
 }
+
+// MarshalBinary returns what AppendBinary adds.
+func (k NeighborPrefix) MarshalBinary() ([]byte, error) { return k.AppendBinary(nil) }
 
 // UnmarshalBinary is the inverse of MarshalBinary.
 func (k *NeighborPrefix) UnmarshalBinary(b []byte) error {
 	if len(b) == 0 || len(b) <= int(b[0]) {
 		return errors.New("the key of a route is cut short")
 	}
-	return errors.Join(k.Prefix.UnmarshalBinary(b[1:][:b[0]]), k.Neighbor.UnmarshalBinary(b[1:][b[0]:]))
+	return cmp.Or(k.Prefix.UnmarshalBinary(b[1:][:b[0]]), k.Neighbor.UnmarshalBinary(b[1:][b[0]:]))
 }
 
 // A NeighborExport is what one BGP neighbor gets for a prefix.

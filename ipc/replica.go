@@ -88,7 +88,13 @@ func (r *Replica[K, V]) Len() int { return r.rows.Len() }
 func (r *Replica[K, V]) All() iter.Seq2[K, V] { return r.rows.All() }
 
 // Grouped yields the keys, those with equal values next to each other.
-func (r *Replica[K, V]) Grouped() iter.Seq[K] { return r.rows.rows.Grouped() }
+func (r *Replica[K, V]) Grouped() iter.Seq[K] {
+	return func(yield func(K) bool) {
+		for list := r.rows.rows.Grouped(); list.Len() > 0 && yield(list.Pop()); {
+			continue
+		}
+	}
+}
 
 func (r *Replica[K, V]) beginSnapshot() {
 	if r.renewed = nil; r.rows.Len() > 0 {
@@ -97,9 +103,7 @@ func (r *Replica[K, V]) beginSnapshot() {
 }
 
 func (r *Replica[K, V]) decode(data []byte) (h header, apply func(), err error) {
-	var b batch[K, V]
-	err = decoding.Unmarshal(data, &b)
-	return b.header, func() { b.each(r.apply) }, err
+	return decodeBatch(data, r.apply)
 }
 
 func (r *Replica[K, V]) endSnapshot() {
@@ -118,16 +122,16 @@ func (r *Replica[K, V]) apply(k K, v V, present bool) {
 	if r.renewed != nil {
 		r.renewed.Set(k, 0)
 	}
-	old, existed := r.rows.Get(k)
-	switch {
-	case present == existed && v == old:
-		return
-	case present:
-		r.rows.Set(k, v)
-	default:
-		r.rows.Delete(k)
+	c, changed := Change[K, V]{Key: k, New: v, Present: present}, false
+	if present {
+		c.Old, c.Existed, changed = r.rows.rows.Swap(k, v)
+	} else if c.Old, c.Existed = r.rows.Get(k); c.Existed {
+		changed = r.rows.rows.Delete(k)
 	}
-	if r.onChange != nil {
-		r.onChange(Change[K, V]{k, old, v, existed, present})
+	if !changed {
+		return
+	}
+	if r.rows.touch(k); r.onChange != nil {
+		r.onChange(c)
 	}
 }

@@ -52,12 +52,11 @@ type readerState struct {
 
 type reader[K, V comparable] struct {
 	readerState
-	changed flat.Queue[K, None]
+	changed flat.Backlog[K]
 
-	// The snapshot is a walk over the live table, so it costs no copy. Rows that change under the
-	// walk are in changed as well; the reader's copy is complete once those too have been sent.
-	walk     func() (K, V, bool)
-	stopWalk func()
+	// The snapshot is the keys that the table had, each with the value that it has when its turn comes. Rows that
+	// change meanwhile are in changed as well; the reader's copy is complete once those too have been sent.
+	snapshot *flat.Backlog[K] // nil once it is sent
 	owed     int
 	complete bool
 }
@@ -115,10 +114,10 @@ func SetMembers[K comparable](t *Table[K, None], members map[K]bool) {
 
 func (t *Table[K, V]) touch(k K) {
 	for _, r := range t.readers {
-		r.changed.Push(k, None{})
+		r.changed.Push(k)
 	}
 	if t.journal != nil {
-		t.journal.changed.Push(k, None{})
+		t.journal.changed.Push(k)
 	}
 }
 
@@ -153,21 +152,13 @@ func (t *Table[K, V]) credit(c credit) {
 }
 
 func (t *Table[K, V]) newReader(state readerState) *reader[K, V] {
-	r := &reader[K, V]{readerState: state}
-	r.walk, r.stopWalk = iter.Pull2(t.rows.All())
-	return r
+	return &reader[K, V]{readerState: state, snapshot: t.rows.Grouped()}
 }
 
 func (r *reader[K, V]) owes() bool { return !r.complete || r.changed.Len() > 0 }
 
 func (t *Table[K, V]) dropReaders(drop func(*readerState) bool) {
-	t.readers = slices.DeleteFunc(t.readers, func(r *reader[K, V]) bool {
-		if !drop(&r.readerState) {
-			return false
-		}
-		r.stopWalk()
-		return true
-	})
+	t.readers = slices.DeleteFunc(t.readers, func(r *reader[K, V]) bool { return drop(&r.readerState) })
 }
 
 // remind sends an empty batch to each reader that owes an acknowledgement. If the last batch or its
@@ -193,19 +184,17 @@ func (t *Table[K, V]) send() {
 
 func (t *Table[K, V]) nextBatch(r *reader[K, V]) *batcher[K, V] {
 	b := &batcher[K, V]{}
-	for r.walk != nil && !b.full() {
-		if k, v, more := r.walk(); more {
-			b.add(k, v, true)
+	for r.snapshot != nil && !b.full() {
+		if r.snapshot.Len() > 0 {
+			b.add(r.snapshot.Pop(), t.rows)
 		} else {
-			r.walk, r.owed = nil, r.changed.Len()
+			r.snapshot, r.owed = nil, r.changed.Len()
 		}
 	}
 	for ; r.changed.Len() > 0 && !b.full(); r.owed-- {
-		k, _ := r.changed.Pop()
-		v, present := t.rows.Get(k)
-		b.add(k, v, present)
+		b.add(r.changed.Pop(), t.rows)
 	}
-	if !r.complete && r.walk == nil && r.owed <= 0 {
+	if !r.complete && r.snapshot == nil && (r.owed <= 0 || r.changed.Len() == 0) {
 		r.complete, b.Complete = true, true
 	}
 	return b

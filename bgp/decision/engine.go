@@ -12,6 +12,7 @@
 package decision
 
 import (
+	"iter"
 	"net/netip"
 	"slices"
 
@@ -123,8 +124,8 @@ func (e *Engine) Hear(from netip.Addr, p netip.Prefix, a wire.Attributes) {
 		gone, _ := e.heard.Delete(&list, func(other *heardRoute) bool { return other == h })
 		e.attributes.Release(gone.attributes)
 		e.neighbors.At(n).routes--
-	default:
-		e.attributes.Replace(&h.attributes, a)
+	case !e.attributes.Replace(&h.attributes, a):
+		return
 	}
 	if list == 0 {
 		e.byPrefix.Delete(p)
@@ -132,6 +133,19 @@ func (e *Engine) Hear(from netip.Addr, p netip.Prefix, a wire.Attributes) {
 		e.byPrefix.Set(p, list)
 	}
 	e.Island.Touch(p)
+}
+
+// Heard yields the neighbor and the prefix of each route. The current one may be withdrawn meanwhile.
+func (e *Engine) Heard() iter.Seq2[netip.Addr, netip.Prefix] {
+	return func(yield func(netip.Addr, netip.Prefix) bool) {
+		for p, list := range e.byPrefix.All() {
+			for h := range e.heard.All(list) {
+				if !yield(e.neighbors.Key(flat.Slot(h.from)), p) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // Flush forgets all the routes of one neighbor.

@@ -23,7 +23,7 @@ type Join struct {
 	byPrefix flat.Index[netip.Prefix, flat.List]
 	origins  flat.Lists[hlp.ASN]
 
-	stalePrefixes flat.Queue[netip.Prefix, struct{}]
+	stalePrefixes flat.Backlog[netip.Prefix]
 	staleOrigins  flat.Queue[hlp.ASN, struct{}]
 }
 
@@ -83,7 +83,7 @@ func (j *Join) index(origin hlp.ASN, prefixes hlp.Prefixes) {
 }
 
 // Touch has a prefix looked at again.
-func (j *Join) Touch(p netip.Prefix) { j.stalePrefixes.Push(p, struct{}{}) }
+func (j *Join) Touch(p netip.Prefix) { j.stalePrefixes.Push(p) }
 
 // TouchIf has the prefixes of some routes looked at again.
 func (j *Join) TouchIf(concerned func(*hlp.Choice) bool) {
@@ -103,7 +103,7 @@ func (j *Join) TouchIf(concerned func(*hlp.Choice) bool) {
 func (j *Join) Stale(limit int) iter.Seq[netip.Prefix] {
 	return func(yield func(netip.Prefix) bool) {
 		for ; limit > 0 && j.stalePrefixes.Len() > 0; limit-- {
-			if p, _ := j.stalePrefixes.Pop(); !yield(p) {
+			if !yield(j.stalePrefixes.Pop()) {
 				return
 			}
 		}

@@ -2,7 +2,6 @@ package flat
 
 import (
 	"iter"
-	"slices"
 )
 
 // A Map is a map that stores each distinct value once.
@@ -24,23 +23,36 @@ func (m *Map[K, V]) Get(k K) (V, bool) {
 
 // Set stores v under k, and reports whether that is a change.
 func (m *Map[K, V]) Set(k K, v V) bool {
-	r, _ := m.index.Get(k)
-	if !m.pool.Replace(&r, v) {
-		return false
-	}
-	m.index.Set(k, r)
-	return true
+	r := m.pool.Acquire(v)
+	old, _ := m.index.Set(k, r)
+	m.pool.Release(old)
+	return r != old
+}
+
+// Swap is Set that also returns what was there.
+func (m *Map[K, V]) Swap(k K, v V) (old V, existed, changed bool) {
+	r := m.pool.Acquire(v)
+	was, existed := m.index.Set(k, r)
+	old = m.pool.Value(was)
+	m.pool.Release(was)
+	return old, existed, r != was
 }
 
 // Delete removes k, and reports whether it was there.
 func (m *Map[K, V]) Delete(k K) bool {
-	r, ok := m.index.Get(k)
-	if ok {
-		m.index.Delete(k)
-		m.pool.Release(r)
-	}
-	return ok
+	r, existed := m.index.Delete(k)
+	m.pool.Release(r)
+	return existed
 }
+
+// Ref returns a number that two keys share just if they have equal values now; zero if k has none.
+func (m *Map[K, V]) Ref(k K) Ref {
+	r, _ := m.index.Get(k)
+	return r
+}
+
+// Value returns the value that a Ref names.
+func (m *Map[K, V]) Value(r Ref) V { return m.pool.Value(r) }
 
 // Len returns the number of keys.
 func (m *Map[K, V]) Len() int { return m.index.Len() }
@@ -56,8 +68,8 @@ func (m *Map[K, V]) All() iter.Seq2[K, V] {
 	}
 }
 
-// Grouped yields the keys, those with equal values next to each other. It sees the Map as it was at the start.
-func (m *Map[K, V]) Grouped() iter.Seq[K] {
+// Grouped lists the keys, those with equal values next to each other.
+func (m *Map[K, V]) Grouped() *Backlog[K] {
 	starts := make([]int32, len(m.pool.values)+1)
 	for i, v := range m.pool.values {
 		starts[i+1] = starts[i] + int32(v.users)
@@ -67,5 +79,9 @@ func (m *Map[K, V]) Grouped() iter.Seq[K] {
 		keys[starts[r-1]] = k
 		starts[r-1]++
 	}
-	return slices.Values(keys)
+	list := &Backlog[K]{weedAt: 4 * len(keys)}
+	for _, k := range keys {
+		list.Push(k)
+	}
+	return list
 }

@@ -17,37 +17,41 @@ type pairedIndex[K comparable, H ~uint32] struct {
 	Pairing[K]
 	parts map[netip.Addr]*prefixIndex[H]
 	size  int
+
+	lastAddr netip.Addr // keys come in runs of one address
+	last     *prefixIndex[H]
+}
+
+func (x *pairedIndex[K, H]) part(k K) (*prefixIndex[H], netip.Prefix) {
+	addr, p := x.Split(k)
+	if x.last == nil || addr != x.lastAddr {
+		if x.lastAddr, x.last = addr, x.parts[addr]; x.last == nil {
+			x.last = &prefixIndex[H]{}
+			x.parts[addr] = x.last
+		}
+	}
+	return x.last, p
 }
 
 func (x *pairedIndex[K, H]) Get(k K) (H, bool) {
-	addr, p := x.Split(k)
-	if part := x.parts[addr]; part != nil {
-		return part.Get(p)
-	}
-	return 0, false
+	part, p := x.part(k)
+	return part.Get(p)
 }
 
-func (x *pairedIndex[K, H]) Set(k K, h H) {
-	addr, p := x.Split(k)
-	part := x.parts[addr]
-	if part == nil {
-		part = &prefixIndex[H]{}
-		x.parts[addr] = part
+func (x *pairedIndex[K, H]) Set(k K, h H) (old H, existed bool) {
+	part, p := x.part(k)
+	if old, existed = part.Set(p, h); !existed {
+		x.size++
 	}
-	x.size -= part.Len()
-	part.Set(p, h)
-	x.size += part.Len()
+	return old, existed
 }
 
-func (x *pairedIndex[K, H]) Delete(k K) {
-	addr, p := x.Split(k)
-	if part := x.parts[addr]; part != nil {
-		x.size -= part.Len()
-		part.Delete(p)
-		if x.size += part.Len(); part.Len() == 0 {
-			delete(x.parts, addr) // a map never gives its memory back
-		}
+func (x *pairedIndex[K, H]) Delete(k K) (old H, existed bool) {
+	part, p := x.part(k)
+	if old, existed = part.Delete(p); existed {
+		x.size--
 	}
+	return old, existed
 }
 
 func (x *pairedIndex[K, H]) Len() int { return x.size }

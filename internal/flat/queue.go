@@ -21,8 +21,7 @@ func (q *Queue[K, N]) Push(k K, note N) {
 	if q.queued == nil {
 		q.queued = NewIndex[K, Ref]()
 	}
-	if _, waiting := q.queued.Get(k); !waiting {
-		q.queued.Set(k, 0)
+	if _, waiting := q.queued.Set(k, 0); !waiting {
 		q.items = append(q.items, queueItem[K, N]{note, k})
 		q.peak = max(q.peak, len(q.items))
 	}

@@ -24,6 +24,11 @@ type Speaker struct {
 
 	Router    netip.AddrPort
 	RouterASN hlp.ASN
+
+	// These may be unset.
+	Local    netip.Addr
+	Restart  wire.Restart
+	OnUpdate func(body []byte) // for what the router sends
 }
 
 // A Session is an established session. It has no hold timer, so it needs no attention while it is idle.
@@ -58,7 +63,11 @@ func (s Speaker) Connect(ctx context.Context) (*Session, error) {
 }
 
 func (s Speaker) connect(ctx context.Context) (*Session, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", s.Router.String())
+	var dialer net.Dialer
+	if s.Local.IsValid() {
+		dialer.LocalAddr = &net.TCPAddr{IP: s.Local.AsSlice()}
+	}
+	conn, err := dialer.DialContext(ctx, "tcp", s.Router.String())
 	if err != nil {
 		return nil, err
 	}
@@ -76,7 +85,10 @@ func (s Speaker) connect(ctx context.Context) (*Session, error) {
 	go func() {
 		defer close(session.ended)
 		for session.why == nil {
-			_, session.why = next(in)
+			var m bgp.Message
+			if m, session.why = next(in); m.Type == bgp.TypeUpdate && s.OnUpdate != nil {
+				s.OnUpdate(m.Body)
+			}
 		}
 	}()
 	return session, nil
@@ -84,8 +96,9 @@ func (s Speaker) connect(ctx context.Context) (*Session, error) {
 
 func (s Speaker) shakeHands(conn net.Conn, in *bgp.Reader) (wire.Session, error) {
 	ours := wire.Open{
-		ASN: s.ASN, ID: s.ID, Families: wire.IPv4 | wire.IPv6, FourOctet: true, Role: wire.RoleOf(s.Relation), Restart: wire.Restart{Offered: true},
+		ASN: s.ASN, ID: s.ID, Families: wire.IPv4 | wire.IPv6, FourOctet: true, Role: wire.RoleOf(s.Relation), Restart: s.Restart,
 	}
+	ours.Restart.Offered = true
 	if _, err := conn.Write(bgp.Message{Type: bgp.TypeOpen, Body: ours.Body()}.Append(nil)); err != nil {
 		return wire.Session{}, err
 	}
@@ -139,29 +152,35 @@ func nextHops(local netip.Addr) (v4, v6 netip.Addr) {
 	return v4, local.WithZone("")
 }
 
-// Announce sends prefixes of one family, with our AS in front of their path and our address as their
-// next hop. Zero attributes withdraw them.
-func (s *Session) Announce(a wire.Attributes, prefixes ...netip.Prefix) (err error) {
+// Encode adds to b the messages for prefixes of one family, with our AS in front of their path and our
+// address as their next hop. Zero attributes withdraw them.
+func (s *Session) Encode(b []byte, a wire.Attributes, prefixes ...netip.Prefix) ([]byte, error) {
 	if a.IsZero() {
-		s.scratch = s.encoder.AppendWithdraw(s.scratch[:0], prefixes)
-	} else {
-		v := a.Unpack()
-		if v.Path, v.NextHop, v.LinkLocal = v.Path.Prepend(s.asn, 1), s.hop6, (netip.Addr{}); prefixes[0].Addr().Is4() {
-			v.NextHop = s.hop4
-		}
-		s.scratch, err = s.encoder.AppendAnnounce(s.scratch[:0], v.Pack(), prefixes)
+		return s.encoder.AppendWithdraw(b, prefixes), nil
 	}
-	if err == nil {
+	v := a.Unpack()
+	if v.Path, v.NextHop, v.LinkLocal = v.Path.Prepend(s.asn, 1), s.hop6, (netip.Addr{}); prefixes[0].Addr().Is4() {
+		v.NextHop = s.hop4
+	}
+	return s.encoder.AppendAnnounce(b, v.Pack(), prefixes)
+}
+
+// Announce buffers what Encode makes.
+func (s *Session) Announce(a wire.Attributes, prefixes ...netip.Prefix) (err error) {
+	if s.scratch, err = s.Encode(s.scratch[:0], a, prefixes...); err == nil {
 		_, err = s.out.Write(s.scratch)
 	}
 	return s.explain(err)
 }
 
-// Finish sends what is buffered, and End-of-RIB.
-func (s *Session) Finish() error {
-	_, _ = s.out.Write(s.encoder.AppendEndOfRIB(nil, s.families)) // Flush reports an error too
+// Send writes what is buffered, and then messages that are encoded already.
+func (s *Session) Send(messages []byte) error {
+	_, _ = s.out.Write(messages) // Flush reports an error too
 	return s.explain(s.out.Flush())
 }
+
+// Finish sends what is buffered, and End-of-RIB.
+func (s *Session) Finish() error { return s.Send(s.encoder.AppendEndOfRIB(nil, s.families)) }
 
 // explain prefers the router's last word to the error of a write.
 func (s *Session) explain(err error) error {

@@ -29,13 +29,13 @@ func bgpdump(t *testing.T, path string) map[string]map[netip.Prefix]string {
 		if kind == "STATE" && fields[5] == "6" || peers[peer] == nil {
 			peers[peer] = map[netip.Prefix]string{}
 		}
-		if p, err := netip.ParsePrefix(fields[5]); err != nil || !hlp.Routable(p) {
-			continue
-		} else if kind == "W" {
+		switch p, err := netip.ParsePrefix(fields[5]); {
+		case err != nil || !hlp.Routable(p):
+		case kind == "W":
 			delete(peers[peer], p)
-		} else if strings.HasSuffix(fields[0], "_AP") { // the path's number comes first
+		case strings.HasSuffix(fields[0], "_AP"): // the path's number comes first
 			peers[peer][p] = fields[7]
-		} else {
+		default:
 			peers[peer][p] = fields[6]
 		}
 	}

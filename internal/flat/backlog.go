@@ -1,0 +1,141 @@
+package flat
+
+import "net/netip"
+
+// A Backlog lists the keys that need looking at, oldest first. Unlike a [Queue] it may hold a key more than
+// once, which makes adding one nearly free. It weeds out repeats as it grows, so it stays within a few times
+// the number of distinct keys. The zero Backlog is ready to use.
+type Backlog[K comparable] struct {
+	keys   fifo[K]
+	size   int
+	weedAt int
+}
+
+// leastWeeding is the size below which repeats are not worth looking for.
+const leastWeeding = 1 << 16
+
+type fifo[K any] interface {
+	push(K)
+	pop() K
+}
+
+func newFIFO[K comparable]() fifo[K] {
+	if packed, ok := any(&prefixFIFO{}).(fifo[K]); ok {
+		return packed
+	}
+	if pairing, ok := any(*new(K)).(Pairing[K]); ok {
+		return &pairedFIFO[K]{Pairing: pairing}
+	}
+	return &chunks[K]{}
+}
+
+// Push adds a key.
+func (b *Backlog[K]) Push(k K) {
+	if b.keys == nil {
+		b.keys = newFIFO[K]()
+	}
+	b.keys.push(k)
+	if b.size++; b.size >= max(b.weedAt, leastWeeding) {
+		b.weed()
+	}
+}
+
+func (b *Backlog[K]) weed() {
+	seen := NewIndex[K, Ref]()
+	for range b.size {
+		k := b.keys.pop()
+		if _, repeated := seen.Set(k, 0); !repeated {
+			b.keys.push(k)
+		}
+	}
+	b.size, b.weedAt = seen.Len(), 4*seen.Len()
+}
+
+// Pop removes the oldest key. The backlog must not be empty.
+func (b *Backlog[K]) Pop() K {
+	if b.size--; b.size == 0 {
+		b.weedAt = 0
+	}
+	return b.keys.pop()
+}
+
+// Len returns the number of waiting keys, with their repeats.
+func (b *Backlog[K]) Len() int { return b.size }
+
+// chunks is a fifo that never copies, and gives its memory back as it empties.
+type chunks[T any] struct {
+	all  [][]T
+	next int // in the first
+}
+
+func (c *chunks[T]) push(v T) {
+	const firstSize, fullSize = 64, 4096
+	if n := len(c.all); n == 0 {
+		c.all = append(c.all, make([]T, 0, firstSize))
+	} else if len(c.all[n-1]) == cap(c.all[n-1]) {
+		c.all = append(c.all, make([]T, 0, min(4*cap(c.all[n-1]), fullSize)))
+	}
+	c.all[len(c.all)-1] = append(c.all[len(c.all)-1], v)
+}
+
+func (c *chunks[T]) pop() T {
+	v := c.all[0][c.next]
+	if c.next++; c.next < len(c.all[0]) {
+		return v
+	}
+	if c.next = 0; len(c.all) == 1 {
+		c.all[0] = c.all[0][:0]
+	} else {
+		c.all[0], c.all = nil, c.all[1:]
+	}
+	return v
+}
+
+// A prefixFIFO has a prefix's width where an index has its handle.
+type prefixFIFO struct{ words chunks[uint64] }
+
+func (f *prefixFIFO) push(p netip.Prefix) {
+	k, width := pack(p)
+	k[0] |= uint64(width)
+	for _, word := range k[:width] {
+		f.words.push(word)
+	}
+}
+
+func (f *prefixFIFO) pop() netip.Prefix {
+	k := packedPrefix{f.words.pop()}
+	width := k[0] & handleMask
+	for i := range width - 1 {
+		k[i+1] = f.words.pop()
+	}
+	return unpack(k[:width])
+}
+
+// A pairedFIFO stores an address once for each run of keys that have it.
+type pairedFIFO[K any] struct {
+	Pairing[K]
+	prefixes prefixFIFO
+	runs     []addressRun
+}
+
+type addressRun struct {
+	addr netip.Addr
+	keys int
+}
+
+func (f *pairedFIFO[K]) push(k K) {
+	addr, p := f.Split(k)
+	if len(f.runs) == 0 || f.runs[len(f.runs)-1].addr != addr {
+		f.runs = append(f.runs, addressRun{addr: addr})
+	}
+	f.runs[len(f.runs)-1].keys++
+	f.prefixes.push(p)
+}
+
+func (f *pairedFIFO[K]) pop() K {
+	addr := f.runs[0].addr
+	if f.runs[0].keys--; f.runs[0].keys == 0 {
+		f.runs = f.runs[1:]
+	}
+	return f.Join(addr, f.prefixes.pop())
+}
