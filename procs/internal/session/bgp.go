@@ -52,8 +52,16 @@ func (n bgpSpeaker) Accept(body []byte) (bgp.Hello, *bgp.Notification) {
 func (n bgpSpeaker) converse(s *stream, open []byte) dialogue {
 	theirs, _ := wire.ParseOpen(open) // Accept has passed it
 	n.id = theirs.ID
-	agreed := n.open().Session(theirs)
-	return &bgpStream{stream: s, theirs: theirs, agreed: agreed, decoder: wire.NewDecoder(agreed), encoder: wire.NewEncoder(agreed)}
+	ours := n.open()
+	agreed := ours.Session(theirs)
+	forwarded := theirs.Restart.Forwarding
+	if ours.Restart.Restarting && theirs.Restart.Offered && !theirs.Restart.Restarting {
+		forwarded = bothFamilies // only we have restarted; BIRD sets its bits only after a restart of its own
+	}
+	return &bgpStream{
+		stream: s, theirs: theirs, agreed: agreed, forwarded: forwarded & agreed.Families,
+		decoder: wire.NewDecoder(agreed), encoder: wire.NewEncoder(agreed),
+	}
 }
 
 // A bgpStream is the dialogue of a BGP session.
@@ -63,6 +71,8 @@ type bgpStream struct {
 	agreed  wire.Session
 	decoder *wire.Decoder
 	encoder *wire.Encoder
+
+	forwarded wire.Families // whose routes from an earlier session still work
 
 	// The neighbor's first next hop of each family. When its session is lost, the routes that have that
 	// one turn to their backups at once.
@@ -75,7 +85,7 @@ func (s *bgpStream) begin() {
 	s.bgpStreams = append(s.bgpStreams, s)
 	old, _ := s.adjacency(s.neighbor.Address)
 	s.nextHop4, s.nextHop6 = old.NextHop4, old.NextHop6
-	s.sweepFamilies(bothFamilies &^ (s.theirs.Restart.Forwarding & s.agreed.Families))
+	s.sweepFamilies(bothFamilies &^ s.forwarded)
 	if s.awaited = s.agreed.Families; !s.theirs.Restart.Offered || s.theirs.Restart.Restarting {
 		delete(s.resuming, s.neighbor) // its End-of-RIB may never come, or may be waiting for ours
 	}
