@@ -193,7 +193,7 @@ func (r *rig) watchRoutes() (changed func(atLeast int) string) {
 	return func(atLeast int) string {
 		eventually(r, func() error {
 			for len(updates) > 0 {
-				if u := <-updates; u.Protocol == 179 {
+				if u := <-updates; u.Protocol == 179 && u.Dst.String() != "::/128" { // which fea uses as a probe
 					prefixes = append(prefixes, u.Dst.String())
 				}
 			}
