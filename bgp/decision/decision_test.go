@@ -126,3 +126,23 @@ func TestACustomerRouteWinsWhateverItsProtocolAndThenHLP(t *testing.T) {
 		}
 	}
 }
+
+func TestASiblingPassesUpOnlyOurCustomersRoutes(t *testing.T) {
+	sibling := func(as hlp.ASN) hlpdecision.Neighbor {
+		n := neighbor(as, hlp.Peer)
+		n.Sibling, n.Roles = true, false
+		return n
+	}
+	roleless, theirCustomer, theirProvider := neighbor(4, hlp.Provider), neighbor(8, hlp.Customer), neighbor(9, hlp.Provider)
+	roleless.Roles = false
+	for from, passes := range map[hlpdecision.Neighbor]bool{
+		neighbor(1, hlp.Customer): true, sibling(5): true, neighbor(2, hlp.Peer): false, neighbor(3, hlp.Provider): false, roleless: false,
+	} {
+		ours, theirs := newRouter(self, policy.Policy{}, from, sibling(200)), newRouter(200, policy.Policy{}, sibling(self), theirCustomer, theirProvider)
+		ours.hear(from, wire.Values{})
+		theirs.Hear(sibling(self).Address, prefix, ours.export(sibling(200)).Attributes)
+		if down, up := theirs.export(theirCustomer), theirs.export(theirProvider); down.Withheld != "" || (up.Withheld == "") != passes {
+			t.Errorf("of %v's route, the sibling's customer gets %q and its provider %q", from.ASN, describe(down), describe(up))
+		}
+	}
+}

@@ -100,13 +100,16 @@ func (x *Exporter) exportExternal(p netip.Prefix, ad *Advert, hops NextHops) Exp
 		}
 	}
 	passed := x.To.Relation != hlp.Customer && (ad.Kind != hlp.Customer || a.OTC() != 0)
-	if passed && outcome.Action != policy.Pass && !x.passesOn(ad) {
+	asked := passed && (outcome.Action == policy.Pass || x.passesOn(ad))
+	if passed && !asked && !x.To.Sibling {
 		return Export{Withheld: NotForItsKind, Rule: outcome.Rule}
 	}
 
 	v := ad.unpack(hops)
-	if passed { // the operator has asked for what the mark would forbid
+	if asked { // the operator wants what the mark would forbid
 		v.OTC = 0
+	} else if passed { // to a sibling, which passes up whatever has no mark
+		v.OTC = self
 	}
 	if x.To.Roles && x.To.Relation != hlp.Provider {
 		v.OTC = cmp.Or(v.OTC, self)
@@ -136,7 +139,7 @@ func (x *Exporter) prepends(outcome policy.Outcome) int {
 // passesOn reports whether a peer's or provider's route goes to this peer or provider nonetheless.
 func (x *Exporter) passesOn(ad *Advert) bool {
 	// A sibling's route is its customer's unless it has come down or across, which leaves a mark.
-	if x.To.Sibling || ad.Sibling && ad.Attributes.OTC() == 0 || ad.Indirect && x.To.Indirect {
+	if ad.Sibling && ad.Attributes.OTC() == 0 || ad.Indirect && x.To.Indirect {
 		return true
 	}
 	return slices.ContainsFunc(x.Policy.Exceptions, func(e policy.Exception) bool {
