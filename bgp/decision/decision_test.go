@@ -146,3 +146,13 @@ func TestASiblingPassesUpOnlyOurCustomersRoutes(t *testing.T) {
 		}
 	}
 }
+
+func TestMaxCostTakesNothingOutOfASet(t *testing.T) {
+	customer, provider := neighbor(1, hlp.Customer), neighbor(3, hlp.Provider)
+	customer.MaxCost = 1
+	r, set := newRouter(self, policy.Policy{}, customer, provider), wire.Segment{Set: true, ASes: []hlp.ASN{1}}
+	r.hear(customer, wire.Values{Path: append(wire.Sequence(1), set, set, set, set)})
+	if got := describe(r.export(provider)); got != "100 1 {1} {1} {1} {1} otc 0" {
+		t.Errorf("the provider gets %q", got)
+	}
+}

@@ -104,6 +104,9 @@ func (e *Engine) importExternal(in *imported, n *neighbor, p netip.Prefix) {
 	if n.Relation == hlp.Customer {
 		stated := hlp.Cost(firstRun(a))
 		longer = int(min(max(stated, n.config.MinCost), cmp.Or(n.config.MaxCost, stated))) - int(stated)
+		if longer < 0 { // the run may go on into sets, which stay
+			longer = max(longer, 1-len(a.Path()[0].ASes))
+		}
 	}
 	longer = min(longer, MaxPrepend)
 
