@@ -156,3 +156,20 @@ func TestMaxCostTakesNothingOutOfASet(t *testing.T) {
 		t.Errorf("the provider gets %q", got)
 	}
 }
+
+func TestTwoRoutersWithEqualRoutesNeverDeferToEachOther(t *testing.T) {
+	mate, peer := neighbor(self, hlp.Internal), neighbor(2, hlp.Peer)
+	exception := policy.Policy{Exceptions: []policy.Exception{{Destination: 7, From: policy.Selector{ASN: peer.ASN}}}}
+	for _, p := range []policy.Policy{{}, exception} {
+		for _, from := range []hlpdecision.Neighbor{neighbor(1, hlp.Customer), peer, neighbor(3, hlp.Provider)} {
+			for _, from.Backup = range []bool{false, true} {
+				r := newRouter(self, p, from, mate)
+				r.hear(from, wire.Values{Path: wire.Sequence(7)})
+				r.Hear(mate.Address, prefix, r.export(mate).Attributes) // which is what its twin would send
+				if choice, _ := r.Decide(prefix); choice.Primary.Neighbor != from.Address {
+					t.Errorf("with %d exceptions, the route of a %v (backup: %v) loses to its twin's", len(p.Exceptions), from.Relation, from.Backup)
+				}
+			}
+		}
+	}
+}

@@ -128,6 +128,7 @@ func (e *Engine) importExternal(in *imported, n *neighbor, p netip.Prefix) {
 	}
 
 	in.advert.LocalPref, in.advert.OnlyToCustomers = localPref(r), n.config.Roles && n.Relation != hlp.Customer
+	setRank(r, in.advert.LocalPref) // so that no internal neighbor ranks it higher than we do
 	if longer != 0 || outcome.Rule != 0 {
 		v := a.Unpack()
 		if v.Path = v.Path.Prepend(n.ASN, max(longer, 0)); outcome.Rule != 0 {
