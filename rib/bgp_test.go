@@ -1,6 +1,7 @@
 package rib_test
 
 import (
+	"maps"
 	"net/netip"
 	"testing"
 
@@ -31,6 +32,14 @@ func newFixture(t *testing.T) fixture {
 func (f fixture) setBGP(p netip.Prefix, c decision.Choice) {
 	f.bgp.Set(p, c)
 	f.Touch(p)
+}
+
+func (f fixture) setLinks(links ...int) {
+	addresses := map[rib.Address]bool{}
+	for _, n := range links {
+		addresses[rib.Address{Interface: n, Addr: neighbor(n).Prev(), Subnet: netip.PrefixFrom(neighbor(n), 24).Masked()}] = true
+	}
+	f.SetConnected(rib.NewConnected(maps.All(addresses)))
 }
 
 // connectMate brings up an internal neighbor, which the IGP reaches through neighbor 3.
@@ -107,4 +116,16 @@ func TestNoEntryHidesTheIGPsRouteToAMate(t *testing.T) {
 	f.expect(beside, forward(rib.FromBGP, 2))
 	f.connectMate(netip.PrefixFrom(mate, 32))
 	f.expect(withMate, forward(rib.FromBGP, 2))
+}
+
+func TestAnInternalRouteUsesItsNextHopOnlyWhileThatIsOnALinkOfOurs(t *testing.T) {
+	f, p := newFixture(t), universe[2]
+	f.setLinks(3, 4)
+	f.connectMate(netip.PrefixFrom(mate, 32))
+	f.setBGP(p, decision.Choice{Primary: decision.NextHop{Neighbor: mate, Address: neighbor(4)}})
+	f.expect(p, forward(rib.FromBGP, 4))
+	f.setLinks(3)
+	f.expect(p, forward(rib.FromBGP, 3))
+	f.setLinks(3, 4)
+	f.expect(p, forward(rib.FromBGP, 4))
 }

@@ -1,7 +1,9 @@
 package rib
 
 import (
+	"maps"
 	"net/netip"
+	"slices"
 
 	"hlpr/bgp/decision"
 	"hlpr/hlp"
@@ -70,6 +72,19 @@ func (r *RIB) resolveNeighbors() {
 	for addr, n := range r.neighbors {
 		if n.up && n.Relation == hlp.Internal {
 			r.SetNeighbor(addr, n.Adjacency)
+		}
+	}
+}
+
+// touchInternalRoutes is for when our links have changed, since the next hops of those routes may be on them.
+func (r *RIB) touchInternalRoutes() {
+	internal := func(addr netip.Addr) bool { return r.neighbors[addr].Relation == hlp.Internal }
+	if !slices.ContainsFunc(slices.Collect(maps.Keys(r.neighbors)), internal) {
+		return
+	}
+	for p, c := range r.bgp.All() {
+		if internal(c.Primary.Neighbor) {
+			r.Touch(p)
 		}
 	}
 }

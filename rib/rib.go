@@ -109,6 +109,7 @@ func (r *RIB) SetConnected(c Connected) {
 		r.Touch(p)
 	}
 	r.resolveNeighbors()
+	r.touchInternalRoutes()
 }
 
 // SetPrefixes notes what an AS originates in HLP.
