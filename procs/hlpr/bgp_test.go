@@ -207,6 +207,53 @@ func TestARestartingBGPNeighborKeepsTheFamiliesThatItAsksFor(t *testing.T) {
 	r.awaitVia(eth(1), "198.18.1.1", "198.18.2.1")
 }
 
+func TestAfterOurRestartEndOfRIBWaitsForASlowUpstreamOrTheTimer(t *testing.T) {
+	t.Parallel()
+	config := ourRouter + bgpNeighborOn(1, hlp.Provider) + bgpNeighborOn(2, hlp.Provider) + bgpNeighborOn(3, hlp.Customer)
+	r := startRig(t, 3, config)
+	const fromFast, fromSlow, later = "198.18.1.0/24 64500 64501 otc 64501", "198.18.2.0/24 64500 64502 otc 64502", "198.18.3.0/24 64500 64502 otc 64502"
+	connect := func() (fast, customer *bgpSpeaker) {
+		fast, customer = r.bgpSpeakerOn(1, hlp.Provider).start(), r.bgpSpeakerOn(3, hlp.Customer).start()
+		fast.announce("198.18.1.0/24")
+		fast.sendEnd(ipv4And6)
+		customer.sendEnd(ipv4And6)
+		return fast, customer
+	}
+	r.bgpSpeakerOn(2, hlp.Provider).start().announce("198.18.2.0/24")
+	_, customer := connect()
+	customer.awaitTable(fromFast, fromSlow)
+	customer.awaitEnd() // a cold start waits for nobody
+	r.awaitVia(eth(1), "198.18.1.1")
+	r.awaitVia(eth(2), "198.18.2.1")
+
+	changed := r.watchRoutes()
+	r.kill("session")
+	_, customer = connect()
+	if offer := customer.theirs.Restart; !offer.Restarting || offer.Forwarding != ipv4And6 {
+		t.Errorf("the router says of its restart: %+v", offer)
+	}
+	slow := r.bgpSpeakerOn(2, hlp.Provider).start()
+	slow.announce("198.18.3.0/24")
+	customer.awaitTable(fromFast, fromSlow, later)
+	if ends := customer.told().ends; ends != 0 {
+		t.Errorf("End-of-RIB for %v has not waited", ends)
+	}
+	slow.announce("198.18.2.0/24")
+	slow.sendEnd(ipv4And6)
+	customer.awaitEnd()
+	customer.checkNeverTold("-")
+	if got := changed(1); got != "198.18.3.0/24" {
+		t.Errorf("the kernel's routes for %s have changed", got)
+	}
+
+	r.reload(config + "[bgp]\nrestart_time = \"2s\"\n")
+	r.kill("session")
+	_, customer = connect()
+	customer.awaitEnd()
+	customer.awaitTable(fromFast)
+	r.awaitVia(noRoute, "198.18.2.1", "198.18.3.1")
+}
+
 func TestANeighborThatChangesItsProtocolOrIsRemovedLeavesNothingBehind(t *testing.T) {
 	t.Parallel()
 	config := ourRouter + bgpNeighborOn(2, hlp.Provider)

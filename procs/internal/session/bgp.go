@@ -75,7 +75,11 @@ func (s *bgpStream) begin() {
 	s.bgpStreams = append(s.bgpStreams, s)
 	old, _ := s.adjacency(s.neighbor.Address)
 	s.nextHop4, s.nextHop6 = old.NextHop4, old.NextHop6
-	s.sweepFamilies(bothFamilies &^ (s.theirs.Restart.Forwarding & s.agreed.Families))
+	forwarding := s.theirs.Restart.Forwarding
+	if s.resuming[s.neighbor] && s.theirs.Restart.Offered && !s.theirs.Restart.Restarting {
+		forwarding = bothFamilies // the restart was ours, and its End-of-RIB will say what is gone
+	}
+	s.sweepFamilies(bothFamilies &^ (forwarding & s.agreed.Families))
 	if s.awaited = s.agreed.Families; !s.theirs.Restart.Offered || s.theirs.Restart.Restarting {
 		delete(s.resuming, s.neighbor) // its End-of-RIB may never come, or may be waiting for ours
 	}
