@@ -205,6 +205,15 @@ func TestARestartingBGPNeighborKeepsTheFamiliesThatItAsksFor(t *testing.T) {
 	s = connect(ipv4And6, wire.IPv4)
 	r.awaitVia(noRoute, "2001:db8:1::1")
 	r.awaitVia(eth(1), "198.18.1.1", "198.18.2.1")
+
+	// What it has not said again is not held against its limit.
+	s.announce("198.18.3.0/24")
+	s.announce("198.18.4.0/24")
+	r.awaitVia(eth(1), "198.18.3.1", "198.18.4.1")
+	r.awaitVia(noRoute, "198.18.1.1", "198.18.2.1")
+	if n := r.neighbor(1); n.State != "established" {
+		t.Errorf("the session is %s: %s", n.State, n.LastError)
+	}
 }
 
 func TestAfterOurRestartEndOfRIBWaitsForASlowUpstreamOrTheTimer(t *testing.T) {

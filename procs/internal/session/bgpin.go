@@ -143,7 +143,11 @@ func (p *process) countRoute(k ipc.NeighborPrefix, change int) {
 func (s *bgpStream) checkLimit() {
 	n, count := s.neighbor, s.prefixCounts[s.neighbor.Address]
 	for family := range bothFamilies.All() {
-		if n.MaxPrefixes != 0 && count != nil && count[family] > int(n.MaxPrefixes) {
+		exceeded := func() bool { return n.MaxPrefixes != 0 && count != nil && count[family] > int(n.MaxPrefixes) }
+		if exceeded() {
+			s.sweepFamilies(family) // what an earlier session has left does not count
+		}
+		if exceeded() {
 			n.heldUntil = time.Now().Add(limitHold)
 			time.AfterFunc(limitHold, func() { s.node.Post(func() { s.linksChanged = true }) })
 			n.stop(wire.PrefixLimit(family, n.MaxPrefixes))
