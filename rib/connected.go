@@ -53,6 +53,12 @@ func (c Connected) Toward(nextHop netip.Addr) (Address, bool) {
 	return c.subnets.Lookup(nextHop)
 }
 
+// Has reports whether an address is ours on an interface.
+func (c Connected) Has(addr netip.Addr, iface int) bool {
+	_, has := c.first(func(a Address) bool { return a.Interface == iface && a.Addr == addr })
+	return has
+}
+
 // NextHops returns the addresses at which neighbors reach us on an interface. Either may be unset.
 func (c Connected) NextHops(iface int) (v4, v6 netip.Addr) {
 	a4, _ := c.first(func(a Address) bool { return a.Interface == iface && a.Addr.Is4() })

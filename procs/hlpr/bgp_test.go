@@ -82,6 +82,8 @@ func TestBGPFollowsTheRelationsAndThenThePolicy(t *testing.T) {
 func TestOddBGPRoutesCostAtMostThemselves(t *testing.T) {
 	t.Parallel()
 	r := newRig(t, 3)
+	r.ip("address", "add", "198.19.1.9/24", "dev", eth(1))
+	r.ip("address", "add", "fe80::1/64", "dev", eth(1))
 	r.start(ourRouter + bgpNeighborOn(1, hlp.Provider) + bgpNeighborOn(2, hlp.Provider) + bgpNeighborOn(3, hlp.Customer))
 	first, second, customer := r.bgpSpeakerOn(1, hlp.Provider).start(), r.bgpSpeakerOn(2, hlp.Provider).start(), r.bgpSpeakerOn(3, hlp.Customer).start()
 
@@ -102,7 +104,7 @@ func TestOddBGPRoutesCostAtMostThemselves(t *testing.T) {
 	r.awaitVia(noRoute, "198.18.1.1")
 	r.awaitLog("a faulty UPDATE")
 
-	badHops := []netip.Addr{address4(1, 1), address4(2, 2), address4(99, 2), address6(1, 1), address6(2, 2)}
+	badHops := []netip.Addr{address4(1, 1), address4(1, 9), address4(2, 2), address4(99, 2), address6(1, 1), address6(2, 2), netip.MustParseAddr("fe80::1")}
 	for _, hop := range badHops {
 		prefix, host := "198.18.5.0/24", "198.18.5.1"
 		if hop.Is6() {

@@ -83,8 +83,10 @@ func (s *bgpStream) checkNextHop(a wire.Attributes, is4 bool) (wire.Attributes, 
 	global, linkLocal := a.NextHop()
 	ours, onLink := s.connected.Toward(global)
 	switch hop := global; {
-	case onLink && ours.Addr == global:
+	case onLink && s.connected.Has(global, ours.Interface):
 		return wire.Attributes{}, fmt.Errorf("the next hop %v is our own address; %w", global, errNextHop)
+	case linkLocal.IsValid() && (!onLink || ours.Interface != s.iface) && s.connected.Has(linkLocal, s.iface):
+		return wire.Attributes{}, fmt.Errorf("the next hop %v is our own address; %w", linkLocal, errNextHop)
 	case s.neighbor.Relation == hlp.Internal:
 		return a, nil
 	case !onLink || ours.Interface != s.iface:
