@@ -35,6 +35,7 @@ func TestAFaultOfABGPKeyIsReportedOnceWithItsLine(t *testing.T) {
 		overBGP("provider") + "stub = true":          `:10: neighbor 192.0.2.2: stub applies to a customer`,
 		overBGP("provider") + "max_prefixes = -1":    `:10: neighbor 192.0.2.2: max_prefixes: expected a whole number`,
 		overBGP("provider") + "cost = 33":            `:10: neighbor 192.0.2.2: in BGP a cost is the length of a path`,
+		overBGP("customer") + "min_cost = 33":        `:10: neighbor 192.0.2.2: in BGP a cost is the length of a path`,
 		overBGP("provider") + "password_file = 'pw'": `:10: neighbor 192.0.2.2: password_file: `,
 	} {
 		if _, err := load(t, text); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {

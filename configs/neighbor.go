@@ -128,7 +128,11 @@ func readBGP(t *toml.Table, n *Neighbor) {
 	case n.Stub && n.Relation != hlp.Customer && n.Relation != 0:
 		t.Failf("stub", "stub applies to a customer, and this neighbor's relation is %q", n.RelationName())
 	case max(n.Cost, n.MinCost) > decision.MaxPrepend && n.Relation != hlp.Internal:
-		t.Failf("cost", "in BGP a cost is the length of a path, so a link can cost at most %d", decision.MaxPrepend)
+		key := "cost"
+		if n.MinCost > n.Cost {
+			key = "min_cost"
+		}
+		t.Failf(key, "in BGP a cost is the length of a path, so a link can cost at most %d", decision.MaxPrepend)
 	}
 }
 
