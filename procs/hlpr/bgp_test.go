@@ -121,16 +121,15 @@ func TestOddBGPRoutesCostAtMostThemselves(t *testing.T) {
 	r.checkUndisturbed(1)
 
 	// The backup takes over without a word from decision.
-	both := map[string]string{"198.18.7.0/24": "198.18.7.1", "2001:db8:7::/48": "2001:db8:7::1"}
-	for prefix, host := range both {
-		second.announce(prefix, 6, 7)
-		r.awaitVia(eth(2), host)
-		first.announce(prefix, 7)
-		r.awaitVia(eth(1), host)
-	}
+	second.announce("198.18.7.0/24", 7)
+	second.announce("2001:db8:7::/48", 7)
+	r.awaitVia(eth(2), bothFamilies...)
+	first.announce("198.18.7.0/24")
+	first.announceWith("2001:db8:7::/48", linkLocal)
+	r.awaitVia(eth(1), bothFamilies...)
 	r.pause("decision")
 	first.conn.Close()
-	r.awaitVia(eth(2), "198.18.7.1")
+	r.awaitVia(eth(2), bothFamilies...)
 }
 
 func TestABGPCustomerIsKeptWithinItsTerms(t *testing.T) {
@@ -156,6 +155,7 @@ func TestABGPCustomerIsKeptWithinItsTerms(t *testing.T) {
 	stub.announce("198.18.4.0/24")
 	stub.awaitNotification(bgp.TooManyPrefixes)
 	provider.awaitTable()
+	provider.checkNeverTold("+198.18.4.")
 	r.awaitVia(noRoute, "198.18.1.1", "198.18.4.1", "2001:db8:1::1")
 	config += staticRoute
 	r.reload(config) // which has the sessions looked at again

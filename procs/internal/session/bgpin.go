@@ -53,6 +53,11 @@ func (s *bgpStream) read(m bgp.Message) *bgp.Notification {
 
 func (s *bgpStream) apply() {
 	n, prefixes := s.neighbor, s.prefixes
+	defer func() {
+		n.received.Routes += len(s.prefixes)
+		clear(s.runs)
+		s.prefixes, s.runs = s.prefixes[:0], s.runs[:0]
+	}()
 	for _, r := range s.runs {
 		if !r.attributes.IsZero() {
 			r.attributes, r.fault = s.checkNextHop(r.attributes, prefixes[0].Addr().Is4())
@@ -62,7 +67,11 @@ func (s *bgpStream) apply() {
 			n.faultLog.Warn().Err(r.fault).Msg("a faulty UPDATE")
 		}
 		for _, p := range prefixes[:r.length] {
-			s.heardRoutes.store(ipc.NeighborPrefix{Neighbor: n.Address, Prefix: p}, r.attributes, !r.attributes.IsZero() && hlp.Routable(p))
+			k := ipc.NeighborPrefix{Neighbor: n.Address, Prefix: p}
+			if s.heardRoutes.store(k, r.attributes, !r.attributes.IsZero() && hlp.Routable(p)); !s.withinLimit(wire.FamilyOf(p)) {
+				s.heardRoutes.store(k, wire.Attributes{}, false) // so that nobody acts on the excess
+				return
+			}
 		}
 		if prefixes = prefixes[r.length:]; r.refresh != 0 {
 			s.resend(r.refresh)
@@ -70,10 +79,6 @@ func (s *bgpStream) apply() {
 			s.endOfRIB(r.endOfRIB)
 		}
 	}
-	n.received.Routes += len(s.prefixes)
-	clear(s.runs)
-	s.prefixes, s.runs = s.prefixes[:0], s.runs[:0]
-	s.checkLimit()
 }
 
 var errNextHop = errors.New("its routes are treated as withdrawn")
@@ -142,19 +147,23 @@ func (p *process) countRoute(k ipc.NeighborPrefix, change int) {
 	count[wire.FamilyOf(k.Prefix)] += change
 }
 
-func (s *bgpStream) checkLimit() {
-	n, count := s.neighbor, s.prefixCounts[s.neighbor.Address]
-	for family := range bothFamilies.All() {
-		exceeded := func() bool { return n.MaxPrefixes != 0 && count != nil && count[family] > int(n.MaxPrefixes) }
-		if exceeded() {
-			s.sweepFamilies(family) // what an earlier session has left does not count
-		}
-		if exceeded() {
-			n.heldUntil = time.Now().Add(limitHold)
-			time.AfterFunc(limitHold, func() { s.node.Post(func() { s.linksChanged = true }) })
-			n.stop(wire.PrefixLimit(family, n.MaxPrefixes))
-			s.setAdjacency(n.Address, hlp.Adjacency{}) // so that nobody acts on the excess
-			return
-		}
+func (s *bgpStream) checkLimit() { _ = s.withinLimit(wire.IPv4) && s.withinLimit(wire.IPv6) }
+
+// withinLimit ends the session if it returns false.
+func (s *bgpStream) withinLimit(family wire.Families) bool {
+	n := s.neighbor
+	if n.MaxPrefixes == 0 {
+		return true
 	}
+	count := s.prefixCounts[n.Address]
+	if count == nil || count[family] <= int(n.MaxPrefixes) {
+		return true
+	}
+	if s.sweepFamilies(family); count[family] <= int(n.MaxPrefixes) { // what an earlier session has left does not count
+		return true
+	}
+	n.heldUntil = time.Now().Add(limitHold)
+	time.AfterFunc(limitHold, func() { s.node.Post(func() { s.linksChanged = true }) })
+	n.stop(wire.PrefixLimit(family, n.MaxPrefixes))
+	return false
 }
