@@ -294,6 +294,34 @@ func TestANeighborThatChangesItsProtocolOrIsRemovedLeavesNothingBehind(t *testin
 	r.checkUndisturbed(2)
 }
 
+func TestAProvidersTableIsNotPassedUpWhenItBecomesACustomer(t *testing.T) {
+	t.Parallel()
+	config := ourRouter + bgpNeighborOn(2, hlp.Provider)
+	spareTheKernel := "[[import]]\nfrom = \"providers\"\nprefixes = [\"::/0{64,64}\"]\naction = \"reject\"\n"
+	r := startRig(t, 2, config+bgpNeighborOn(1, hlp.Provider)+spareTheKernel)
+	provider, old := r.bgpSpeakerOn(2, hlp.Provider).start(), r.bgpSpeakerOn(1, hlp.Provider).start()
+	prefixes := make([]netip.Prefix, 30_000) // more than the bus has in flight
+	for i := range prefixes {
+		prefixes[i] = netip.MustParsePrefix(fmt.Sprintf("2001:db8:1:%x::/64", i))
+	}
+	table, err := old.encoder().AppendAnnounce(nil, wire.Values{Path: wire.Sequence(64501), NextHop: address6(1, 2)}.Pack(), prefixes)
+	check(t, err)
+	old.write(table)
+	old.announce("198.18.1.0/24")
+	r.awaitVia(eth(1), "198.18.1.1")
+
+	r.write(config + bgpNeighborOn(1, hlp.Customer))
+	reloaded := make(chan result, 1)
+	go func() { reloaded <- r.hlpr("reload") }()
+	old.awaitNotification(bgp.Reconfigured)
+	r.bgpSpeakerOn(1, hlp.Customer).start().announce("198.18.2.0/24")
+	(<-reloaded).succeeds(t)
+	provider.awaitRoute("198.18.2.0/24")
+	if told := len(provider.told().history); told > 2 {
+		t.Errorf("the provider was told of %d routes", told)
+	}
+}
+
 // awaitDropped waits until the router's kernel has counted a dropped TCP segment under a name.
 func (r *rig) awaitDropped(counter string) {
 	r.Helper()

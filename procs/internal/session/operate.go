@@ -94,7 +94,20 @@ func (p *process) retire(n *neighbor, why error) {
 	p.dropStream(n)
 	n.leftovers = true
 	p.sweepAdjIn(n)
-	n.retired = true
+	if n.retired = true; n.Protocol == configs.ProtocolBGP {
+		p.draining[n.Address] = p.heardRoutes.Delivery()
+	}
+}
+
+// releaseDrained lets a successor start once decision has dropped the old routes. It would take them for
+// the successor's, and so a former provider's table for a customer's.
+func (p *process) releaseDrained() {
+	for addr, done := range p.draining {
+		if done() {
+			delete(p.draining, addr)
+			p.linksChanged = true
+		}
+	}
 }
 
 // operate serves the methods that act on the neighbors with an address or an AS number.

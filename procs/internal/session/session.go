@@ -59,6 +59,7 @@ type process struct {
 	bgpAdjacencies *ipc.Table[netip.Addr, hlp.Adjacency]
 	heardRoutes    *heard[ipc.NeighborPrefix, wire.Attributes]
 	prefixCounts   map[netip.Addr]*prefixCount
+	draining       map[netip.Addr]func() bool // whether the readers have dropped a retired neighbor's routes
 	adverts        *ipc.Replica[netip.Prefix, decision.Advert]
 }
 
@@ -72,6 +73,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	p := &process{
 		ctx: ctx, node: node, router: config.Router, config: config, log: log, listeners: map[configs.Protocol]*listener{},
 		streams: map[*neighbor]*stream{}, resuming: map[*neighbor]bool{}, prefixCounts: map[netip.Addr]*prefixCount{},
+		draining: map[netip.Addr]func() bool{},
 	}
 	p.byAddress.Store(new(map[netip.Addr]*neighbor))
 	p.ownTables()
@@ -100,7 +102,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	p.restore()
 
 	return node.Run(ctx, func(now time.Time) {
-		if p.linksChanged && !p.closed {
+		if p.releaseDrained(); p.linksChanged && !p.closed {
 			p.connected = rib.NewConnected(addresses.All())
 			p.setLinks(now)
 			p.linksChanged = false
@@ -140,7 +142,7 @@ func (p *process) setLinks(now time.Time) {
 			l = p.routedLink(n, now)
 		}
 		_, disabled := p.disabled.Get(n.Address)
-		n.setLink(l, !disabled && !now.Before(n.heldUntil))
+		n.setLink(l, !disabled && !now.Before(n.heldUntil) && p.draining[n.Address] == nil)
 		if adj, kept := p.adjacency(n.Address); p.streams[n] != nil {
 			p.streams[n].review()
 		} else if kept && !adj.Held && adj.Interface != l.index {
