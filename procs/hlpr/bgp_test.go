@@ -204,6 +204,12 @@ func TestARestartingBGPNeighborKeepsTheFamiliesThatItAsksFor(t *testing.T) {
 	// It comes back without its forwarding state for IPv6.
 	fill(s)
 	s.conn.Close()
+	eventually(t, func() error { // else the next connection could collide with this one
+		if r.neighbor(1).State == "established" {
+			return errors.New("the session is still up")
+		}
+		return nil
+	})
 	s = connect(ipv4And6, wire.IPv4)
 	r.awaitVia(noRoute, "2001:db8:1::1")
 	r.awaitVia(eth(1), "198.18.1.1", "198.18.2.1")
