@@ -61,9 +61,7 @@ func forward(source rib.Source, n int) rib.Entry {
 	return rib.Entry{Source: source, Action: rib.Forward, Primary: gateway(n)}
 }
 
-func through(n int) decision.NextHop {
-	return decision.NextHop{Neighbor: neighbor(n), Address: neighbor(n)}
-}
+var bySecond = decision.NextHop{Neighbor: neighbor(2), Address: neighbor(2)}
 
 func hlpRoute(tag hlp.Tag) hlp.Choice {
 	return hlp.Choice{Route: hlp.Route{Session: hlp.Session{Neighbor: neighbor(1)}, Via: 1, Cost: 9, Tag: tag}}
@@ -73,11 +71,11 @@ func TestACustomerRouteWinsWhateverItsProtocolAndThenHLP(t *testing.T) {
 	f, p := newFixture(t), universe[1]
 	prefixes, _ := hlp.PrefixesOf(p)
 	f.SetPrefixes(7, prefixes)
-	f.setBGP(p, decision.Choice{Primary: through(2)})
+	f.setBGP(p, decision.Choice{Primary: bySecond})
 	f.expect(p, forward(rib.FromBGP, 2))
 	f.Island.SetRoute(7, hlpRoute(hlp.ProviderFPV))
 	f.expect(p, forward(rib.FromHLP, 1))
-	f.setBGP(p, decision.Choice{Primary: through(2), Customer: true})
+	f.setBGP(p, decision.Choice{Primary: bySecond, Customer: true})
 	f.expect(p, forward(rib.FromBGP, 2))
 	f.Island.SetRoute(7, hlpRoute(hlp.CustomerLSA))
 	f.expect(p, forward(rib.FromHLP, 1))
@@ -90,7 +88,7 @@ func TestACustomerRouteWinsWhateverItsProtocolAndThenHLP(t *testing.T) {
 func TestALostMatesPrefixIsUnreachableWhileOurASAnnouncesIt(t *testing.T) {
 	f, covering, p := newFixture(t), universe[0], universe[2]
 	prefixes, _ := hlp.PrefixesOf(p)
-	f.setBGP(covering, decision.Choice{Primary: through(2)})
+	f.setBGP(covering, decision.Choice{Primary: bySecond})
 	f.connectMate(netip.PrefixFrom(mate, 32))
 	f.SetMatePrefixes(mate, prefixes)
 	f.SetPrefixes(100, prefixes)
@@ -108,8 +106,8 @@ func TestALostMatesPrefixIsUnreachableWhileOurASAnnouncesIt(t *testing.T) {
 
 func TestNoEntryHidesTheIGPsRouteToAMate(t *testing.T) {
 	f, withMate, beside := newFixture(t), universe[1], universe[2]
-	f.setBGP(withMate, decision.Choice{Primary: through(2)})
-	f.setBGP(beside, decision.Choice{Primary: through(2)})
+	f.setBGP(withMate, decision.Choice{Primary: bySecond})
+	f.setBGP(beside, decision.Choice{Primary: bySecond})
 	f.expect(withMate, forward(rib.FromBGP, 2))
 	f.connectMate(universe[0])
 	f.expect(withMate, rib.Entry{})

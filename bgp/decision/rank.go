@@ -16,7 +16,10 @@ type band struct {
 }
 
 // bands go from worst to best. The first is for what other makes of router send by default.
-var bands = [...]band{{2, hlp.Ordinary}, {1, hlp.Ordinary}, {1, hlp.FromCustomer}, {0, hlp.Ordinary}, {0, hlp.Withdrawn}, {0, hlp.Preferred}, {0, hlp.FromCustomer}}
+var bands = [...]band{
+	{2, hlp.Ordinary}, {1, hlp.Ordinary}, {1, hlp.FromCustomer},
+	{0, hlp.Ordinary}, {0, hlp.Withdrawn}, {0, hlp.Preferred}, {0, hlp.FromCustomer},
+}
 
 func localPref(r *hlp.Route) uint32 {
 	b := band{0, r.Standing}

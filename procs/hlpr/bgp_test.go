@@ -229,15 +229,15 @@ func TestAfterOurRestartEndOfRIBWaitsForASlowUpstreamOrTheTimer(t *testing.T) {
 	config := ourRouter + bgpNeighborOn(1, hlp.Provider) + bgpNeighborOn(2, hlp.Provider) + bgpNeighborOn(3, hlp.Customer)
 	r := startRig(t, 3, config)
 	const fromFast, fromSlow, later = "198.18.1.0/24 64500 64501 otc 64501", "198.18.2.0/24 64500 64502 otc 64502", "198.18.3.0/24 64500 64502 otc 64502"
-	connect := func() (fast, customer *bgpSpeaker) {
-		fast, customer = r.bgpSpeakerOn(1, hlp.Provider).start(), r.bgpSpeakerOn(3, hlp.Customer).start()
+	connect := func() *bgpSpeaker {
+		fast, customer := r.bgpSpeakerOn(1, hlp.Provider).start(), r.bgpSpeakerOn(3, hlp.Customer).start()
 		fast.announce("198.18.1.0/24")
 		fast.sendEnd(ipv4And6)
 		customer.sendEnd(ipv4And6)
-		return fast, customer
+		return customer
 	}
 	r.bgpSpeakerOn(2, hlp.Provider).start().announce("198.18.2.0/24")
-	_, customer := connect()
+	customer := connect()
 	customer.awaitTable(fromFast, fromSlow)
 	customer.awaitEnd() // a cold start waits for nobody
 	r.awaitVia(eth(1), "198.18.1.1")
@@ -245,7 +245,7 @@ func TestAfterOurRestartEndOfRIBWaitsForASlowUpstreamOrTheTimer(t *testing.T) {
 
 	changed := r.watchRoutes()
 	r.kill("session")
-	_, customer = connect()
+	customer = connect()
 	if offer := customer.theirs.Restart; !offer.Restarting || offer.Forwarding != ipv4And6 {
 		t.Errorf("the router says of its restart: %+v", offer)
 	}
@@ -265,7 +265,7 @@ func TestAfterOurRestartEndOfRIBWaitsForASlowUpstreamOrTheTimer(t *testing.T) {
 
 	r.reload(config + "[bgp]\nrestart_time = \"2s\"\n")
 	r.kill("session")
-	_, customer = connect()
+	customer = connect()
 	customer.awaitEnd()
 	customer.awaitTable(fromFast)
 	r.awaitVia(noRoute, "198.18.2.1", "198.18.3.1")
