@@ -104,6 +104,9 @@ func (e *Engine) importExternal(in *imported, n *neighbor, p netip.Prefix) {
 	if n.Relation == hlp.Customer {
 		stated := hlp.Cost(firstRun(a))
 		longer = int(min(max(stated, n.config.MinCost), cmp.Or(n.config.MaxCost, stated))) - int(stated)
+		if longer < 0 { // the run may go on into sets, which stay
+			longer = max(longer, 1-len(a.Path()[0].ASes))
+		}
 	}
 	longer = min(longer, MaxPrepend)
 
@@ -125,6 +128,7 @@ func (e *Engine) importExternal(in *imported, n *neighbor, p netip.Prefix) {
 	}
 
 	in.advert.LocalPref, in.advert.OnlyToCustomers = localPref(r), n.config.Roles && n.Relation != hlp.Customer
+	setRank(r, in.advert.LocalPref) // so that no internal neighbor ranks it higher than we do
 	if longer != 0 || outcome.Rule != 0 {
 		v := a.Unpack()
 		if v.Path = v.Path.Prepend(n.ASN, max(longer, 0)); outcome.Rule != 0 {

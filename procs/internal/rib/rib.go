@@ -2,6 +2,7 @@
 package rib
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"net/netip"
@@ -41,16 +42,15 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 	var neighborsChanged, addressesChanged bool
 	ipc.Follow(node, ipc.Routes, func(c ipc.Change[hlp.ASN, hlp.Choice]) { base.Island.SetRoute(c.Key, c.New) })
 	ipc.Follow(node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) { base.SetPrefixes(c.Key, c.New.Prefixes) })
-	adjacencies := ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[hlp.Session, hlp.Adjacency]) {
-		if !c.Key.Remote() {
-			base.SetNeighbor(c.Key.Neighbor, c.New)
-			neighborsChanged = true
-		}
-	})
-	ipc.Follow(node, ipc.BGPAdjacencies, func(c ipc.Change[netip.Addr, hlp.Adjacency]) {
-		base.SetNeighbor(c.Key, c.New)
+	adjacencies, bgpAdjacencies := ipc.Follow(node, ipc.Adjacencies, nil), ipc.Follow(node, ipc.BGPAdjacencies, nil)
+	setNeighbor := func(addr netip.Addr) { // one that changes its protocol may be up in one table before it is down in the other
+		inHLP, _ := adjacencies.Get(hlp.Session{Neighbor: addr})
+		inBGP, _ := bgpAdjacencies.Get(addr)
+		base.SetNeighbor(addr, cmp.Or(inHLP, inBGP))
 		neighborsChanged = true
-	})
+	}
+	adjacencies.Also(func(c ipc.Change[hlp.Session, hlp.Adjacency]) { setNeighbor(c.Key.Neighbor) })
+	bgpAdjacencies.Also(func(c ipc.Change[netip.Addr, hlp.Adjacency]) { setNeighbor(c.Key) })
 	ipc.Follow(node, ipc.Detours, func(c ipc.Change[hlp.OriginPrefix, hlp.Choice]) { base.Island.SetDetour(c.Key, c.New, c.Present) })
 	ipc.Follow(node, ipc.Members, func(c ipc.Change[netip.Addr, hlp.Member]) { base.SetMatePrefixes(c.Key, c.New.Prefixes) })
 	ipc.Follow(node, ipc.IGPWays, func(c ipc.Change[netip.Addr, rib.Way]) {
