@@ -49,6 +49,7 @@ type fea struct {
 	working map[int]string // the names of the interfaces that work
 	used    map[int]bool   // the interfaces that entries have led to
 	stale   flat.Backlog[netip.Prefix]
+	backups flat.Backlog[netip.Prefix] // stale only in their backups
 	due     chores
 	closed  bool
 
@@ -163,7 +164,7 @@ func (f *fea) settle(now time.Time) error {
 	if err := f.writeStale(); err != nil {
 		return err
 	}
-	if f.stale.Len() > 0 {
+	if f.backlog() > 0 {
 		f.node.Wake()
 		return nil
 	}
@@ -183,7 +184,7 @@ func (f *fea) publishAddresses() error {
 func (f *fea) removeRoutes(ipc.None) (ipc.None, error) {
 	f.closed = true
 	err := f.audit()
-	for err == nil && f.stale.Len() > 0 {
+	for err == nil && f.backlog() > 0 {
 		err = f.writeStale()
 	}
 	if err == nil {

@@ -66,19 +66,26 @@ func (f *fea) plan(p netip.Prefix, have ipc.KernelRoute) ipc.KernelRoute {
 	return want
 }
 
-// writeStale brings some of the stale prefixes up to date.
+// writeStale brings some of the stale prefixes up to date. Those whose packets already go the right way come last.
 func (f *fea) writeStale() error {
 	batch := make([]rtnl.Write, 0, rtnl.BatchSize)
 	for range writesPerTurn {
-		if f.stale.Len() == 0 {
+		from := &f.stale
+		if from.Len() == 0 {
+			from = &f.backups
+		}
+		if from.Len() == 0 {
 			break
 		}
-		p := f.stale.Pop()
+		p := from.Pop()
 		have, _ := f.routes.Get(p)
-		if want := f.plan(p, have); want != have {
-			batch = append(batch, rtnl.Write{Prefix: p, Route: want})
-		} else {
+		switch want := f.plan(p, have); {
+		case want == have:
 			f.refusals.Delete(p)
+		case from == &f.stale && f.differsOnlyInBackup(have, want):
+			f.backups.Push(p)
+		default:
+			batch = append(batch, rtnl.Write{Prefix: p, Route: want})
 		}
 		if len(batch) == rtnl.BatchSize {
 			if err := f.write(batch); err != nil {
@@ -89,6 +96,14 @@ func (f *fea) writeStale() error {
 	}
 	return f.write(batch)
 }
+
+func (f *fea) differsOnlyInBackup(have, want ipc.KernelRoute) bool {
+	had, _ := f.groups.members.Get(have.Group)
+	wanted, _ := f.groups.members.Get(want.Group)
+	return have.Group != 0 && had.Primary == wanted.Primary
+}
+
+func (f *fea) backlog() int { return f.stale.Len() + f.backups.Len() }
 
 func (f *fea) write(batch []rtnl.Write) error {
 	if len(batch) == 0 {

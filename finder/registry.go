@@ -49,7 +49,7 @@ func (r *registry) register(i ipc.Instance) (ipc.None, error) {
 		if rival.Incarnation == i.Incarnation || !compete(rival, i) {
 			continue
 		}
-		if !r.gone(rival) {
+		if gone := r.gone(rival); !gone && !r.gone(rival) { // the first question may have gone down with it
 			return ipc.None{}, fmt.Errorf("%s is running already, as process %d", rival.Name, rival.PID)
 		}
 		r.remove(rival)

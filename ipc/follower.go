@@ -21,14 +21,15 @@ type follower struct {
 
 	needed, complete, closed bool
 
-	owner    Instance
-	again    bool // something has happened since the finder was asked
-	locating bool
-	stream   string
-	inbox    *nats.Subscription
-	orphaned time.Time
-	applied  uint64
-	silence  int // in ticks
+	owner        Instance
+	again        bool // something has happened since the finder was asked
+	locating     bool
+	stream       string
+	inbox        *nats.Subscription
+	orphaned     time.Time
+	applied      uint64
+	acknowledged uint64
+	silence      int // in ticks
 }
 
 func (f *follower) String() string { return f.iface.Name + "." + f.table }
@@ -109,13 +110,30 @@ func (f *follower) receive(h header, apply func(), err error) {
 	}
 	apply()
 	f.applied, f.silence, f.orphaned = h.Number, 0, time.Time{}
-	f.tell(actionAck)
+	f.acknowledge()
 	if h.Complete {
 		f.copy.endSnapshot()
 		if f.complete = true; f.onComplete != nil {
 			f.onComplete()
 		}
 	}
+}
+
+// acknowledge answers at once when batches follow each other closely. A lone one's answer waits a moment, so
+// that it does not compete with the news that it has brought.
+func (f *follower) acknowledge() {
+	const moment = 5 * time.Millisecond
+	if f.applied-f.acknowledged >= window/2 {
+		f.tell(actionAck)
+		return
+	}
+	time.AfterFunc(moment, func() {
+		f.node.Post(func() {
+			if f.acknowledged != f.applied {
+				f.tell(actionAck)
+			}
+		})
+	})
 }
 
 func (f *follower) tick() {
@@ -129,6 +147,7 @@ func (f *follower) tick() {
 
 func (f *follower) tell(a action) {
 	if n := f.node; f.stream != "" {
+		f.acknowledged = f.applied
 		n.publishJSON(creditSubject(f.owner, f.iface.Name, f.table), credit{a, n.self.Name, n.self.Incarnation, f.stream, f.applied})
 	}
 }

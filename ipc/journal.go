@@ -13,14 +13,21 @@ import (
 // journalVersion is the version of a journal: a CBOR sequence of this number, then batches.
 const journalVersion = 1
 
+// A journal is rewritten when most of it is history. A long row counts as many.
+const (
+	leastJournal = 1 << 14
+	bytesPerRow  = 64
+)
+
 // A journal is a reader of a table that happens to be a file. It gets each change before any other
 // reader does, so after a crash it is never behind them. It is not synced to disk: it has to outlast a
 // process, and routes do not outlast the machine.
 type journal[K, V comparable] struct {
 	reader[K, V]
-	path            string
-	file            *os.File
-	size, rewriteAt int
+	path         string
+	file         *os.File
+	snapshotRows int
+	rows         int // that it has had since it was last rewritten
 }
 
 // Persist keeps the table in a file, and starts it from what an earlier process left there, unless that
@@ -67,7 +74,7 @@ func (t *Table[K, V]) writeJournal() {
 		return
 	}
 	var err error
-	if j.file == nil || j.size > j.rewriteAt {
+	if j.file == nil || j.rows > 4*max(t.Len(), j.snapshotRows)+leastJournal {
 		err = t.rewriteJournal()
 	}
 	if err == nil {
@@ -92,21 +99,22 @@ func (t *Table[K, V]) rewriteJournal() (err error) {
 	if j.file, err = os.OpenFile(j.path+".new", os.O_CREATE|os.O_TRUNC|os.O_WRONLY, 0o600); err != nil {
 		return err
 	}
-	j.reader, j.size = *t.newReader(readerState{}), 0
+	j.reader, j.rows = *t.newReader(readerState{}), 0
 	if err := errors.Join(encoding.NewEncoder(j.file).Encode(journalVersion), t.appendJournal()); err != nil {
 		return err
 	}
-	j.rewriteAt = 4*j.size + 1<<20
+	j.snapshotRows = j.rows
 	return os.Rename(j.path+".new", j.path)
 }
 
 func (t *Table[K, V]) appendJournal() error {
 	for j := t.journal; j.owes(); {
-		data, err := t.nextBatch(&j.reader).encode()
+		b := t.nextBatch(&j.reader)
+		data, err := b.encode()
 		if err == nil {
 			_, err = j.file.Write(data)
 		}
-		if j.size += len(data); err != nil {
+		if j.rows += max(b.rows, len(data)/bytesPerRow); err != nil {
 			return err
 		}
 	}

@@ -3,39 +3,43 @@ package flat
 import "net/netip"
 
 // A Backlog lists the keys that need looking at, oldest first. Unlike a [Queue] it may hold a key more than
-// once, which makes adding one nearly free. It weeds out repeats as it grows, so it stays within a few times
-// the number of distinct keys. The zero Backlog is ready to use.
+// once, which makes adding one nearly free. It weeds out repeats as it grows, so it stays within a fixed size,
+// or a few times the number of distinct keys. The zero Backlog is ready to use.
 type Backlog[K comparable] struct {
-	keys   fifo[K]
-	size   int
-	weedAt int
+	keys          fifo[K]
+	size          int
+	weedAt, least int
 }
 
-// leastWeeding is the size below which repeats are not worth looking for.
-const leastWeeding = 1 << 16
+// These are the sizes below which repeats are not worth looking for. Packed keys take a word each, so
+// that two full tables pass unweeded.
+const (
+	leastWeeding       = 1 << 16
+	leastPackedWeeding = 1 << 21
+)
 
 type fifo[K any] interface {
 	push(K)
 	pop() K
 }
 
-func newFIFO[K comparable]() fifo[K] {
+func newFIFO[K comparable]() (_ fifo[K], least int) {
 	if packed, ok := any(&prefixFIFO{}).(fifo[K]); ok {
-		return packed
+		return packed, leastPackedWeeding
 	}
 	if pairing, ok := any(*new(K)).(Pairing[K]); ok {
-		return &pairedFIFO[K]{Pairing: pairing}
+		return &pairedFIFO[K]{Pairing: pairing}, leastPackedWeeding
 	}
-	return &chunks[K]{}
+	return &chunks[K]{}, leastWeeding
 }
 
 // Push adds a key.
 func (b *Backlog[K]) Push(k K) {
 	if b.keys == nil {
-		b.keys = newFIFO[K]()
+		b.keys, b.least = newFIFO[K]()
 	}
 	b.keys.push(k)
-	if b.size++; b.size >= max(b.weedAt, leastWeeding) {
+	if b.size++; b.size >= max(b.weedAt, b.least) {
 		b.weed()
 	}
 }

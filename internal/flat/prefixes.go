@@ -81,8 +81,9 @@ func (x *prefixIndex[H]) Set(p netip.Prefix, h H) (old H, existed bool) {
 	if old = H(t.cells[at] & handleMask); !existed {
 		t.rows++
 	}
-	k[0] |= uint64(h)
-	copy(t.cells[at:], k[:width])
+	if t.cells[at] = k[0] | uint64(h); width > 1 {
+		t.cells[at+1], t.cells[at+2] = k[1], k[2]
+	}
 	t.writes++
 	return old, existed
 }
@@ -124,7 +125,7 @@ func (x *prefixIndex[H]) All() iter.Seq2[netip.Prefix, H] {
 	}
 }
 
-const leastPlaces = 10 // so that a full table of 1,000,000 rows has 1,310,720
+const leastPlaces = 20 // so that a full table of 1,000,000 rows has 1,310,720
 
 // words is a hash table with linear probing, whose rows are a fixed number of words.
 type words struct {
@@ -134,17 +135,38 @@ type words struct {
 	writes       uint64
 }
 
+// Routes come in runs of adjacent /24s or /48s. So the prefixes of a small block get adjacent places, and
+// share their cache misses.
+const (
+	blockBits = 3
+	inBlock   = 1<<blockBits - 1
+)
+
+func mix(word uint64) uint64 {
+	const golden = 0x9e3779b97f4a7c15
+	high, low := bits.Mul64(word, golden)
+	return (high ^ low) * golden
+}
+
+func (t *words) place(key, offset uint64) int {
+	block, _ := bits.Mul64(mix(t.seed^key), uint64(t.places-inBlock))
+	return int(block + offset)
+}
+
+func (t *words) home4(first uint64) int {
+	if length := uint8(first>>handleBits) - 1; length <= 24 && length >= 24-blockBits {
+		return t.place(first>>(40+blockBits), first>>40&inBlock)
+	}
+	return t.place(first&^handleMask, 0)
+}
+
 // home returns the cell at which the search for a row starts.
 func (t *words) home(k []uint64) int {
-	const golden = 0x9e3779b97f4a7c15
-	hash := t.seed ^ k[0]>>handleBits
-	for _, word := range k[1:] {
-		high, low := bits.Mul64(hash^word, golden)
-		hash = high ^ low
+	if len(k) == 1 {
+		return t.home4(k[0])
 	}
-	high, low := bits.Mul64(hash, golden)
-	place, _ := bits.Mul64((high^low)*golden, uint64(t.places))
-	return int(place) * len(k)
+	offset := k[1] >> 16 & inBlock
+	return width6 * t.place(mix(t.seed^k[1]^offset<<16)^mix(k[2]^t.seed)>>1^k[0]>>handleBits, offset)
 }
 
 // find returns the cell of a row, or else the empty one where it belongs.
@@ -152,11 +174,12 @@ func (t *words) find(k []uint64) (at int, found bool) {
 	if t.places == 0 {
 		return 0, false
 	}
-	for at = t.home(k); t.cells[at] != 0; {
-		if (t.cells[at]^k[0])>>handleBits == 0 && (len(k) == 1 || t.cells[at+1] == k[1] && t.cells[at+2] == k[2]) {
+	cells, first := t.cells, k[0]
+	for at = t.home(k); cells[at] != 0; {
+		if (cells[at]^first)>>handleBits == 0 && (len(k) == 1 || cells[at+1] == k[1] && cells[at+2] == k[2]) {
 			return at, true
 		}
-		if at += len(k); at == len(t.cells) {
+		if at += len(k); at == len(cells) {
 			at = 0
 		}
 	}

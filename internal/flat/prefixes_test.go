@@ -79,12 +79,12 @@ func TestABacklogKeepsEveryKeyInOrderAndStaysBounded(t *testing.T) {
 		return !seen[p]
 	}
 	pushed, popped := map[netip.Prefix]bool{}, map[netip.Prefix]bool{}
-	for range 20 * distinct {
+	for range 2*leastPackedWeeding + distinct {
 		p := randomPrefix(random, distinct)
 		if backlog.Push(p); firstTime(pushed, p) {
 			want = append(want, p)
 		}
-		if backlog.Len() > 4*distinct {
+		if backlog.Len() > leastPackedWeeding {
 			t.Fatalf("%d keys wait, of %d distinct ones", backlog.Len(), len(want))
 		}
 	}
