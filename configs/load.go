@@ -56,10 +56,10 @@ func (s Source) Parse() (*Config, error) {
 		Log:      readLog(file.Table("log")),
 	}
 	bgp := file.Table("bgp")
-	if c.BGP.Sessions = readSessions(bgp, bgpPort, bgpRestartTime); c.BGP.Port == c.HLP.Port {
+	c.BGP.Sessions = readSessions(bgp, bgpPort, bgpRestartTime)
+	if c.Neighbors = readNeighbors(file.Tables("neighbor"), c); c.Speaks(ProtocolBGP) && c.BGP.Port == c.HLP.Port {
 		bgp.Failf("port", "HLP and BGP cannot both have port %d", c.BGP.Port)
 	}
-	c.Neighbors = readNeighbors(file.Tables("neighbor"), c)
 	c.Policy = readPolicy(file, c)
 	c.Statics = readStatics(file.Tables("static"))
 	readOperation(file, c)

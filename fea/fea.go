@@ -46,13 +46,17 @@ type fea struct {
 	mates   map[netip.Addr]bool
 	igpAt   time.Time
 
-	working map[int]string // the names of the interfaces that work
-	used    map[int]bool   // the interfaces that entries have led to
-	stale   flat.Backlog[netip.Prefix]
-	backups flat.Backlog[netip.Prefix] // stale only in their backups
-	due     chores
-	closed  bool
+	working   map[int]string // the names of the interfaces that work
+	used      map[int]bool   // the interfaces that entries have led to
+	stale     flat.Backlog[netip.Prefix]
+	unchecked flat.Backlog[netip.Prefix] // perhaps stale
+	backups   flat.Backlog[netip.Prefix] // stale only in their backups
+	due       chores
+	auditing  *audit
+	helpers   sync.WaitGroup
+	closed    bool
 
+	restUntil time.Time // after an error
 	retryAt   time.Time
 	retryWait time.Duration
 }
@@ -106,12 +110,15 @@ func Run(ctx context.Context, node *ipc.Node, router *configs.Config, log zerolo
 			node.Fail(err)
 		}
 	})
-	return node.Run(ctx, func(now time.Time) {
-		if err := f.settle(now); err != nil {
-			log.Warn().Err(err).Msg("cannot program the kernel; trying again")
-			f.due.interfaces, f.due.audit = true, true
-		}
-	})
+	defer f.helpers.Wait()
+	return node.Run(ctx, func(now time.Time) { f.retryAfter(f.settle(now)) })
+}
+
+func (f *fea) retryAfter(err error) {
+	if err != nil {
+		f.log.Warn().Err(err).Msg("cannot program the kernel; trying again")
+		f.due.interfaces, f.due.audit, f.restUntil = true, true, time.Now().Add(firstRetry)
+	}
 }
 
 func (f *fea) notice(e rtnl.Event) {
@@ -144,17 +151,11 @@ func (f *fea) settle(now time.Time) error {
 		f.failOver()
 		f.node.Wake()
 		return nil
+	case f.auditing != nil || now.Before(f.restUntil):
+		return nil
 	case f.due.audit:
-		tampered, stale := f.due.tampered, f.stale.Len()
-		f.due = chores{}
-		if err := f.audit(); err != nil {
-			return err
-		}
-		if tampered && f.stale.Len() > stale {
-			const text = "another program has changed our routes or nexthops; repairing them"
-			f.log.Warn().Int("routes", f.stale.Len()-stale).Msg(text)
-			f.node.Record(ipc.Event{Kind: ipc.KernelEvent, Text: text})
-		}
+		f.startAudit()
+		return nil
 	case f.due.review:
 		f.due.review = false
 		f.review()
@@ -164,7 +165,7 @@ func (f *fea) settle(now time.Time) error {
 	if err := f.writeStale(); err != nil {
 		return err
 	}
-	if f.backlog() > 0 {
+	if f.mostUrgent() != nil {
 		f.node.Wake()
 		return nil
 	}
@@ -183,8 +184,11 @@ func (f *fea) publishAddresses() error {
 
 func (f *fea) removeRoutes(ipc.None) (ipc.None, error) {
 	f.closed = true
-	err := f.audit()
-	for err == nil && f.backlog() > 0 {
+	err := f.auditNow()
+	for p := range f.routes.All() {
+		f.touch(p)
+	}
+	for err == nil && f.mostUrgent() != nil {
 		err = f.writeStale()
 	}
 	if err == nil {

@@ -70,7 +70,7 @@ func (f *fea) configure(router *configs.Config) {
 		if f.kernel = f.conn; config.DryRun {
 			f.kernel = newDryRun()
 		}
-		f.due.audit = true
+		f.due.audit, f.auditing = true, nil
 	}
 	f.FIB, f.groups.kernel, f.groups.limit, f.due.review = config, f.kernel, config.MaxNexthops, true
 	if config.NexthopCompat != nil && !config.DryRun {

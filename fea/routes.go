@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/flat"
 	"hlpr/ipc"
 	"hlpr/rib"
 )
@@ -70,11 +71,8 @@ func (f *fea) plan(p netip.Prefix, have ipc.KernelRoute) ipc.KernelRoute {
 func (f *fea) writeStale() error {
 	batch := make([]rtnl.Write, 0, rtnl.BatchSize)
 	for range writesPerTurn {
-		from := &f.stale
-		if from.Len() == 0 {
-			from = &f.backups
-		}
-		if from.Len() == 0 {
+		from := f.mostUrgent()
+		if from == nil {
 			break
 		}
 		p := from.Pop()
@@ -82,7 +80,7 @@ func (f *fea) writeStale() error {
 		switch want := f.plan(p, have); {
 		case want == have:
 			f.refusals.Delete(p)
-		case from == &f.stale && f.differsOnlyInBackup(have, want):
+		case from != &f.backups && f.differsOnlyInBackup(have, want):
 			f.backups.Push(p)
 		default:
 			batch = append(batch, rtnl.Write{Prefix: p, Route: want})
@@ -103,7 +101,15 @@ func (f *fea) differsOnlyInBackup(have, want ipc.KernelRoute) bool {
 	return have.Group != 0 && had.Primary == wanted.Primary
 }
 
-func (f *fea) backlog() int { return f.stale.Len() + f.backups.Len() }
+// mostUrgent returns nil if no prefix is waiting.
+func (f *fea) mostUrgent() *flat.Backlog[netip.Prefix] {
+	for _, backlog := range [...]*flat.Backlog[netip.Prefix]{&f.stale, &f.unchecked, &f.backups} {
+		if backlog.Len() > 0 {
+			return backlog
+		}
+	}
+	return nil
+}
 
 func (f *fea) write(batch []rtnl.Write) error {
 	if len(batch) == 0 {
@@ -148,44 +154,6 @@ func (f *fea) retryRefused(now time.Time) {
 	}
 	f.retryWait = min(max(2*f.retryWait, firstRetry), lastRetry)
 	f.retryAt = now.Add(f.retryWait)
-}
-
-// audit reads back what the kernel has of ours, and has every prefix looked at again.
-// It is also how a new process adopts the work of the last one.
-func (f *fea) audit() error {
-	nexthops, err := f.kernel.Nexthops()
-	if err != nil {
-		return err
-	}
-	found, err := f.kernel.Routes()
-	if err != nil {
-		return err
-	}
-	f.groups.adopt(nexthops)
-	for p := range f.routes.All() {
-		if _, still := found.Get(p); !still {
-			f.routes.Delete(p)
-		}
-	}
-	for p, route := range found.All() {
-		f.routes.Set(p, route)
-		f.groups.count(route.Group, +1)
-		if _, wanted := f.entries.Get(p); !wanted || f.closed {
-			f.touch(p)
-		}
-	}
-	f.failOver()
-	f.review()
-	return nil
-}
-
-// review marks as stale each entry that the kernel does not have as it should.
-func (f *fea) review() {
-	for p := range f.entries.All() {
-		if have, _ := f.routes.Get(p); f.plan(p, have) != have {
-			f.touch(p)
-		}
-	}
 }
 
 func (f *fea) failOver() {

@@ -77,6 +77,9 @@ func (t *Table[K, V]) Len() int { return t.rows.Len() }
 // All yields the rows in no particular order. The table may be changed meanwhile.
 func (t *Table[K, V]) All() iter.Seq2[K, V] { return t.rows.All() }
 
+// Clone returns a copy of the rows, for use off the loop.
+func (t *Table[K, V]) Clone() *flat.Map[K, V] { return t.rows.Clone() }
+
 // Set stores a row. Readers hear of it only if it is a change.
 func (t *Table[K, V]) Set(k K, v V) {
 	if t.rows.Set(k, v) {

@@ -2,6 +2,8 @@ package flat
 
 import (
 	"iter"
+	"maps"
+	"slices"
 )
 
 // A Map is a map that stores each distinct value once.
@@ -84,4 +86,20 @@ func (m *Map[K, V]) Grouped() *Backlog[K] {
 		list.Push(k)
 	}
 	return list
+}
+
+// Clone returns a copy, which another goroutine may read. Of a table of prefixes it is little more than a block copy.
+func (m *Map[K, V]) Clone() *Map[K, V] {
+	c := &Map[K, V]{pool: Pool[V]{refs: maps.Clone(m.pool.refs), values: slices.Clone(m.pool.values), free: slices.Clone(m.pool.free)}}
+	if x, packed := any(m.index).(*prefixIndex[Ref]); packed {
+		twin := *x
+		twin.v4.cells, twin.v6.cells = slices.Clone(x.v4.cells), slices.Clone(x.v6.cells)
+		c.index = any(&twin).(Index[K, Ref])
+		return c
+	}
+	c.index = NewIndex[K, Ref]()
+	for k, r := range m.index.All() {
+		c.index.Set(k, r)
+	}
+	return c
 }

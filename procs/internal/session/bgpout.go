@@ -17,7 +17,7 @@ type bgpOut struct {
 	exporter decision.Exporter
 	byPrefix bool // export policy tells prefixes apart
 	sent     *flat.Map[netip.Prefix, wire.Attributes]
-	due      flat.Queue[netip.Prefix, ipc.None]
+	due      flat.Backlog[netip.Prefix]
 	repeated wire.Families // are to be sent even if nothing has changed
 
 	owesEnd bool
@@ -27,7 +27,7 @@ type bgpOut struct {
 func (p *process) followAdverts() {
 	p.adverts = ipc.Watch(p.node, ipc.Adverts, func(c ipc.Change[netip.Prefix, decision.Advert]) {
 		for _, s := range p.bgpStreams {
-			s.due.Push(c.Key, ipc.None{})
+			s.due.Push(c.Key)
 		}
 	})
 	ipc.Handle(p.node, ipc.Exports, func(prefix netip.Prefix) ([]ipc.NeighborExport, error) {
@@ -90,7 +90,7 @@ func (s *bgpStream) ourNextHops() (v4, v6 decision.NextHops) {
 func (s *bgpStream) queueAll(families wire.Families) {
 	for p := range s.adverts.Grouped() {
 		if families.Has(wire.FamilyOf(p)) {
-			s.due.Push(p, ipc.None{})
+			s.due.Push(p)
 		}
 	}
 }
@@ -137,7 +137,7 @@ func (s *bgpStream) takeChanges() changes {
 	var last decision.Advert
 	var next announcement
 	for room := updateRows; room > 0 && s.due.Len() > 0; room-- {
-		p, _ := s.due.Pop()
+		p := s.due.Pop()
 		if advert, _ := s.adverts.Get(p); advert != last || wire.FamilyOf(p) != next.family || s.byPrefix {
 			last, next = advert, announcement{s.exporter.Export(p, &advert).Attributes, wire.FamilyOf(p)}
 		}
