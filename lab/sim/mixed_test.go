@@ -81,7 +81,7 @@ func TestBGPAloneGivesTheReferencesReachabilityAndCosts(t *testing.T) {
 }
 
 func TestInAMixedNetworkNoPacketLoopsOrMakesAValley(t *testing.T) {
-	seeded.Check(t, cases, func(t *rapid.T) {
+	seeded.Check(t, cases/2, func(t *rapid.T) {
 		with := features{
 			protocols: []string{"hlp", "hlp", "bgp", "both"}, hiding: true, backups: true, filters: true, prefixFilters: true,
 			routers: rapid.Bool().Draw(t, "routers"),

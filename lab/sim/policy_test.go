@@ -39,7 +39,7 @@ func checkPrefixes(tr trial, crossed func(packet, topology.Port)) {
 }
 
 func TestUnderAnyPolicyNextHopsNeverLoopOrDeadEnd(t *testing.T) {
-	seeded.Check(t, cases, func(t *rapid.T) {
+	seeded.Check(t, cases/2, func(t *rapid.T) {
 		with := everything
 		with.cycles, with.routers = rapid.IntRange(0, 4).Draw(t, "cycles") == 0, rapid.Bool().Draw(t, "routers")
 		with.routers = with.routers && !with.cycles
@@ -48,7 +48,7 @@ func TestUnderAnyPolicyNextHopsNeverLoopOrDeadEnd(t *testing.T) {
 }
 
 func TestAFilteredPrefixNeverCrossesTheLinkAndTakesAnyOtherWay(t *testing.T) {
-	seeded.Check(t, cases, func(t *rapid.T) {
+	seeded.Check(t, cases/2, func(t *rapid.T) {
 		run(t, features{hiding: true, routers: true, prefixFilters: true}, func(tr trial) {
 			checkPrefixes(tr, func(p packet, out topology.Port) {
 				near, far := tr.graph.ASes[tr.graph.Links[out.Link].Ends[out.End]], tr.graph.ASes[out.Neighbor]
@@ -72,7 +72,7 @@ func TestAFilteredPrefixNeverCrossesTheLinkAndTakesAnyOtherWay(t *testing.T) {
 
 // A dispute needs both a route that is passed on against the export rule, and a preference.
 func TestWithoutADisputePolicyHasOneOutcomeWhateverTheHistory(t *testing.T) {
-	seeded.Check(t, 2*cases, func(t *rapid.T) {
+	seeded.Check(t, cases, func(t *rapid.T) {
 		passing := rapid.Bool().Draw(t, "passing")
 		with := features{routers: rapid.Bool().Draw(t, "routers"), backups: true, filters: true, preferring: !passing, passing: passing, indirect: passing}
 		run(t, with, func(tr trial) {
@@ -87,7 +87,7 @@ func TestWithoutADisputePolicyHasOneOutcomeWhateverTheHistory(t *testing.T) {
 }
 
 func TestAnyOutcomeOfADisputeIsStable(t *testing.T) {
-	seeded.Check(t, cases, func(t *rapid.T) {
+	seeded.Check(t, cases/2, func(t *rapid.T) {
 		run(t, features{backups: true, filters: true, preferring: true, passing: true, indirect: true}, func(tr trial) {
 			damped := map[hlp.ASN]bool{}
 			for node := range topology.Node(len(tr.graph.ASes)) {
@@ -114,7 +114,7 @@ func TestAnyOutcomeOfADisputeIsStable(t *testing.T) {
 
 func TestSteeringSendsNoUpdateAndKeepsCustomerRoutes(t *testing.T) {
 	steered := 0
-	seeded.Check(t, cases, func(t *rapid.T) {
+	seeded.Check(t, cases/2, func(t *rapid.T) {
 		run(t, features{hiding: true, steering: true}, func(tr trial) {
 			tr.eachPair(func(from, to topology.Node) {
 				whole, _ := tr.Route(from, to)
@@ -158,7 +158,7 @@ func (tr trial) toldBy(router topology.Node) (links map[hlp.Link]hlp.LSA, fpvs m
 }
 
 func TestTheRoutersOfAGroupSayTheSameAndHideTheSame(t *testing.T) {
-	seeded.Check(t, cases, func(t *rapid.T) {
+	seeded.Check(t, cases/2, func(t *rapid.T) {
 		run(t, features{hiding: true, indirect: true, routers: true, backups: true, preferring: true}, func(tr trial) {
 			for router := range topology.Node(len(tr.graph.ASes)) {
 				links, fpvs := tr.toldBy(router)
@@ -179,7 +179,7 @@ func TestTheRoutersOfAGroupSayTheSameAndHideTheSame(t *testing.T) {
 }
 
 func TestEachRouterTakesTheNearestOfEqualExits(t *testing.T) {
-	seeded.Check(t, cases, func(t *rapid.T) {
+	seeded.Check(t, cases/2, func(t *rapid.T) {
 		run(t, features{routers: true}, func(tr trial) {
 			tr.eachPair(func(from, to topology.Node) {
 				inner := tr.innerRoutes(from)

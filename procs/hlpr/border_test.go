@@ -50,6 +50,7 @@ func asBGP(t *testing.T, name string) *network {
 }
 
 func TestABorderGivesBGPTruePathsAndItsIslandADefaultRoute(t *testing.T) {
+	t.Parallel()
 	n := startExample(t, "island.toml")
 	n.awaitPackets("D", "T", 3)
 	n.awaitPackets("S", "D", 4)
@@ -72,6 +73,7 @@ func TestABorderGivesBGPTruePathsAndItsIslandADefaultRoute(t *testing.T) {
 }
 
 func TestANetworkMovesFromBGPToHLPOneLinkAtATimeWithoutLosingAPacket(t *testing.T) {
+	inLongRuns(t)
 	n := asBGP(t, "figure2.toml")
 	n.awaitPackets("H", "E", 5)
 	n.awaitPackets("F", "C", 3)
@@ -110,6 +112,7 @@ func (n *network) sessionsAreSynced(ends [2]topology.Node) error {
 }
 
 func TestInternalBGPTakesTheNearestExitAndFailsOver(t *testing.T) {
+	inLongRuns(t)
 	n := asBGP(t, "three-routers.toml")
 	n.awaitPackets("K", "P", 3)
 	n.awaitPackets("C", "X3", 2)

@@ -41,6 +41,7 @@ func (n *network) awaitWhole() {
 }
 
 func TestThreeRoutersSurviveTheLossOfAnExitOfARouterAndAPartition(t *testing.T) {
+	t.Parallel()
 	n := startExample(t, "three-routers.toml")
 	n.awaitWhole()
 	n.awaitPackets("K", "P", 3)
@@ -79,6 +80,7 @@ func TestThreeRoutersSurviveTheLossOfAnExitOfARouterAndAPartition(t *testing.T) 
 }
 
 func TestTheRoutersOfAnASAgreeOnCostsAndExceptionsAndRestartWithoutLoss(t *testing.T) {
+	inLongRuns(t)
 	n := startExample(t, "three-routers.toml")
 	n.awaitWhole()
 	n.awaitPackets("K", "P", 3)
@@ -108,6 +110,7 @@ func TestTheRoutersOfAnASAgreeOnCostsAndExceptionsAndRestartWithoutLoss(t *testi
 }
 
 func TestAnInternalNextHopResolvesThroughAStaticRouteOrALongerOneOfAnIGP(t *testing.T) {
+	t.Parallel()
 	const mate = "[[neighbor]]\naddress = '198.18.9.1'\nasn = 64500\nrelation = 'internal'\npassive = true\n"
 	r := startRig(t, 2, ourRouter+mate+"[[static]]\nprefix = '198.18.9.0/24'\nvia = '198.19.1.2'\n")
 	r.awaitShown("group", "198.18.9.1 - apart - 198.19.1.2 (static)")
@@ -124,6 +127,7 @@ func TestAnInternalNextHopResolvesThroughAStaticRouteOrALongerOneOfAnIGP(t *test
 }
 
 func TestAMateOnOurOwnLinkLendsUsItsExits(t *testing.T) {
+	t.Parallel()
 	r := startRig(t, 1, ourRouter+"[[neighbor]]\naddress = '198.19.1.2'\nasn = 64500\nrelation = 'internal'\npassive = true\n")
 	mate := r.speakerOn(1, hlp.Internal)
 	mate.open.ASN = ourAS

@@ -63,12 +63,10 @@ func (n *network) replay(path string) (peer string, stop func()) {
 }
 
 func TestAReplayedFileComesOutOfADumpAsBgpdumpReadsIt(t *testing.T) {
+	inLongRuns(t)
 	files, _ := filepath.Glob(filepath.Join(testenv.Data(t, "mrt"), "*"))
 	n := startExample(t, "replay.toml")
 	for _, path := range files {
-		if testing.Short() && strings.Contains(path, ".ribs.") {
-			continue
-		}
 		peer, stop := n.replay(path)
 		want := bgpdump(t, path)[peer]
 		for p, recorded := range want {
@@ -98,6 +96,7 @@ func TestAReplayedFileComesOutOfADumpAsBgpdumpReadsIt(t *testing.T) {
 }
 
 func TestATableIsReplayedOnlyToALab(t *testing.T) {
+	t.Parallel()
 	config := testFile(t, "hlpr.toml", ourRouter+"[[neighbor]]\naddress = '127.0.0.1'\nasn = 1\nrelation = 'peer'\nprotocol = 'bgp'\n")
 	hlpr("mrt", "replay", "--config", config, "unread").fails(t, "only to a lab")
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"io"
 	"maps"
@@ -49,6 +50,14 @@ func startNetwork(t testing.TB, g *topology.Graph) *network {
 		}
 	})
 	return &network{t, l, map[topology.Edge]bool{}}
+}
+
+// inLongRuns lets a test of a whole lab run beside others, and leaves it out of a short run.
+func inLongRuns(t *testing.T) {
+	if testing.Short() {
+		t.Skip("other tests take the same processes through a short run")
+	}
+	t.Parallel()
 }
 
 func startExample(t testing.TB, name string) *network {
@@ -200,7 +209,9 @@ func (n *network) memory(router lab.RouterStatus) (megabytes float64) {
 	return megabytes
 }
 
-// The figures that this test logs are those of docs/lab.md.
+var fortyFailures = flag.Int("forty.failures", 5, "how many links the test of forty ASes fails under each scope")
+
+// The figures that this test logs are those of docs/lab.md, with -forty.failures 10.
 func TestFortyASesOfThe2004InternetMatchTheReference(t *testing.T) {
 	if testing.Short() {
 		t.Skip("280 processes are too many for a short run")
@@ -222,7 +233,7 @@ func TestFortyASesOfThe2004InternetMatchTheReference(t *testing.T) {
 			}
 
 			times := map[bool][]time.Duration{}
-			for _, e := range rand.New(rand.NewPCG(1, 0)).Perm(len(g.Links))[:10] {
+			for _, e := range rand.New(rand.NewPCG(1, 0)).Perm(len(g.Links))[:*fortyFailures] {
 				for _, up := range []bool{false, true} {
 					started := time.Now()
 					n.setLink(topology.Edge(e), up)

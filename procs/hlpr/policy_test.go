@@ -92,6 +92,7 @@ func (n *network) checkNoReset() {
 }
 
 func TestAnExceptionPrefersAPeerForOneDestinationAndFallsBack(t *testing.T) {
+	inLongRuns(t)
 	n := startExample(t, "exception-prefer.toml")
 	excepted := func() {
 		n.awaitPackets("D", "C", 2)
@@ -119,6 +120,7 @@ func TestAnExceptionPrefersAPeerForOneDestinationAndFallsBack(t *testing.T) {
 }
 
 func TestExceptionsPassRoutesBetweenAProviderAndAPeer(t *testing.T) {
+	inLongRuns(t)
 	n := startExample(t, "exception-export.toml")
 	n.awaitPackets("D", "Z", 3)
 	n.awaitWay("D", "A", "")
@@ -141,6 +143,7 @@ func TestExceptionsPassRoutesBetweenAProviderAndAPeer(t *testing.T) {
 }
 
 func TestAnOscillationIsReportedAndEnds(t *testing.T) {
+	inLongRuns(t)
 	n := startExample(t, "oscillation.toml")
 	var reporter string
 	eventually(t, func() error {
@@ -161,6 +164,7 @@ func TestAnOscillationIsReportedAndEnds(t *testing.T) {
 }
 
 func TestABackupLinkIsUsedOnlyWhenNothingElseServes(t *testing.T) {
+	inLongRuns(t)
 	n := startExample(t, "backup-link.toml")
 	unused := func() {
 		n.awaitPackets("B", "S", 2)
@@ -185,6 +189,7 @@ func TestABackupLinkIsUsedOnlyWhenNothingElseServes(t *testing.T) {
 }
 
 func TestSiblingsAndComplexRelationsGiveTransitOverAPeeringLink(t *testing.T) {
+	inLongRuns(t)
 	n := startExample(t, "siblings.toml")
 	n.awaitPackets("T", "Q", 3)
 	n.awaitPackets("X", "P", 2)
@@ -200,6 +205,7 @@ func TestSiblingsAndComplexRelationsGiveTransitOverAPeeringLink(t *testing.T) {
 }
 
 func TestCostsSteeringAndMEDsMoveTraffic(t *testing.T) {
+	inLongRuns(t)
 	n := startExample(t, "traffic-engineering.toml")
 	n.awaitWay("S", "D", "to-B", lab.IPv4)
 	n.awaitWay("S", "D", "to-A", lab.IPv6)
@@ -228,6 +234,7 @@ func TestCostsSteeringAndMEDsMoveTraffic(t *testing.T) {
 }
 
 func TestRulesFilterByDestinationPrefixCommunityAndPath(t *testing.T) {
+	t.Parallel()
 	n := startExample(t, "filters.toml")
 	n.awaitWay("S", "E", "to-B")
 	n.awaitPackets("S", "E", 2)
@@ -262,6 +269,7 @@ func TestRulesFilterByDestinationPrefixCommunityAndPath(t *testing.T) {
 }
 
 func TestATightenedExportFilterWithdrawsWithoutAReset(t *testing.T) {
+	t.Parallel()
 	config := ourRouter + neighborOn(1, hlp.Provider) + neighborOn(2, hlp.Customer) + neighborOn(3, hlp.Customer)
 	r := startRig(t, 3, config)
 	provider, filtered, other := r.connect(1, hlp.Provider), r.connect(2, hlp.Customer), r.connect(3, hlp.Customer)

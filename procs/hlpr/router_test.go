@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"hlpr/hlp"
+	"hlpr/hlp/wire"
 )
 
 func TestABadFileIsRefusedAndNothingStarts(t *testing.T) {
@@ -36,7 +37,7 @@ func TestShowPrintsTheDocumentedJSON(t *testing.T) {
 	if out := r.hlpr("show", "routes", "--json").succeeds(t); out != "[]\n" {
 		t.Errorf("no routes print as %q", out)
 	}
-	r.connect(1, hlp.Customer).offer(ourAS+1, 0, "198.18.1.0/24")
+	r.connect(1, hlp.Customer).send(wire.Update{Records: []wire.OriginRecord{{Origin: ourAS + 1, Record: record(t, "198.18.1.0/24")}}})
 	for table, want := range map[string]map[string]any{
 		"routes":    {"destination": 64501.0, "via": 64501.0, "cost": 1.0, "tag": "CUSTOMER_LSA"},
 		"neighbors": {"address": "198.19.1.2", "asn": 64501.0, "state": "established", "flaps": 0.0},

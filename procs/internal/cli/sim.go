@@ -133,8 +133,8 @@ type eventRow struct {
 func (r eventRow) Cells() []render.Cell {
 	return []render.Cell{
 		render.C("event", r.Event), render.C("messages", r.Messages), render.C("bytes", r.Bytes), render.C("lsas", r.LSAs),
-		render.C("fpvs", r.FPVs), render.C("bgp routes", r.Routes),
-		render.C("ases reached", r.Reached), render.C("convergence ms", r.Convergence), render.C("converged", r.Quiet),
+		render.C("fpvs", r.FPVs), render.C("ases reached", r.Reached), render.C("convergence ms", r.Convergence), render.C("converged", r.Quiet),
+		render.C("bgp routes", r.Routes),
 	}
 }
 
