@@ -90,7 +90,7 @@ func (r *rig) cpu() (total time.Duration) {
 const idleWindow = 500 * time.Millisecond
 
 func (r *rig) awaitIdle() error {
-	for last, started := time.Duration(-time.Hour), time.Now(); time.Since(started) < patience; {
+	for last, started := -time.Hour, time.Now(); time.Since(started) < patience; {
 		used := r.cpu()
 		if (used - last).Abs() <= idleWindow/25 {
 			return nil

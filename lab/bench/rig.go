@@ -110,7 +110,8 @@ func (r *rig) wire() (err error) {
 				theirs = append(theirs, netip.PrefixFrom(n.address, 24))
 			}
 		}
-		err = errors.Join(err, namespace.Join(namespace.End{In: r.inside, Name: eth(link), Addresses: ours}, namespace.End{In: r.outside, Name: eth(link), Addresses: theirs}))
+		near := namespace.End{In: r.inside, Name: eth(link), Addresses: ours}
+		err = errors.Join(err, namespace.Join(near, namespace.End{In: r.outside, Name: eth(link), Addresses: theirs}))
 	}
 	return errors.Join(err, r.inside.Do(func() (err error) {
 		if r.kernel, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {

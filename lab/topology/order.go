@@ -52,7 +52,8 @@ func Captive(g *Graph, ports [][]Port, as Node) bool {
 		for _, p := range ports[as] {
 			if g.Links[p.Link].BGP {
 				return false
-			} else if p.Relation == hlp.Provider {
+			}
+			if p.Relation == hlp.Provider {
 				exits++
 			} else if p.Relation == hlp.Peer || depth > len(ports) || !captive(p.Neighbor, depth+1) {
 				return false

@@ -70,7 +70,8 @@ func mrtReplay() *cobra.Command {
 		if r.Unsendable > 0 {
 			cmd.PrintErrf("%s: routes that this session cannot carry: %d\n", args[0], r.Unsendable)
 		}
-		fmt.Fprintf(cmd.OutOrStdout(), "Sent %d announcements and %d withdrawals of %v. Press Ctrl-C to end the session.\n", r.Announced, r.Withdrawn, source)
+		fmt.Fprintf(cmd.OutOrStdout(), "Sent %d announcements and %d withdrawals of %v. Press Ctrl-C to end the session.\n",
+			r.Announced, r.Withdrawn, source)
 		return session.Wait(cmd.Context())
 	})
 	configFlag(cmd, &config)
@@ -97,5 +98,6 @@ func speakerFor(path string) (feed.Speaker, error) {
 	if !slices.ContainsFunc(labRanges, func(p netip.Prefix) bool { return p.Contains(n.Address) }) {
 		return feed.Speaker{}, fmt.Errorf("a table is replayed only to a lab, and %v is outside %v", n.Address, labRanges)
 	}
-	return feed.Speaker{ASN: c.Router.ASN, ID: c.Router.ID, Relation: n.Relation.Reverse(), Router: netip.AddrPortFrom(n.Address, n.Port), RouterASN: n.ASN}, nil
+	router := netip.AddrPortFrom(n.Address, n.Port)
+	return feed.Speaker{ASN: c.Router.ASN, ID: c.Router.ID, Relation: n.Relation.Reverse(), Router: router, RouterASN: n.ASN}, nil
 }

@@ -91,7 +91,8 @@ type bgpCandidateRow bgpdecision.Candidate
 func (c bgpCandidateRow) Cells() []render.Cell {
 	c.Marks = hlp.Attributes{Communities: c.Heard.Communities()}.Marks()
 	return []render.Cell{
-		cell("via", c.Via), cell("neighbor", c.Neighbor), cell("cost", c.Cost), cell("path", c.Heard.Path()), cell("verdict", describeCandidate(&c.Candidate)),
+		cell("via", c.Via), cell("neighbor", c.Neighbor), cell("cost", c.Cost), cell("path", c.Heard.Path()),
+		cell("verdict", describeCandidate(&c.Candidate)),
 	}
 }
 
