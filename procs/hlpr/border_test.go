@@ -3,11 +3,14 @@ package main
 import (
 	"context"
 	"fmt"
+	"net/netip"
 	"slices"
 	"sync"
 	"testing"
 	"time"
 
+	"hlpr/hlp"
+	"hlpr/internal/reference"
 	"hlpr/internal/testenv"
 	"hlpr/lab"
 	"hlpr/lab/topology"
@@ -80,35 +83,51 @@ func TestANetworkMovesFromBGPToHLPOneLinkAtATimeWithoutLosingAPacket(t *testing.
 	n.underTraffic([][2]string{{"H", "E"}, {"F", "G"}}, func() {
 		for _, name := range []string{"C-E", "F-E", "D-F", "A-C", "A-D", "G-H", "B-G", "A-B"} { // from the bottom up
 			link := &n.Graph.Links[n.links(name)[0]]
-			for _, step := range []*bool{&link.NoHLP, &link.BGP} { // both protocols, and then only HLP
-				*step = false
-				n.reload(name[:1], name[2:])
-				eventually(t, func() error { return n.sessionsAreSynced(link.Ends) })
-			}
+			link.NoHLP = false
+			n.reload(name[:1], name[2:])
+			n.awaitIsland(*link)
+			link.BGP = false
+			n.reload(name[:1], name[2:])
 		}
 		n.settle()
 	})
+	n.awaitIsland(topology.Link{Peering: true})
 	for node := range topology.Node(len(n.Graph.ASes)) {
-		fib, err := show.From(t.Context(), n.RouterDir(node), show.FIB)
-		if err != nil || slices.ContainsFunc(fib, func(e show.FIBEntry) bool { return e.Source == "bgp" }) {
-			t.Errorf("%s has %+v (%v)", n.Graph.ASes[node].Name, fib, err)
+		if heard, err := show.From(t.Context(), n.RouterDir(node), show.BGPRoutes); err != nil || len(heard) > 0 {
+			t.Errorf("%s still has the BGP routes %+v (%v)", n.Graph.ASes[node].Name, heard, err)
 		}
 	}
 }
 
-// sessionsAreSynced waits for the sessions of both ends of a link, and then for their kernels.
-func (n *network) sessionsAreSynced(ends [2]topology.Node) error {
-	for _, end := range ends {
-		neighbors, err := show.From(n.Context(), n.RouterDir(end), show.Neighbors)
-		if err != nil || slices.ContainsFunc(neighbors, func(s show.Neighbor) bool { return !s.Synced }) {
-			return fmt.Errorf("%+v (%w)", neighbors, err)
+// awaitIsland waits until every router has installed the routes that HLP can give it, now that a link speaks that too.
+func (n *network) awaitIsland(added topology.Link) {
+	n.Helper()
+	withoutHLP := map[topology.Edge]bool{}
+	for e, link := range n.Graph.Links {
+		withoutHLP[topology.Edge(e)] = link.NoHLP
+	}
+	island := reference.New(n.Graph, withoutHLP)
+	for node := range topology.Node(len(n.Graph.ASes)) {
+		var want []netip.Prefix
+		if node == added.Ends[1] && !added.Peering {
+			want = slices.Collect(hlp.DefaultRoutes.All())
 		}
+		for to := range island.ValleyFree(node) {
+			if to != node {
+				want = append(want, n.Graph.Prefixes(to)...)
+			}
+		}
+		eventually(n, func() error {
+			fib, err := show.From(n.Context(), n.RouterDir(node), show.FIB)
+			for _, p := range want {
+				if !slices.ContainsFunc(fib, func(e show.FIBEntry) bool { return e.Prefix == p && e.Source == "hlp" && e.Installed }) {
+					return fmt.Errorf("%s has no HLP route for %v among %+v (%w)", n.Graph.ASes[node].Name, p, fib, err)
+				}
+			}
+			return nil
+		})
 	}
-	status, err := n.Status(n.Context())
-	if since := time.Since(status.LastChange); err == nil && since < 200*time.Millisecond {
-		return fmt.Errorf("a kernel changed a route %v ago", since)
-	}
-	return err
+	n.settle()
 }
 
 func TestInternalBGPTakesTheNearestExitAndFailsOver(t *testing.T) {

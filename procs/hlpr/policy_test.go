@@ -213,9 +213,11 @@ func TestCostsSteeringAndMEDsMoveTraffic(t *testing.T) {
 	n.awaitWhy("S", "198.18.3.1", "is in 198.18.3.0/25", "selected: a rule steers this prefix to it")
 	n.awaitWhy("S", "198.18.3.129", "The kernel sends it to 198.19.0.9 on to-A")
 
-	heard := n.settle().Routers[n.node("K")].Received
-	n.setPolicy("S", policy.Policy{})
+	steering := n.setPolicy("S", policy.Policy{}) // this also reveals whatever the start had left hidden
 	n.awaitWay("S", "D", "to-A")
+	heard := n.settle().Routers[n.node("K")].Received
+	n.setPolicy("S", steering)
+	n.awaitWay("S", "D", "to-B", lab.IPv4)
 	if now := n.settle().Routers[n.node("K")].Received; now != heard {
 		t.Errorf("K had heard %+v, and now %+v", heard, now)
 	}
