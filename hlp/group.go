@@ -39,6 +39,17 @@ type Group struct {
 // Exists reports whether the AS has several routers.
 func (g Group) Exists() bool { return g.Routers > 1 }
 
+// Flooding returns the scope in force at a router that is configured with its own.
+func (g Group) Flooding(own Scope) Scope {
+	switch {
+	case g.Opaque:
+		return Cone
+	case g.Exists():
+		return g.Scope
+	}
+	return own
+}
+
 // RouterIDs is a list of router IDs. The zero RouterIDs is empty.
 type RouterIDs struct{ packed string }
 

@@ -96,16 +96,6 @@ func listensTo(class hlp.Audience) hlp.Audience {
 	return class
 }
 
-func (e *Engine) scope() hlp.Scope {
-	switch {
-	case e.group.Opaque:
-		return hlp.Cone
-	case e.group.Exists():
-		return e.group.Scope
-	}
-	return e.Scope
-}
-
 func (e *Engine) threshold() hlp.Threshold {
 	if e.group.Exists() {
 		return e.group.Threshold

@@ -149,7 +149,7 @@ func (e *Engine) assumed(s *study, class hlp.Audience) hlp.FPV {
 	switch {
 	case class == hlp.Providers && (!e.group.Opaque || s.dest == e.Self):
 		return hlp.FPV{Cost: s.down}
-	case class != hlp.Customers || e.scope() != hlp.Hierarchy:
+	case class != hlp.Customers || e.group.Flooding(e.Scope) != hlp.Hierarchy:
 		return hlp.NoRoute
 	case s.down != hlp.Infinite:
 		return hlp.FPV{Cost: s.down}

@@ -71,15 +71,7 @@ func (b *Base) SetGroup(group hlp.Group) {
 	}
 }
 
-func (b *Base) scope() hlp.Scope {
-	switch {
-	case b.group.Opaque:
-		return hlp.Cone
-	case b.group.Exists():
-		return b.group.Scope
-	}
-	return b.settings.Scope
-}
+func (b *Base) scope() hlp.Scope { return b.group.Flooding(b.settings.Scope) }
 
 // Hear notes a neighbor's copy of an LSA; the zero LSA withdraws it. Copies count only while their
 // neighbor is up, and may arrive before it is.
