@@ -68,7 +68,7 @@ func mrtReplay() *cobra.Command {
 			cmd.PrintErrf("%s: %s\n", args[0], note)
 		}
 		if r.Unsendable > 0 {
-			cmd.PrintErrf("%s: routes that this session cannot carry: %d\n", args[0], r.Unsendable)
+			cmd.PrintErrf("%s: routes left out, being too large or without a next hop of their family: %d\n", args[0], r.Unsendable)
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "Sent %d announcements and %d withdrawals of %v. Press Ctrl-C to end the session.\n",
 			r.Announced, r.Withdrawn, source)
