@@ -15,7 +15,7 @@ import (
 type audit struct {
 	tampered bool
 	found    *flat.Map[netip.Prefix, ipc.KernelRoute]
-	differ   flat.Backlog[netip.Prefix] // from what we had on record
+	differ   flat.Sweep // from what we had on record
 	used     map[ipc.NexthopID]int
 }
 
@@ -101,7 +101,7 @@ func (f *fea) adopt(a *audit) error {
 
 // review has every entry looked at again, once there is nothing more urgent to write.
 func (f *fea) review() {
-	f.unchecked = flat.Backlog[netip.Prefix]{}
+	f.unchecked = flat.Sweep{}
 	for p := range f.entries.All() {
 		f.unchecked.Push(p)
 	}

@@ -48,9 +48,9 @@ type fea struct {
 
 	working   map[int]string // the names of the interfaces that work
 	used      map[int]bool   // the interfaces that entries have led to
-	stale     flat.Backlog[netip.Prefix]
-	unchecked flat.Backlog[netip.Prefix] // perhaps stale
-	backups   flat.Backlog[netip.Prefix] // stale only in their backups
+	stale     flat.Sweep
+	unchecked flat.Sweep // perhaps stale
+	backups   flat.Sweep // stale only in their backups
 	due       chores
 	auditing  *audit
 	helpers   sync.WaitGroup

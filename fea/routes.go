@@ -37,9 +37,8 @@ func (f *fea) narrow(pair ipc.KernelGroup) ipc.KernelGroup {
 	return ipc.KernelGroup{}
 }
 
-// plan returns the route that the kernel should have for a prefix, given the one that it has.
-func (f *fea) plan(p netip.Prefix, have ipc.KernelRoute) ipc.KernelRoute {
-	entry, _ := f.entries.Get(p)
+// plan returns the route that the kernel should have for an entry, given the one that it has.
+func (f *fea) plan(entry rib.Entry, have ipc.KernelRoute, is4 bool) ipc.KernelRoute {
 	switch {
 	case f.closed, entry.Action == rib.Deliver, entry.Action == "":
 		return ipc.KernelRoute{}
@@ -54,7 +53,7 @@ func (f *fea) plan(p netip.Prefix, have ipc.KernelRoute) ipc.KernelRoute {
 
 	want := ipc.KernelRoute{Action: rib.Forward, Group: have.Group}
 	for _, source := range f.Source {
-		if source.Is4() == p.Addr().Is4() {
+		if source.Is4() == is4 {
 			want.Source = source.WithZone("")
 		}
 	}
@@ -67,23 +66,36 @@ func (f *fea) plan(p netip.Prefix, have ipc.KernelRoute) ipc.KernelRoute {
 	return want
 }
 
+// planned is the outcome of a plan. Most prefixes have the same as the one before.
+type planned struct {
+	entry           rib.Entry
+	have, want      ipc.KernelRoute
+	is4, onlyBackup bool
+}
+
 // writeStale brings some of the stale prefixes up to date. Those whose packets already go the right way come last.
 func (f *fea) writeStale() error {
 	batch := make([]rtnl.Write, 0, rtnl.BatchSize)
+	var last planned
 	for range writesPerTurn {
 		from := f.mostUrgent()
 		if from == nil {
 			break
 		}
 		p := from.Pop()
+		entry, _ := f.entries.Get(p)
 		have, _ := f.routes.Get(p)
-		switch want := f.plan(p, have); {
-		case want == have:
+		if is4 := p.Addr().Is4(); last.entry != entry || last.have != have || last.is4 != is4 {
+			want := f.plan(entry, have, is4)
+			last = planned{entry, have, want, is4, f.differsOnlyInBackup(have, want)}
+		}
+		switch {
+		case last.want == have:
 			f.refusals.Delete(p)
-		case from != &f.backups && f.differsOnlyInBackup(have, want):
+		case from != &f.backups && last.onlyBackup:
 			f.backups.Push(p)
 		default:
-			batch = append(batch, rtnl.Write{Prefix: p, Route: want})
+			batch = append(batch, rtnl.Write{Prefix: p, Route: last.want})
 		}
 		if len(batch) == rtnl.BatchSize {
 			if err := f.write(batch); err != nil {
@@ -102,8 +114,8 @@ func (f *fea) differsOnlyInBackup(have, want ipc.KernelRoute) bool {
 }
 
 // mostUrgent returns nil if no prefix is waiting.
-func (f *fea) mostUrgent() *flat.Backlog[netip.Prefix] {
-	for _, backlog := range [...]*flat.Backlog[netip.Prefix]{&f.stale, &f.unchecked, &f.backups} {
+func (f *fea) mostUrgent() *flat.Sweep {
+	for _, backlog := range [...]*flat.Sweep{&f.stale, &f.unchecked, &f.backups} {
 		if backlog.Len() > 0 {
 			return backlog
 		}

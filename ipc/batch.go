@@ -1,10 +1,6 @@
 package ipc
 
-import (
-	"github.com/fxamacker/cbor/v2"
-
-	"hlpr/internal/flat"
-)
+import "github.com/fxamacker/cbor/v2"
 
 // A credit goes from a reader to an owner, as JSON.
 type credit struct {
@@ -59,19 +55,12 @@ type group[K, V any] struct {
 	Keys  keys[K] `json:"keys"`
 }
 
-// A batch closes at either limit. With one last value of the largest kind, a prefix record, it stays
-// under the 1 MiB that NATS carries.
-const (
-	batchRows  = 2048
-	batchBytes = 192 << 10
-)
-
 // window is how many batches may be unacknowledged.
 const window = 4
 
 // Enumerations travel by name, and the name of an interface need not be UTF-8. Addresses, prefixes and packed lists travel as bytes.
 var (
-	encoding = must(cbor.EncOptions{TextMarshaler: cbor.TextMarshalerTextString}.EncMode())
+	encoding = must(cbor.EncOptions{TextMarshaler: cbor.TextMarshalerTextString}.UserBufferEncMode())
 	decoding = must(cbor.DecOptions{UTF8: cbor.UTF8DecodeInvalid, TextUnmarshaler: cbor.TextUnmarshalerTextString}.DecMode())
 )
 
@@ -80,51 +69,4 @@ func must[T any](v T, err error) T {
 		panic(err)
 	}
 	return v
-}
-
-// A batcher fills a batch, encoding each distinct value once.
-type batcher[K, V comparable] struct {
-	batch[K, cbor.RawMessage]
-	groups      map[flat.Ref]int
-	last        flat.Ref
-	lastGroup   int
-	rows, bytes int
-	err         error
-}
-
-func (b *batcher[K, V]) full() bool { return b.rows >= batchRows || b.bytes >= batchBytes }
-
-// add takes a row as a table has it now. The table must not change until the batch is encoded.
-func (b *batcher[K, V]) add(k K, table *flat.Map[K, V]) {
-	ref := table.Ref(k)
-	if b.rows++; ref == 0 {
-		b.Deleted = append(b.Deleted, k)
-		return
-	}
-	if ref != b.last {
-		b.last, b.lastGroup = ref, b.group(ref, table)
-	}
-	b.Rows[b.lastGroup].Keys = append(b.Rows[b.lastGroup].Keys, k)
-}
-
-func (b *batcher[K, V]) group(ref flat.Ref, table *flat.Map[K, V]) int {
-	if at, seen := b.groups[ref]; seen {
-		return at
-	} else if b.groups == nil {
-		b.groups = map[flat.Ref]int{}
-	}
-	value, err := encoding.Marshal(table.Value(ref))
-	if err != nil {
-		b.err = err
-	}
-	b.groups[ref], b.bytes = len(b.Rows), b.bytes+len(value)
-	b.Rows = append(b.Rows, group[K, cbor.RawMessage]{Value: value})
-	return len(b.Rows) - 1
-}
-
-func (b *batcher[K, V]) encode() ([]byte, error) {
-	if b.err != nil {
-		return nil, b.err
-	}
-	return encoding.Marshal(&b.batch)
 }

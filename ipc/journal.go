@@ -109,8 +109,8 @@ func (t *Table[K, V]) rewriteJournal() (err error) {
 
 func (t *Table[K, V]) appendJournal() error {
 	for j := t.journal; j.owes(); {
-		b := t.nextBatch(&j.reader)
-		data, err := b.encode()
+		b := &t.node.batcher
+		data, err := b.encode(header{Complete: t.fillBatch(&j.reader)})
 		if err == nil {
 			_, err = j.file.Write(data)
 		}

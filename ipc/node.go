@@ -40,6 +40,7 @@ type Node struct {
 	methods   map[string]handler
 	tables    map[string]owned
 	followers []*follower
+	batcher   batcher
 	streams   int // opened so far
 	ready     bool
 	running   atomic.Bool

@@ -143,13 +143,13 @@ func (t *Table[K, V]) credit(c credit) {
 	case c.Action == actionClose:
 		t.dropReaders(func(r *readerState) bool { return r.stream == c.Stream })
 	case at < 0:
-		t.publish(&state, &batcher[K, V]{})
+		t.node.sendEmpty(&state)
 	default:
 		r := t.readers[at]
 		r.applied, r.heard = min(c.Applied, r.sent), state.heard
 		if c.Action == actionProbe {
 			r.sent++
-			t.publish(&r.readerState, &batcher[K, V]{})
+			t.node.sendEmpty(&r.readerState)
 		}
 	}
 }
@@ -170,7 +170,7 @@ func (t *Table[K, V]) remind() {
 	for _, r := range t.readers {
 		if r.applied < r.sent {
 			r.sent++
-			t.publish(&r.readerState, &batcher[K, V]{})
+			t.node.sendEmpty(&r.readerState)
 		}
 	}
 }
@@ -180,35 +180,39 @@ func (t *Table[K, V]) send() {
 	for _, r := range t.readers {
 		for r.sent-r.applied < window && r.owes() {
 			r.sent++
-			t.publish(&r.readerState, t.nextBatch(r))
+			t.node.sendBatch(&r.readerState, t.fillBatch(r))
 		}
 	}
 }
 
-func (t *Table[K, V]) nextBatch(r *reader[K, V]) *batcher[K, V] {
-	b := &batcher[K, V]{}
+// fillBatch gives the node's batcher the next rows that a reader is owed, and reports whether they end its snapshot.
+func (t *Table[K, V]) fillBatch(r *reader[K, V]) (completes bool) {
+	b := t.node.batcher.reset()
 	for r.snapshot != nil && !b.full() {
 		if r.snapshot.Len() > 0 {
-			b.add(r.snapshot.Pop(), t.rows)
+			addRow(b, r.snapshot.Pop(), t.rows)
 		} else {
 			r.snapshot, r.owed = nil, r.changed.Len()
 		}
 	}
 	for ; r.changed.Len() > 0 && !b.full(); r.owed-- {
-		b.add(r.changed.Pop(), t.rows)
+		addRow(b, r.changed.Pop(), t.rows)
 	}
-	if !r.complete && r.snapshot == nil && (r.owed <= 0 || r.changed.Len() == 0) {
-		r.complete, b.Complete = true, true
-	}
-	return b
+	completes = !r.complete && r.snapshot == nil && (r.owed <= 0 || r.changed.Len() == 0)
+	r.complete = r.complete || completes
+	return completes
 }
 
-func (t *Table[K, V]) publish(r *readerState, b *batcher[K, V]) {
-	b.Incarnation, b.Number = t.node.self.Incarnation, r.sent
-	data, err := b.encode()
+func (n *Node) sendEmpty(r *readerState) {
+	n.batcher.reset()
+	n.sendBatch(r, false)
+}
+
+func (n *Node) sendBatch(r *readerState, completes bool) {
+	data, err := n.batcher.encode(header{n.self.Incarnation, r.sent, completes})
 	if err != nil {
-		t.node.Fail(fmt.Errorf("encoding rows for %s: %w", r.name, err))
+		n.Fail(fmt.Errorf("encoding rows for %s: %w", r.name, err))
 		return
 	}
-	t.node.publish(rowsSubject(t.node.self.Name, r.name, r.stream), data)
+	n.publish(rowsSubject(n.self.Name, r.name, r.stream), data)
 }

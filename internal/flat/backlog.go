@@ -1,6 +1,9 @@
 package flat
 
-import "net/netip"
+import (
+	"encoding/binary"
+	"net/netip"
+)
 
 // A Backlog lists the keys that need looking at, oldest first. Unlike a [Queue] it may hold a key more than
 // once, which makes adding one nearly free. It weeds out repeats as it grows, so it stays within a fixed size,
@@ -95,24 +98,34 @@ func (c *chunks[T]) pop() T {
 	return v
 }
 
-// A prefixFIFO has a prefix's width where an index has its handle.
+// A prefixFIFO stores a prefix's length and family in one word, which has room for an IPv4 address too.
 type prefixFIFO struct{ words chunks[uint64] }
 
+const longAddress = 1 << 8
+
 func (f *prefixFIFO) push(p netip.Prefix) {
-	k, width := pack(p)
-	k[0] |= uint64(width)
-	for _, word := range k[:width] {
-		f.words.push(word)
+	a, length := p.Addr().As16(), uint64(uint8(p.Bits()))
+	low := binary.BigEndian.Uint64(a[8:])
+	if p.Addr().Is4() {
+		f.words.push(low<<32 | length)
+		return
 	}
+	f.words.push(longAddress | length)
+	f.words.push(binary.BigEndian.Uint64(a[:]))
+	f.words.push(low)
 }
 
 func (f *prefixFIFO) pop() netip.Prefix {
-	k := packedPrefix{f.words.pop()}
-	width := k[0] & handleMask
-	for i := range width - 1 {
-		k[i+1] = f.words.pop()
+	first := f.words.pop()
+	if first&longAddress == 0 {
+		var a [4]byte
+		binary.BigEndian.PutUint32(a[:], uint32(first>>32))
+		return netip.PrefixFrom(netip.AddrFrom4(a), int(uint8(first)))
 	}
-	return unpack(k[:width])
+	var a [16]byte
+	binary.BigEndian.PutUint64(a[:], f.words.pop())
+	binary.BigEndian.PutUint64(a[8:], f.words.pop())
+	return netip.PrefixFrom(netip.AddrFrom16(a), int(uint8(first)))
 }
 
 // A pairedFIFO stores an address once for each run of keys that have it.

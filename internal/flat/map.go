@@ -88,18 +88,7 @@ func (m *Map[K, V]) Grouped() *Backlog[K] {
 	return list
 }
 
-// Clone returns a copy, which another goroutine may read. Of a table of prefixes it is little more than a block copy.
+// Clone returns a copy, which another goroutine may use.
 func (m *Map[K, V]) Clone() *Map[K, V] {
-	c := &Map[K, V]{pool: Pool[V]{refs: maps.Clone(m.pool.refs), values: slices.Clone(m.pool.values), free: slices.Clone(m.pool.free)}}
-	if x, packed := any(m.index).(*prefixIndex[Ref]); packed {
-		twin := *x
-		twin.v4.cells, twin.v6.cells = slices.Clone(x.v4.cells), slices.Clone(x.v6.cells)
-		c.index = any(&twin).(Index[K, Ref])
-		return c
-	}
-	c.index = NewIndex[K, Ref]()
-	for k, r := range m.index.All() {
-		c.index.Set(k, r)
-	}
-	return c
+	return &Map[K, V]{m.index.clone(), Pool[V]{refs: maps.Clone(m.pool.refs), values: slices.Clone(m.pool.values), free: slices.Clone(m.pool.free)}}
 }

@@ -67,3 +67,11 @@ func (x *pairedIndex[K, H]) All() iter.Seq2[K, H] {
 		}
 	}
 }
+
+func (x *pairedIndex[K, H]) clone() Index[K, H] {
+	c := &pairedIndex[K, H]{Pairing: x.Pairing, parts: map[netip.Addr]*prefixIndex[H]{}, size: x.size}
+	for addr, part := range x.parts {
+		c.parts[addr] = part.clone().(*prefixIndex[H])
+	}
+	return c
+}

@@ -4,224 +4,190 @@ import (
 	"encoding/binary"
 	"iter"
 	"math/bits"
-	"math/rand/v2"
 	"net/netip"
 	"slices"
 )
 
-// A prefixIndex is two open-addressed hash tables. A row of IPv4 is one word, so a look-up costs one
-// cache miss, which at a million rows is nearly all that it costs.
+// A prefixIndex groups prefixes by all but their last byte: the /17s to /24s of one /16 form a block.
+// A full table has 50,000 blocks, and routes come in runs within one. So most look-ups find their block
+// at hand, and cost neither a hash nor a cache miss. Bits beyond a prefix's length are ignored.
 type prefixIndex[H ~uint32] struct {
-	v4, v6 words
+	blocks map[blockKey]*block[H]
+	rows   int
+
+	last     *block[H]
+	shortcut *[1 << 16]*block[H] // to the blocks of /16s, once there are enough to be worth its size
 }
 
-// A prefix's first word has its handle, its length plus one, and for IPv4 its address. An IPv6 address
-// is two more words. An empty place is zero.
+const blocksWorthShortcut = 1024
+
+// A blockKey is the bytes that a block's prefixes share, in the form of an IPv6 address. The last byte is
+// never among those, so it holds their number, and the family.
+type blockKey struct{ high, low uint64 }
+
 const (
-	handleBits = 24
-	handleMask = 1<<handleBits - 1
-	width6     = 3
+	sharedMask = 0x0f
+	isIPv4     = 0x10
+	mappedBits = 128 - 32 // before an IPv4 address in that form
 )
 
-type packedPrefix [width6]uint64
+// A place numbers the prefixes of a block: a one, followed by the bits that are not shared.
+type place uint
 
-func pack(p netip.Prefix) (k packedPrefix, width int) {
-	k[0] = uint64(p.Bits()+1) << handleBits
+type block[H ~uint32] struct {
+	key     blockKey
+	taken   [512 / 64]uint64 // by place
+	before  [512 / 64]uint16 // how many places the earlier words have taken
+	handles []H              // in the order of their places
+}
+
+func locate(p netip.Prefix) (k blockKey, at place) {
+	a, length := p.Addr().As16(), uint(p.Bits())
 	if p.Addr().Is4() {
-		a := p.Addr().As4()
-		k[0] |= uint64(binary.BigEndian.Uint32(a[:])) << 32
-		return k, 1
+		k.low, length = isIPv4, length+mappedBits
 	}
-	a := p.Addr().As16()
-	k[1], k[2] = binary.BigEndian.Uint64(a[:]), binary.BigEndian.Uint64(a[8:])
-	return k, width6
+	shared := (max(length, 1) - 1) / 8 & sharedMask
+	k.high = binary.BigEndian.Uint64(a[:]) &^ (^uint64(0) >> (8 * shared))
+	k.low |= binary.BigEndian.Uint64(a[8:])&(^uint64(0)<<(128-8*shared)) | uint64(shared)
+	return k, (1<<8 | place(a[shared])) >> (8*shared + 8 - length)
 }
 
-func unpack(k []uint64) netip.Prefix {
-	length := int(uint8(k[0]>>handleBits)) - 1
+func (k blockKey) prefix(at place) netip.Prefix {
 	var a [16]byte
-	if len(k) == 1 {
-		binary.BigEndian.PutUint32(a[:], uint32(k[0]>>32))
-		return netip.PrefixFrom(netip.AddrFrom4([4]byte(a[:])), length)
+	binary.BigEndian.PutUint64(a[:], k.high)
+	binary.BigEndian.PutUint64(a[8:], k.low&^0xff)
+	shared, own := int(k.low&sharedMask), bits.Len(uint(at))-1
+	if a[shared] = byte(at << (8 - own)); k.low&isIPv4 != 0 {
+		return netip.PrefixFrom(netip.AddrFrom4([4]byte(a[12:])), 8*shared+own-mappedBits)
 	}
-	binary.BigEndian.PutUint64(a[:], k[1])
-	binary.BigEndian.PutUint64(a[8:], k[2])
-	return netip.PrefixFrom(netip.AddrFrom16(a), length)
+	return netip.PrefixFrom(netip.AddrFrom16(a), 8*shared+own)
 }
 
-func (x *prefixIndex[H]) table(width int) *words {
-	if width == 1 {
-		return &x.v4
+func (b *block[H]) has(at place) bool { return b != nil && b.taken[at/64]>>(at%64)&1 != 0 }
+
+// rank counts the rows before a place.
+func (b *block[H]) rank(at place) int {
+	return int(b.before[at/64]) + bits.OnesCount64(b.taken[at/64]&(1<<(at%64)-1))
+}
+
+// flip takes a place, or gives it up.
+func (b *block[H]) flip(at place) {
+	b.taken[at/64] ^= 1 << (at % 64)
+	for i := at/64 + 1; i < place(len(b.before)); i++ {
+		b.before[i] = b.before[i-1] + uint16(bits.OnesCount64(b.taken[i-1]))
 	}
-	return &x.v6
+}
+
+func (x *prefixIndex[H]) block(k blockKey) *block[H] {
+	if x.last != nil && x.last.key == k {
+		return x.last
+	} else if slot := x.shortcutTo(k); slot != nil {
+		x.last = *slot
+	} else {
+		x.last = x.blocks[k]
+	}
+	return x.last
+}
+
+func (x *prefixIndex[H]) shortcutTo(k blockKey) **block[H] {
+	if x.shortcut == nil || uint8(k.low) != isIPv4|(mappedBits+16)/8 {
+		return nil
+	}
+	return &x.shortcut[uint16(k.low>>16)]
+}
+
+// put removes a block, if b is nil.
+func (x *prefixIndex[H]) put(k blockKey, b *block[H]) {
+	if x.blocks == nil {
+		x.blocks = map[blockKey]*block[H]{}
+	}
+	if x.blocks[k], x.last = b, b; b == nil {
+		delete(x.blocks, k)
+	}
+	if slot := x.shortcutTo(k); slot != nil {
+		*slot = b
+	} else if x.shortcut == nil && len(x.blocks) >= blocksWorthShortcut {
+		x.shortcut = new([1 << 16]*block[H])
+		for k, b := range x.blocks {
+			if slot := x.shortcutTo(k); slot != nil {
+				*slot = b
+			}
+		}
+	}
 }
 
 func (x *prefixIndex[H]) Get(p netip.Prefix) (H, bool) {
-	k, width := pack(p)
-	t := x.table(width)
-	at, found := t.find(k[:width])
-	if !found {
+	if x.rows == 0 || !p.IsValid() {
 		return 0, false
 	}
-	return H(t.cells[at] & handleMask), true
+	k, at := locate(p)
+	if b := x.block(k); b.has(at) {
+		return b.handles[b.rank(at)], true
+	}
+	return 0, false
 }
 
 func (x *prefixIndex[H]) Set(p netip.Prefix, h H) (old H, existed bool) {
-	k, width := pack(p)
-	if h > handleMask {
-		panic("flat: a table has more than 16 million distinct values")
-	} else if !p.IsValid() {
+	if !p.IsValid() {
 		return 0, false
 	}
-	t := x.table(width)
-	if (t.rows+1)*5 > t.places*4 {
-		t.resize(max(2*t.places, leastPlaces), width)
+	k, at := locate(p)
+	b := x.block(k)
+	if b.has(at) {
+		handle := &b.handles[b.rank(at)]
+		old, *handle = *handle, h
+		return old, true
 	}
-	at, existed := t.find(k[:width])
-	if old = H(t.cells[at] & handleMask); !existed {
-		t.rows++
+	if b == nil {
+		b = &block[H]{key: k}
+		x.put(k, b)
 	}
-	if t.cells[at] = k[0] | uint64(h); width > 1 {
-		t.cells[at+1], t.cells[at+2] = k[1], k[2]
-	}
-	t.writes++
-	return old, existed
+	b.handles = slices.Insert(b.handles, b.rank(at), h)
+	b.flip(at)
+	x.rows++
+	return 0, false
 }
 
 func (x *prefixIndex[H]) Delete(p netip.Prefix) (old H, existed bool) {
-	k, width := pack(p)
-	t := x.table(width)
-	at, existed := t.find(k[:width])
-	if !existed {
+	if x.rows == 0 || !p.IsValid() {
 		return 0, false
 	}
-	old = H(t.cells[at] & handleMask)
-	if t.vacate(at, width); t.rows*8 < t.places && t.places > leastPlaces {
-		t.resize(t.places/2, width)
+	k, at := locate(p)
+	b := x.block(k)
+	if !b.has(at) {
+		return 0, false
+	}
+	rank := b.rank(at)
+	old = b.handles[rank]
+	b.handles = slices.Delete(b.handles, rank, rank+1)
+	b.flip(at)
+	if x.rows--; len(b.handles) == 0 {
+		x.put(k, nil)
 	}
 	return old, true
 }
 
-func (x *prefixIndex[H]) Len() int { return x.v4.rows + x.v6.rows }
+func (x *prefixIndex[H]) Len() int { return x.rows }
 
-// All walks a copy, since rows move about. Once the table has changed, it checks each row against it.
 func (x *prefixIndex[H]) All() iter.Seq2[netip.Prefix, H] {
 	return func(yield func(netip.Prefix, H) bool) {
-		for _, width := range [...]int{1, width6} {
-			t := x.table(width)
-			for cells, writes := slices.Clone(t.cells), t.writes; len(cells) > 0; cells = cells[width:] {
-				if cells[0] == 0 {
-					continue
-				}
-				p, h, still := unpack(cells[:width]), H(cells[0]&handleMask), true
-				if t.writes != writes {
-					h, still = x.Get(p)
-				}
-				if still && !yield(p, h) {
-					return
+		for k, b := range x.blocks {
+			for i, word := range b.taken {
+				for ; word != 0; word &= word - 1 {
+					at := place(64*i + bits.TrailingZeros64(word))
+					if b.has(at) && !yield(k.prefix(at), b.handles[b.rank(at)]) {
+						return
+					}
 				}
 			}
 		}
 	}
 }
 
-const leastPlaces = 20 // so that a full table of 1,000,000 rows has 1,310,720
-
-// words is a hash table with linear probing, whose rows are a fixed number of words.
-type words struct {
-	cells        []uint64
-	rows, places int
-	seed         uint64 // of its own, so that neither a neighbor nor the order of another table can crowd it
-	writes       uint64
-}
-
-// Routes come in runs of adjacent /24s or /48s. So the prefixes of a small block get adjacent places, and
-// share their cache misses.
-const (
-	blockBits = 3
-	inBlock   = 1<<blockBits - 1
-)
-
-func mix(word uint64) uint64 {
-	const golden = 0x9e3779b97f4a7c15
-	high, low := bits.Mul64(word, golden)
-	return (high ^ low) * golden
-}
-
-func (t *words) place(key, offset uint64) int {
-	block, _ := bits.Mul64(mix(t.seed^key), uint64(t.places-inBlock))
-	return int(block + offset)
-}
-
-func (t *words) home4(first uint64) int {
-	if length := uint8(first>>handleBits) - 1; length <= 24 && length >= 24-blockBits {
-		return t.place(first>>(40+blockBits), first>>40&inBlock)
+func (x *prefixIndex[H]) clone() Index[netip.Prefix, H] {
+	c := &prefixIndex[H]{blocks: make(map[blockKey]*block[H], len(x.blocks)), rows: x.rows}
+	for k, b := range x.blocks {
+		c.blocks[k] = &block[H]{k, b.taken, b.before, slices.Clone(b.handles)}
 	}
-	return t.place(first&^handleMask, 0)
-}
-
-// home returns the cell at which the search for a row starts.
-func (t *words) home(k []uint64) int {
-	if len(k) == 1 {
-		return t.home4(k[0])
-	}
-	offset := k[1] >> 16 & inBlock
-	return width6 * t.place(mix(t.seed^k[1]^offset<<16)^mix(k[2]^t.seed)>>1^k[0]>>handleBits, offset)
-}
-
-// find returns the cell of a row, or else the empty one where it belongs.
-func (t *words) find(k []uint64) (at int, found bool) {
-	if t.places == 0 {
-		return 0, false
-	}
-	cells, first := t.cells, k[0]
-	for at = t.home(k); cells[at] != 0; {
-		if (cells[at]^first)>>handleBits == 0 && (len(k) == 1 || cells[at+1] == k[1] && cells[at+2] == k[2]) {
-			return at, true
-		}
-		if at += len(k); at == len(cells) {
-			at = 0
-		}
-	}
-	return at, false
-}
-
-// vacate removes a row, and moves up those whose search passes over it.
-func (t *words) vacate(hole, width int) {
-	behind := func(from, to int) int {
-		if to < from {
-			return to - from + len(t.cells)
-		}
-		return to - from
-	}
-	for at := hole; ; {
-		if at += width; at == len(t.cells) {
-			at = 0
-		}
-		if t.cells[at] == 0 {
-			break
-		}
-		if row := t.cells[at : at+width]; behind(t.home(row), at) >= behind(hole, at) {
-			copy(t.cells[hole:], row)
-			hole = at
-		}
-	}
-	t.cells[hole] = 0
-	t.rows--
-	t.writes++
-}
-
-// resize keeps the seed when the table grows, so that the rows are moved in one sweep. When it shrinks, the
-// rows may have been deleted in that very order, and those that are left would crowd one end.
-func (t *words) resize(places, width int) {
-	old := t.cells
-	if t.cells, t.places = make([]uint64, places*width), places; len(t.cells) < len(old) || old == nil {
-		t.seed = rand.Uint64()
-	}
-	for ; len(old) > 0; old = old[width:] {
-		if old[0] != 0 {
-			at, _ := t.find(old[:width])
-			copy(t.cells[at:], old[:width])
-		}
-	}
+	return c
 }

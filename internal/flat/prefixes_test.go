@@ -11,15 +11,15 @@ import (
 func randomPrefix(random *rand.Rand, distinct int) netip.Prefix {
 	n := random.IntN(distinct)
 	if n%3 == 0 {
-		return netip.PrefixFrom(netip.AddrFrom16([16]byte{byte(n >> 8), 15: byte(n)}), 127+n%2)
+		return netip.PrefixFrom(netip.AddrFrom16([16]byte{byte(n >> 8), byte(n), 7: byte(n), byte(n), 15: byte(n)}), n%129).Masked()
 	}
-	return netip.PrefixFrom(netip.AddrFrom4([4]byte{byte(n >> 16), byte(n >> 8), byte(n)}), n%33)
+	return netip.PrefixFrom(netip.AddrFrom4([4]byte{byte(n >> 12), byte(n >> 4), byte(n), byte(n)}), n%33).Masked()
 }
 
 func TestAPrefixIndexIsAMapThroughGrowingShrinkingAndWalking(t *testing.T) {
 	random, index, want := rand.New(rand.NewPCG(1, 0)), NewIndex[netip.Prefix, Ref](), map[netip.Prefix]Ref{}
 	change := func(deleteShare int) {
-		p, h := randomPrefix(random, 5000), Ref(random.IntN(handleMask+1))
+		p, h := randomPrefix(random, 20_000), Ref(random.Uint32())
 		wantOld, wantExisted := want[p]
 		var old Ref
 		var existed bool
@@ -40,31 +40,15 @@ func TestAPrefixIndexIsAMapThroughGrowingShrinkingAndWalking(t *testing.T) {
 		if got := maps.Collect(index.All()); !maps.Equal(got, want) {
 			t.Fatalf("a walk gives %d rows, want %d", len(got), len(want))
 		}
+		clone, before := index.clone(), maps.Clone(want)
 		for p, h := range index.All() {
 			if now, still := want[p]; !still || now != h {
 				t.Fatalf("a walk gives %v as %v, which is now %v, %v", p, h, now, still)
 			}
 			change(50)
 		}
-	}
-}
-
-func TestDeletingRowsInTheirOwnOrderCrowdsNoPartOfTheTable(t *testing.T) {
-	var index prefixIndex[Ref]
-	for i := range 100_000 {
-		index.Set(netip.PrefixFrom(netip.AddrFrom4([4]byte{byte(i >> 16), byte(i >> 8), byte(i)}), 24), 1)
-	}
-	for p := range index.All() {
-		if index.Delete(p); index.Len() == 3000 {
-			break
-		}
-	}
-	run := 0
-	for _, cell := range index.v4.cells {
-		if run++; cell == 0 {
-			run = 0
-		} else if run > 1000 {
-			t.Fatal("over 1,000 rows have no gap between them")
+		if !maps.Equal(maps.Collect(clone.All()), before) {
+			t.Fatal("a clone has changed with its original")
 		}
 	}
 }
@@ -95,5 +79,31 @@ func TestABacklogKeepsEveryKeyInOrderAndStaysBounded(t *testing.T) {
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("%d keys came out, of %d, or in another order", len(got), len(want))
+	}
+}
+
+func TestASweepHandsOutWhatWaitedInOrderBeforeWhatCameLater(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 0))
+	var sweep Sweep
+	push := func(times int) []netip.Prefix {
+		pushed := map[netip.Prefix]bool{}
+		for range times {
+			p := randomPrefix(random, 3000)
+			sweep.Push(p)
+			pushed[p] = true
+		}
+		return slices.SortedFunc(maps.Keys(pushed), netip.Prefix.Compare)
+	}
+	first := push(leastPackedWeeding + 100)
+	if sweep.Len() > len(first)+100 {
+		t.Errorf("%d prefixes wait, of %d distinct ones", sweep.Len(), len(first))
+	}
+	got := []netip.Prefix{sweep.Pop()}
+	second := push(100)
+	for sweep.Len() > 0 {
+		got = append(got, sweep.Pop())
+	}
+	if !slices.Equal(got, slices.Concat(first, second)) {
+		t.Errorf("%d prefixes came out, of %d and %d, or in another order", len(got), len(first), len(second))
 	}
 }
