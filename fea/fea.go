@@ -51,6 +51,7 @@ type fea struct {
 	stale     flat.Sweep
 	unchecked flat.Sweep // perhaps stale
 	backups   flat.Sweep // stale only in their backups
+	batch     [rtnl.BatchSize]rtnl.Write
 	due       chores
 	auditing  *audit
 	helpers   sync.WaitGroup

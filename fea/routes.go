@@ -75,7 +75,7 @@ type planned struct {
 
 // writeStale brings some of the stale prefixes up to date. Those whose packets already go the right way come last.
 func (f *fea) writeStale() error {
-	batch := make([]rtnl.Write, 0, rtnl.BatchSize)
+	batch := f.batch[:0]
 	var last planned
 	for range writesPerTurn {
 		from := f.mostUrgent()

@@ -24,7 +24,7 @@ const (
 type batch[K, V any] struct {
 	header
 	Rows    []group[K, V] `json:"rows,omitempty"`
-	Deleted keys[K]       `json:"deleted,omitempty"`
+	Deleted []K           `json:"deleted,omitempty"`
 }
 
 func (b *batch[K, V]) each(row func(k K, v V, present bool)) {
@@ -38,11 +38,13 @@ func (b *batch[K, V]) each(row func(k K, v V, present bool)) {
 	}
 }
 
-func decodeBatch[K, V any](data []byte, row func(k K, v V, present bool)) (h header, apply func(), err error) {
-	var b batch[K, V]
-	err = decoding.Unmarshal(data, &b)
-	return b.header, func() { b.each(row) }, err
+// encoded is a value beside its CBOR. Updates that follow each other often have the same, and reflection is slow.
+type encoded[V any] struct {
+	value V
+	bytes []byte
 }
+
+func (e *encoded[V]) keep(v V, b []byte) { e.value, e.bytes = v, append(e.bytes[:0], b...) }
 
 type header struct {
 	Incarnation string `json:"incarnation"`
@@ -51,8 +53,8 @@ type header struct {
 }
 
 type group[K, V any] struct {
-	Value V       `json:"value"`
-	Keys  keys[K] `json:"keys"`
+	Value V   `json:"value"`
+	Keys  []K `json:"keys"`
 }
 
 // window is how many batches may be unacknowledged.

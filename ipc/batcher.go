@@ -13,6 +13,8 @@ const (
 	batchBytes = 192 << 10
 )
 
+const batchFields, groupFields = 5, 2
+
 // A batcher writes the CBOR of a batch, with each distinct value once. A node has one, and each batch reuses its
 // memory: a full table would otherwise spend more time on garbage than on rows.
 type batcher struct {
@@ -53,13 +55,18 @@ func (b *batcher) reset() *batcher {
 
 func (b *batcher) full() bool { return b.rows >= batchRows || b.values.Len() >= batchBytes }
 
-// addRow takes a row as a table has it now. The table must not change until the batch is encoded.
-func addRow[K, V comparable](b *batcher, k K, table *flat.Map[K, V]) {
-	if ref := table.Ref(k); ref != b.last || b.rows == 0 {
+// addRow takes a row as the table has it now. The table must not change until the batch is encoded.
+func (t *Table[K, V]) addRow(b *batcher, k K) {
+	if ref := t.rows.Ref(k); ref != b.last || b.rows == 0 {
 		group, seen := b.byRef[ref]
 		if !seen && ref != 0 {
 			from := b.values.Len()
-			b.marshal(table.Value(ref), &b.values)
+			if v := t.rows.Value(ref); t.recent.bytes != nil && t.recent.value == v {
+				b.values.Write(t.recent.bytes)
+			} else {
+				b.marshal(v, &b.values)
+				t.recent.keep(v, b.values.Bytes()[from:])
+			}
 			group, b.groups = len(b.groups), append(b.groups, valueGroup{value: span{from, b.values.Len()}})
 			b.byRef[ref] = group
 		}
@@ -95,14 +102,13 @@ func (b *batcher) beginRun(group int) {
 
 // encode returns the batch, which is good until the next one.
 func (b *batcher) encode(h header) ([]byte, error) {
-	const mostFields = 5
-	out := appendHead(b.out[:0], cborMap, mostFields)
+	out := appendHead(b.out[:0], cborMap, batchFields)
 	out = appendText(appendText(out, "incarnation"), h.Incarnation)
 	out = appendHead(appendText(out, "number"), cborNumber, h.Number)
 	out = appendBool(appendText(out, "complete"), h.Complete)
 	out = appendHead(appendText(out, "rows"), cborArray, uint64(len(b.groups)-1))
 	for _, g := range b.groups[1:] {
-		out = append(appendText(appendHead(out, cborMap, 2), "value"), b.values.Bytes()[g.value.from:g.value.to]...)
+		out = append(appendText(appendHead(out, cborMap, groupFields), "value"), b.values.Bytes()[g.value.from:g.value.to]...)
 		out = b.appendKeys(appendText(out, "keys"), g)
 	}
 	b.out = b.appendKeys(appendText(out, "deleted"), b.groups[0])

@@ -34,10 +34,15 @@ type follower struct {
 
 func (f *follower) String() string { return f.iface.Name + "." + f.table }
 
-// replicated is a Replica of any type.
+func (n *Node) follow(f *follower) {
+	n.followers = append(n.followers, f)
+	n.Post(f.locate)
+}
+
+// replicated is a mirror of any type.
 type replicated interface {
 	beginSnapshot()
-	decode(data []byte) (h header, apply func(), err error) // off the loop; apply is for the loop
+	decoder() decoder
 	endSnapshot()
 }
 
@@ -79,8 +84,9 @@ func (f *follower) open(owner Instance) {
 	n := f.node
 	n.streams++
 	stream := fmt.Sprintf("%s-%d", n.self.Incarnation, n.streams)
+	decode := f.copy.decoder()
 	inbox, err := n.conn.Subscribe(rowsSubject(owner.Name, n.self.Name, stream), func(msg *nats.Msg) {
-		h, apply, err := f.copy.decode(msg.Data)
+		h, apply, err := decode(msg.Data)
 		n.Post(func() {
 			if stream == f.stream {
 				f.receive(h, apply, err)

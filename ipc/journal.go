@@ -37,6 +37,7 @@ func (t *Table[K, V]) Persist(path string, maxAge time.Duration) {
 		t.node.log.Warn().Err(err).Str("file", path).Msg("cannot restore a table; starting it empty")
 	}
 	t.journal = &journal[K, V]{path: path}
+	t.schedule()
 }
 
 func (t *Table[K, V]) restore(path string, maxAge time.Duration) error {

@@ -86,12 +86,7 @@ func (n *Node) Run(ctx context.Context, settle func(now time.Time)) error {
 
 		if n.ready || len(n.waiting()) == 0 {
 			settle(time.Now())
-			for _, t := range n.tables {
-				t.writeJournal()
-			}
-			for _, t := range n.tables {
-				t.send()
-			}
+			n.sendDue()
 			if !n.ready && n.events != nil {
 				notify(daemon.SdNotifyReady)
 			}
@@ -107,6 +102,17 @@ func (n *Node) Run(ctx context.Context, settle func(now time.Time)) error {
 			n.tick(now)
 		}
 	}
+}
+
+// sendDue writes all journals before any reader hears of a change.
+func (n *Node) sendDue() {
+	for _, t := range n.due {
+		t.writeJournal()
+	}
+	for _, t := range n.due {
+		t.send()
+	}
+	n.due = n.due[:0]
 }
 
 // Sync runs the loop just until every followed table is complete. It is how a command reads tables.

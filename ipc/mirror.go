@@ -6,33 +6,34 @@ import (
 	"hlpr/internal/flat"
 )
 
-// A mirror follows a table into somebody else's storage, which saves a copy of a large one.
+// A mirror follows a table into some storage. When a snapshot replaces an older copy, it deletes what that has not had.
 type mirror[K, V comparable] struct {
-	put     func(K, V) // the zero value deletes
+	put     func(k K, v V, present bool) // it may be given rows that are no change
 	held    iter.Seq[K]
-	renewed flat.Index[K, flat.Ref] // while a snapshot replaces an older copy: the keys that it has had
-	used    bool
+	renewed flat.Index[K, flat.Ref] // the keys that such a snapshot has had so far
 }
 
-// followInto is Follow for a reader that keeps the rows itself. It may be given rows that are no change.
+// followInto is Follow for a reader that keeps the rows itself, which saves a copy of a large table.
+// The zero value deletes.
 func followInto[K, V comparable](n *Node, spec Spec[K, V], put func(K, V), held iter.Seq[K]) {
-	f := &follower{node: n, iface: spec.Interface, table: spec.Name, copy: &mirror[K, V]{put: put, held: held}, needed: true}
-	n.followers = append(n.followers, f)
-	n.Post(f.locate)
+	m := &mirror[K, V]{put: func(k K, v V, _ bool) { put(k, v) }, held: held}
+	n.follow(&follower{node: n, iface: spec.Interface, table: spec.Name, copy: m, needed: true})
 }
 
 func (m *mirror[K, V]) beginSnapshot() {
-	if m.renewed = nil; m.used {
+	m.renewed = nil
+	for range m.held {
 		m.renewed = flat.NewIndex[K, flat.Ref]()
+		break
 	}
 }
 
-func (m *mirror[K, V]) decode(data []byte) (h header, apply func(), err error) {
-	return decodeBatch(data, func(k K, v V, _ bool) {
-		if m.used = true; m.renewed != nil {
+func (m *mirror[K, V]) decoder() decoder {
+	return newDecoder(func(k K, v V, present bool) {
+		if m.renewed != nil {
 			m.renewed.Set(k, 0)
 		}
-		m.put(k, v)
+		m.put(k, v, present)
 	})
 }
 
@@ -41,7 +42,7 @@ func (m *mirror[K, V]) endSnapshot() {
 		m.renewed = nil
 		for k := range m.held {
 			if _, still := renewed.Get(k); !still {
-				m.put(k, *new(V))
+				m.put(k, *new(V), false)
 			}
 		}
 	}

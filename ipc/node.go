@@ -39,6 +39,7 @@ type Node struct {
 	loop
 	methods   map[string]handler
 	tables    map[string]owned
+	due       []owned // the tables that may have something to send
 	followers []*follower
 	batcher   batcher
 	streams   int // opened so far

@@ -12,7 +12,6 @@ type Replica[K, V comparable] struct {
 	follower
 	rows     Table[K, V]
 	onChange func(Change[K, V])
-	renewed  flat.Index[K, flat.Ref] // while a snapshot replaces an older copy: the keys that it has had
 }
 
 // A Change is a difference in one row. A value that is absent is the zero value.
@@ -33,9 +32,8 @@ func Follow[K, V comparable](n *Node, spec Spec[K, V], onChange func(Change[K, V
 // Watch is Follow for a table that the node does not wait for, because its owner waits for the node.
 func Watch[K, V comparable](n *Node, spec Spec[K, V], onChange func(Change[K, V])) *Replica[K, V] {
 	r := &Replica[K, V]{rows: Table[K, V]{node: n, rows: flat.NewMap[K, V]()}, onChange: onChange}
-	r.follower = follower{node: n, iface: spec.Interface, table: spec.Name, copy: r}
-	n.followers = append(n.followers, &r.follower)
-	n.Post(r.locate)
+	r.follower = follower{node: n, iface: spec.Interface, table: spec.Name, copy: &mirror[K, V]{put: r.apply, held: r.keys}}
+	n.follow(&r.follower)
 	return r
 }
 
@@ -96,32 +94,15 @@ func (r *Replica[K, V]) Grouped() iter.Seq[K] {
 	}
 }
 
-func (r *Replica[K, V]) beginSnapshot() {
-	if r.renewed = nil; r.rows.Len() > 0 {
-		r.renewed = flat.NewIndex[K, flat.Ref]()
-	}
-}
-
-func (r *Replica[K, V]) decode(data []byte) (h header, apply func(), err error) {
-	return decodeBatch(data, r.apply)
-}
-
-func (r *Replica[K, V]) endSnapshot() {
-	renewed := r.renewed
-	if r.renewed = nil; renewed == nil {
-		return
-	}
+func (r *Replica[K, V]) keys(yield func(K) bool) {
 	for k := range r.rows.All() {
-		if _, still := renewed.Get(k); !still {
-			r.apply(k, *new(V), false)
+		if !yield(k) {
+			return
 		}
 	}
 }
 
 func (r *Replica[K, V]) apply(k K, v V, present bool) {
-	if r.renewed != nil {
-		r.renewed.Set(k, 0)
-	}
 	c, changed := Change[K, V]{Key: k, New: v, Present: present}, false
 	if present {
 		c.Old, c.Existed, changed = r.rows.rows.Swap(k, v)

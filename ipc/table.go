@@ -30,6 +30,8 @@ type Table[K, V comparable] struct {
 	rows    *flat.Map[K, V]
 	readers []*reader[K, V]
 	journal *journal[K, V]
+	due     bool
+	recent  encoded[V] // the value that was last put in a batch
 }
 
 // owned is a Table of any type.
@@ -115,7 +117,17 @@ func SetMembers[K comparable](t *Table[K, None], members map[K]bool) {
 	}
 }
 
+func (t *Table[K, V]) schedule() {
+	if !t.due {
+		t.due, t.node.due = true, append(t.node.due, t)
+	}
+}
+
 func (t *Table[K, V]) touch(k K) {
+	if len(t.readers) == 0 && t.journal == nil {
+		return
+	}
+	t.schedule()
 	for _, r := range t.readers {
 		r.changed.Push(k)
 	}
@@ -137,7 +149,7 @@ func (n *Node) serveCredit(msg *nats.Msg) {
 func (t *Table[K, V]) credit(c credit) {
 	state := readerState{name: c.Reader, incarnation: c.Incarnation, stream: c.Stream, heard: time.Now()}
 	at := slices.IndexFunc(t.readers, func(r *reader[K, V]) bool { return r.stream == c.Stream })
-	switch {
+	switch t.schedule(); {
 	case c.Action == actionOpen && at < 0:
 		t.readers = append(t.readers, t.newReader(state))
 	case c.Action == actionClose:
@@ -177,6 +189,7 @@ func (t *Table[K, V]) remind() {
 
 // send gives each reader as much as its credit allows.
 func (t *Table[K, V]) send() {
+	t.due = false
 	for _, r := range t.readers {
 		for r.sent-r.applied < window && r.owes() {
 			r.sent++
@@ -190,13 +203,13 @@ func (t *Table[K, V]) fillBatch(r *reader[K, V]) (completes bool) {
 	b := t.node.batcher.reset()
 	for r.snapshot != nil && !b.full() {
 		if r.snapshot.Len() > 0 {
-			addRow(b, r.snapshot.Pop(), t.rows)
+			t.addRow(b, r.snapshot.Pop())
 		} else {
 			r.snapshot, r.owed = nil, r.changed.Len()
 		}
 	}
 	for ; r.changed.Len() > 0 && !b.full(); r.owed-- {
-		addRow(b, r.changed.Pop(), t.rows)
+		t.addRow(b, r.changed.Pop())
 	}
 	completes = !r.complete && r.snapshot == nil && (r.owed <= 0 || r.changed.Len() == 0)
 	r.complete = r.complete || completes
