@@ -20,6 +20,7 @@ import (
 	"hlpr/hlp"
 	hlpdecision "hlpr/hlp/decision"
 	"hlpr/hlp/join"
+	"hlpr/hlp/rank"
 	"hlpr/internal/flat"
 )
 
@@ -69,7 +70,7 @@ func New(c hlpdecision.Config) *Engine {
 // Configure changes the policy, but for its AS number.
 func (e *Engine) Configure(c hlpdecision.Config) {
 	if c.Algorithm == nil {
-		c.Algorithm = hlpdecision.Standard{}
+		c.Algorithm = rank.Standard{}
 	}
 	e.config, e.importsPrefixes, e.wantsAll = c, c.Policy.Import.NamePrefixes(), passesAny(c.Policy)
 	for _, n := range c.Neighbors {

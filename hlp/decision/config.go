@@ -7,6 +7,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
+	"hlpr/hlp/rank"
 )
 
 // Config is the policy of one router.
@@ -16,7 +17,7 @@ type Config struct {
 	Threshold hlp.Threshold
 	Neighbors []Neighbor // up or not, so that export policy is in place before a session is
 	Policy    policy.Policy
-	Algorithm Algorithm // Standard if nil
+	Algorithm rank.Algorithm // Standard if nil
 	// DefaultRoute has customers offered a route to [hlp.Outside] while we are a border.
 	DefaultRoute bool
 }
@@ -57,7 +58,7 @@ type settings struct {
 // Configure changes the policy, but for its AS number.
 func (e *Engine) Configure(c Config) {
 	if c.Algorithm == nil {
-		c.Algorithm = Standard{}
+		c.Algorithm = rank.Standard{}
 	}
 	if !reflect.DeepEqual(c.Policy, e.Policy) {
 		e.revealing = true // a change that is made on purpose is not hidden

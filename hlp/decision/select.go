@@ -7,27 +7,6 @@ import (
 	"hlpr/hlp"
 )
 
-// An Algorithm ranks routes. HLP is sure to settle only if it puts the backup level and the standing first.
-type Algorithm interface {
-	// Choose returns the index of the best of one or more routes.
-	// The route in use is at index current, which is negative if it is not among them.
-	Choose(routes []hlp.Route, current int) int
-}
-
-// Standard is the selection order of [hlp.Route.Compare].
-type Standard struct{}
-
-// Choose implements Algorithm.
-func (Standard) Choose(routes []hlp.Route, _ int) int {
-	best := 0
-	for i := 1; i < len(routes); i++ {
-		if routes[i].Compare(&routes[best]) < 0 {
-			best = i
-		}
-	}
-	return best
-}
-
 // choose picks the route of the AS from a lineup, and the choice by which this router forwards.
 func (e *Engine) choose(s *study, l *lineup) (best selected, choice hlp.Choice) {
 	if len(l.routes) == 0 {

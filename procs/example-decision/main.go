@@ -18,6 +18,7 @@ import (
 	"hlpr/configs"
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
+	"hlpr/hlp/rank"
 	"hlpr/ipc"
 )
 
@@ -29,7 +30,7 @@ func main() {
 }
 
 // highestAS is the selection order, with the tie between neighbor ASes broken the other way.
-type highestAS struct{}
+type highestAS struct{ rank.Standard }
 
 func (highestAS) Choose(routes []hlp.Route, _ int) (best int) {
 	for i := range routes {
