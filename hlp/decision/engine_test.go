@@ -8,6 +8,7 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
 	"hlpr/hlp/policy"
+	"hlpr/hlp/rank"
 )
 
 const self, dest hlp.ASN = 100, 7
@@ -27,7 +28,7 @@ func (t told) Announce(_ hlp.Recipient, dest hlp.ASN, fpv hlp.FPV) { t[dest] = f
 func (t told) Withdraw(_ hlp.Recipient, dest hlp.ASN)              { delete(t, dest) }
 
 // newEngine has a provider through which link state suggests a route of cost 5, and a peer.
-func newEngine(t *testing.T, algorithm decision.Algorithm) *decision.Engine {
+func newEngine(t *testing.T, algorithm rank.Algorithm) *decision.Engine {
 	customers := []decision.Neighbor{{Neighbor: policy.Neighbor{Relation: hlp.Customer}}}
 	e := decision.New(decision.Config{Self: self, Threshold: 2, Neighbors: customers, Algorithm: algorithm})
 	e.SetNeighbor(provider, hlp.Adjacency{ASN: 1, Relation: hlp.Provider, Cost: 1})
@@ -72,7 +73,7 @@ func TestCostsSaturate(t *testing.T) {
 	}
 }
 
-type sticky struct{}
+type sticky struct{ rank.Standard }
 
 func (sticky) Choose(_ []hlp.Route, current int) int { return max(current, 0) }
 
