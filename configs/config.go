@@ -23,12 +23,12 @@ type Config struct {
 	Router    Router
 	HLP       HLP
 	BGP       BGP
-	Decision  Decision
 	FIB       FIB
 	Log       Log
 	Neighbors []Neighbor
 	Statics   []Static
 	Policy    policy.Policy
+	Probe     Probe
 
 	Supervisor Supervisor
 	Processes  map[string]Process
@@ -74,17 +74,6 @@ func (c *Config) SessionsOf(p Protocol) Sessions {
 func (c *Config) Speaks(p Protocol) bool {
 	return slices.ContainsFunc(c.Neighbors, func(n Neighbor) bool { return n.Protocol == p })
 }
-
-// Decision is the [decision] table.
-type Decision struct {
-	Algorithm Algorithm
-}
-
-// An Algorithm names a way of ranking routes.
-type Algorithm string
-
-// Standard is HLP's selection order.
-const Standard Algorithm = "standard"
 
 // FIB is the [fib] table.
 type FIB struct {
@@ -143,9 +132,11 @@ type Neighbor struct {
 	AcceptExceptions bool
 	Backup           bool
 	MED              uint32
+	Weight           uint8 // its share of the traffic under multipath
 
 	// These are for BGP.
 	Stub        bool
+	ASSet       bool
 	Roles       Roles
 	MaxPrefixes uint32 // of each family; zero for no limit
 
@@ -178,13 +169,17 @@ func (n Neighbor) Subject() policy.Neighbor {
 func (n Neighbor) ForDecision() decision.Neighbor {
 	return decision.Neighbor{
 		Neighbor: n.Subject(), Indirect: n.IndirectPeering, Sibling: n.Arrangement == policy.Sibling, RefuseExceptions: !n.AcceptExceptions,
-		BGP: n.Protocol == ProtocolBGP, Roles: n.Roles != RolesOff, Stub: n.Stub, Backup: n.Backup, MinCost: n.MinCost, MaxCost: n.MaxCost,
+		BGP: n.Protocol == ProtocolBGP, Roles: n.Roles != RolesOff, Stub: n.Stub, ASSet: n.ASSet,
+		Backup: n.Backup, MinCost: n.MinCost, MaxCost: n.MaxCost,
 	}
 }
 
 // ForDecision returns the settings of the decision engines.
 func (c *Config) ForDecision() decision.Config {
-	d := decision.Config{Self: c.Router.ASN, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold, Policy: c.Policy, DefaultRoute: c.HLP.DefaultRoute}
+	d := decision.Config{
+		Self: c.Router.ASN, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold, Policy: c.Policy, DefaultRoute: c.HLP.DefaultRoute,
+		Probed: c.Probe.Moves == MovesRank,
+	}
 	for _, n := range c.Neighbors {
 		d.Neighbors = append(d.Neighbors, n.ForDecision())
 	}

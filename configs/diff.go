@@ -48,14 +48,17 @@ func (c *Config) items() map[string]any {
 	router := c.Router
 	router.Prefixes = hlp.Prefixes{}
 	items := map[string]any{
-		"router": router, "hlp": c.HLP, "bgp": c.BGP, "decision": c.Decision, "fib": c.FIB, "log": c.Log,
-		"supervisor": c.Supervisor, "web": c.Web, "bus": c.Bus,
+		"router": router, "hlp": c.HLP, "bgp": c.BGP, "decision": c.Policy.Decision, "fib": c.FIB, "log": c.Log,
+		"supervisor": c.Supervisor, "web": c.Web, "bus": c.Bus, "probe": c.Probe,
 	}
 	for p := range c.Router.Prefixes.All() {
 		items["prefix "+p.String()] = struct{}{}
 	}
 	for _, n := range c.Neighbors {
 		items["neighbor "+n.Address.String()] = n
+	}
+	for _, r := range c.Policy.Rankings {
+		items["ranking for "+r.For.String()] = r
 	}
 	for _, x := range c.Policy.Exceptions {
 		items["exception "+compact(x)] = struct{}{}

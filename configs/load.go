@@ -49,11 +49,10 @@ func (s Source) Parse() (*Config, error) {
 	}
 	file.Version(Version)
 	c := &Config{
-		Router:   readRouter(file.Table("router")),
-		HLP:      readHLP(file.Table("hlp")),
-		Decision: Decision{toml.Get(file.Table("decision"), "algorithm", Standard, toml.OneOf(Standard))},
-		FIB:      readFIB(file.Table("fib")),
-		Log:      readLog(file.Table("log")),
+		Router: readRouter(file.Table("router")),
+		HLP:    readHLP(file.Table("hlp")),
+		FIB:    readFIB(file.Table("fib")),
+		Log:    readLog(file.Table("log")),
 	}
 	bgp := file.Table("bgp")
 	c.BGP.Sessions = readSessions(bgp, bgpPort, bgpRestartTime)

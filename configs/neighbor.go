@@ -75,7 +75,9 @@ func (n Neighbor) RelationName() string { return cmp.Or(string(n.Arrangement), n
 func readPolicy(file *toml.Table, c *Config) policy.Policy {
 	router := policyfile.Router{ASN: c.Router.ASN, ParseASN: toml.ASN}
 	for _, n := range c.Neighbors {
-		router.Neighbors = append(router.Neighbors, policyfile.Neighbor{Neighbor: n.Subject(), Arrangement: n.Arrangement, BGP: n.Protocol == ProtocolBGP})
+		router.Neighbors = append(router.Neighbors, policyfile.Neighbor{
+			Neighbor: n.Subject(), Arrangement: n.Arrangement, Indirect: n.IndirectPeering, Backup: n.Backup, BGP: n.Protocol == ProtocolBGP,
+		})
 	}
 	return router.Read(file)
 }
@@ -89,6 +91,7 @@ func readTerms(t *toml.Table, n *Neighbor) {
 	n.AcceptExceptions = toml.Get(t, "accept_exceptions", true, toml.Bool)
 	n.Backup = toml.Get(t, "backup", false, toml.Bool)
 	n.MED = toml.Get(t, "med", 0, toml.Int[uint32](0, math.MaxUint32))
+	n.Weight = toml.Get(t, "weight", 1, toml.Int[uint8](1, math.MaxUint8))
 
 	if n.MinCost > n.MaxCost {
 		t.Failf("min_cost", "min_cost %v is above max_cost %v", n.MinCost, n.MaxCost)
@@ -102,8 +105,8 @@ func readTerms(t *toml.Table, n *Neighbor) {
 	onlyFor(hlp.Customer, "max_cost", n.MaxCost != hlp.MaxLinkCost)
 	onlyFor(hlp.Peer, "indirect_peering", n.IndirectPeering)
 	onlyFor(hlp.Customer, "accept_exceptions", !n.AcceptExceptions)
-	if n.Relation == hlp.Internal && (n.Backup || n.MED != 0) {
-		t.Failf("relation", "backup and med apply to links between ASes")
+	if n.Relation == hlp.Internal && (n.Backup || n.MED != 0 || n.Weight != 1) {
+		t.Failf("relation", "backup, med and weight apply to links between ASes")
 	}
 }
 
@@ -115,10 +118,11 @@ func readBGP(t *toml.Table, n *Neighbor) {
 	}
 	n.Roles = toml.Get(t, "roles", roles, toml.OneOf(RolesOff, RolesOn, RolesRequired))
 	n.Stub = toml.Get(t, "stub", false, toml.Bool)
+	n.ASSet = toml.Get(t, "as_set", false, toml.Bool)
 	n.MaxPrefixes = toml.Get(t, "max_prefixes", 0, toml.Int[uint32](0, math.MaxUint32))
 	switch {
 	case n.Protocol != ProtocolBGP:
-		for key, set := range map[string]bool{"roles": n.Roles != RolesOff, "stub": n.Stub, "max_prefixes": n.MaxPrefixes != 0} {
+		for key, set := range map[string]bool{"roles": n.Roles != RolesOff, "stub": n.Stub, "as_set": n.ASSet, "max_prefixes": n.MaxPrefixes != 0} {
 			if set {
 				t.Failf(key, `%s applies to a neighbor with protocol = "bgp"`, key)
 			}

@@ -137,3 +137,11 @@ var (
 
 // Web is the interface of the optional web process. It has nothing of its own.
 var Web = Interface{"web", 1, 0}
+
+// The optional probe process measures the paths through neighbors.
+var (
+	Probe = Interface{"probe", 1, 0}
+
+	// Degraded has the neighbors that traffic should leave.
+	Degraded = Spec[netip.Addr, None]{Probe, "degraded"}
+)

@@ -17,7 +17,8 @@ type Config struct {
 	Threshold hlp.Threshold
 	Neighbors []Neighbor // up or not, so that export policy is in place before a session is
 	Policy    policy.Policy
-	Algorithm rank.Algorithm // Standard if nil
+	Algorithm rank.Algorithm // if nil, the one that Policy names
+	Probed    bool           // the probe process moves rankings
 	// DefaultRoute has customers offered a route to [hlp.Outside] while we are a border.
 	DefaultRoute bool
 }
@@ -33,6 +34,7 @@ type Neighbor struct {
 	BGP              bool
 	Roles            bool // its relation is one of RFC 9234
 	Stub             bool
+	ASSet            bool // it takes the summary of several paths as an AS_SET
 	Backup           bool
 	MinCost, MaxCost hlp.Cost // zero for no bound
 }

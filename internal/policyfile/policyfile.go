@@ -16,17 +16,23 @@ type Router struct {
 	Neighbors []Neighbor
 	// ParseASN reads an AS; a topology also knows them by name.
 	ParseASN toml.Parser[hlp.ASN]
+	// Defaults are for the keys that the [decision] table leaves out.
+	Defaults policy.Decision
 }
 
 // A Neighbor is a neighbor of the router.
 type Neighbor struct {
 	policy.Neighbor
 	Arrangement policy.Arrangement
+	Indirect    bool
+	Backup      bool
 	BGP         bool
 }
 
-// Read reads the exception, import and export tables within t.
+// Read reads the decision, ranking, exception, import and export tables within t.
 func (r Router) Read(t *toml.Table) (p policy.Policy) {
+	p.Decision = ReadDecision(t.Table("decision"), r.Defaults)
+	p.Rankings = r.readRankings(t.Tables("ranking"), p.Decision)
 	for i, table := range t.Tables("exception") {
 		x := r.readException(table)
 		if slices.Contains(p.Exceptions, x) && x.Destination != 0 {

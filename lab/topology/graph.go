@@ -58,6 +58,7 @@ type Link struct {
 	Arrangement      policy.Arrangement `json:"arrangement,omitempty"` // of a peering link
 	Backup           bool               `json:"backup,omitempty"`
 	MED              [2]uint32          `json:"med,omitzero"`                // what each end tells the other
+	Weight           [2]uint8           `json:"weight,omitzero"`             // what each end gives the link under multipath; zero for the default
 	RefuseExceptions bool               `json:"refuse_exceptions,omitempty"` // the provider does
 }
 

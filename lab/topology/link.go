@@ -40,11 +40,8 @@ func (r *tomlReader) readLink(t *toml.Table) (link Link, sound bool) {
 	protocol := toml.Get(t, "protocol", "hlp", toml.OneOf("hlp", "bgp", "both"))
 	link.BGP, link.NoHLP, link.Stub = protocol != "hlp", protocol == "bgp", toml.Get(t, "stub", false, toml.Bool)
 	link.IPv6 = link.IPv6 != link.NoHLP // the transport is that of the only session
-	if meds := toml.List(t, "med", toml.Int[uint32](0, math.MaxUint32)); len(meds) == 2 {
-		link.MED = [2]uint32(meds)
-	} else if t.Has("med") {
-		t.Failf("med", "med takes a number for each end, in their order, as in med = [0, 10]")
-	}
+	link.MED = forEachEnd(t, "med", toml.Int[uint32](0, math.MaxUint32))
+	link.Weight = forEachEnd(t, "weight", toml.Int[uint8](1, math.MaxUint8))
 	indirect := toml.List(t, "indirect_peering", r.node(t))
 	if !r.readEnds(t, &link) {
 		return link, false
@@ -63,10 +60,19 @@ func (r *tomlReader) readLink(t *toml.Table) (link Link, sound bool) {
 		t.Failf("", "a link is internal just if its ends have the same router_of")
 	case link.Stub && (!link.BGP || link.Peering), link.BGP && link.Internal:
 		t.Failf("", "protocol is for links between ASes, and stub for a BGP link to a customer")
-	case link.Internal && (link.Backup || link.MED != [2]uint32{}), link.RefuseExceptions && (link.Peering || link.Internal):
-		t.Failf("", "backup and med are for links between ASes, and accept_exceptions for those of a provider")
+	case link.Internal && (link.Backup || link.MED != [2]uint32{} || t.Has("weight")), link.RefuseExceptions && (link.Peering || link.Internal):
+		t.Failf("", "backup, med and weight are for links between ASes, and accept_exceptions for those of a provider")
 	}
 	return link, true
+}
+
+func forEachEnd[T any](t *toml.Table, key string, parse toml.Parser[T]) (ends [2]T) {
+	if list := toml.List(t, key, parse); len(list) == len(ends) {
+		return [2]T(list)
+	} else if t.Has(key) {
+		t.Failf(key, "%s takes a number for each end, in their order, as in %[1]s = [1, 10]", key)
+	}
+	return ends
 }
 
 func (r *tomlReader) readEnds(t *toml.Table, link *Link) (sound bool) {

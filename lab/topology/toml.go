@@ -32,6 +32,7 @@ func Parse(name, text string) (*Graph, error) {
 func fromTOML(file *toml.Table) (*Graph, error) {
 	file.Version(tomlVersion)
 	defaults := readSettings(file.Table("hlp"), AS{Threshold: hlp.DefaultThreshold})
+	defaults.Policy.Decision = policyfile.ReadDecision(file.Table("decision"), policy.Decision{})
 	r := tomlReader{Graph: &Graph{}, defaults: defaults, names: map[string]Node{}, asns: map[hlp.ASN]bool{}}
 	ases := file.Tables("as")
 	for _, t := range ases {
@@ -155,11 +156,13 @@ func (r *tomlReader) numberTheRest() {
 }
 
 func (r *tomlReader) readPolicy(t *toml.Table, node Node, ports []Port) {
-	router := policyfile.Router{ASN: r.ASes[node].ASN, ParseASN: r.asn}
+	router := policyfile.Router{ASN: r.ASes[node].ASN, ParseASN: r.asn, Defaults: r.defaults.Policy.Decision}
 	for _, p := range ports {
 		link := r.Links[p.Link]
 		neighbor := policy.Neighbor{ASN: r.ASes[p.Neighbor].ASN, Relation: p.Relation}
-		router.Neighbors = append(router.Neighbors, policyfile.Neighbor{Neighbor: neighbor, Arrangement: link.Arrangement, BGP: link.NoHLP})
+		router.Neighbors = append(router.Neighbors, policyfile.Neighbor{
+			Neighbor: neighbor, Arrangement: link.Arrangement, Indirect: link.Indirect[p.End], Backup: link.Backup, BGP: link.NoHLP,
+		})
 	}
 	r.ASes[node].Policy = router.Read(t)
 }
