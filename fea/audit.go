@@ -1,8 +1,10 @@
 package fea
 
 import (
+	"cmp"
 	"net/netip"
 
+	"hlpr/fea/internal/rtnl"
 	"hlpr/internal/flat"
 	"hlpr/ipc"
 )
@@ -14,13 +16,21 @@ import (
 // meanwhile, but a failover goes ahead: it only changes groups, and those are read afterwards.
 type audit struct {
 	tampered bool
-	found    *flat.Map[netip.Prefix, ipc.KernelRoute]
-	differ   flat.Sweep // from what we had on record
+	found    map[rtnl.Table]*rtnl.Routes
+	differ   map[rtnl.Table]*flat.Sweep // from what we had on record
 	used     map[ipc.NexthopID]int
 }
 
+func (f *fea) recorded() map[rtnl.Table]*rtnl.Routes {
+	tables := map[rtnl.Table]*rtnl.Routes{}
+	for _, t := range f.tables {
+		tables[t.id] = t.routes.Clone()
+	}
+	return tables
+}
+
 func (f *fea) startAudit() {
-	a, kernel, recorded := &audit{tampered: f.due.tampered}, f.kernel, f.routes.Clone()
+	a, kernel, recorded := &audit{tampered: f.due.tampered}, f.kernel, f.recorded()
 	f.due.audit, f.due.tampered, f.auditing = false, false, a
 	f.helpers.Go(func() {
 		err := a.read(kernel, recorded)
@@ -41,34 +51,45 @@ func (f *fea) auditNow() error {
 	var a audit
 	f.auditing = nil
 	f.helpers.Wait()
-	if err := a.read(f.kernel, f.routes.Clone()); err != nil {
+	if err := a.read(f.kernel, f.recorded()); err != nil {
 		return err
 	}
 	return f.adopt(&a)
 }
 
-func (a *audit) read(k kernel, recorded *flat.Map[netip.Prefix, ipc.KernelRoute]) (err error) {
+func (a *audit) read(k kernel, recorded map[rtnl.Table]*rtnl.Routes) (err error) {
 	if a.found, err = k.Routes(); err != nil {
 		return err
 	}
-	a.used = map[ipc.NexthopID]int{}
-	same := 0
-	for p, route := range a.found.All() {
+	a.used, a.differ = map[ipc.NexthopID]int{}, map[rtnl.Table]*flat.Sweep{}
+	none := flat.NewMap[netip.Prefix, ipc.KernelRoute]()
+	for id := range recorded {
+		a.found[id] = cmp.Or(a.found[id], none)
+	}
+	for id, found := range a.found {
+		a.differ[id] = a.compare(found, cmp.Or(recorded[id], none))
+	}
+	return nil
+}
+
+func (a *audit) compare(found, recorded *rtnl.Routes) *flat.Sweep {
+	differ, same := &flat.Sweep{}, 0
+	for p, route := range found.All() {
 		a.used[route.Group]++
 		if had, known := recorded.Get(p); known && had == route {
 			same++
 		} else {
-			a.differ.Push(p)
+			differ.Push(p)
 		}
 	}
 	if same < recorded.Len() {
 		for p := range recorded.All() {
-			if _, still := a.found.Get(p); !still {
-				a.differ.Push(p)
+			if _, still := found.Get(p); !still {
+				differ.Push(p)
 			}
 		}
 	}
-	return nil
+	return differ
 }
 
 func (f *fea) adopt(a *audit) error {
@@ -76,33 +97,32 @@ func (f *fea) adopt(a *audit) error {
 	if err != nil {
 		return err
 	}
+	if f.rules, err = f.kernel.Rules(); err != nil {
+		return err
+	}
 	f.groups.adopt(nexthops)
 	for id, routes := range a.used {
 		f.groups.count(id, routes)
 	}
-	if changed := a.differ.Len(); a.tampered && changed > 0 {
+	changed := 0
+	for id, differ := range a.differ {
+		changed += differ.Len()
+		for t := f.table(id); differ.Len() > 0; {
+			p := differ.Pop()
+			if route, found := a.found[id].Get(p); found {
+				t.routes.Set(p, route)
+			} else {
+				t.routes.Delete(p)
+			}
+			t.stale.Push(p)
+		}
+	}
+	if a.tampered && changed > 0 {
 		const text = "another program has changed our routes or nexthops; repairing them"
 		f.log.Warn().Int("routes", changed).Msg(text)
 		f.node.Record(ipc.Event{Kind: ipc.KernelEvent, Text: text})
 	}
-	for a.differ.Len() > 0 {
-		p := a.differ.Pop()
-		if route, found := a.found.Get(p); found {
-			f.routes.Set(p, route)
-		} else {
-			f.routes.Delete(p)
-		}
-		f.touch(p)
-	}
 	f.failOver()
-	f.due.review = true
+	f.due.review, f.due.rules = true, true
 	return nil
-}
-
-// review has every entry looked at again, once there is nothing more urgent to write.
-func (f *fea) review() {
-	f.unchecked = flat.Sweep{}
-	for p := range f.entries.All() {
-		f.unchecked.Push(p)
-	}
 }

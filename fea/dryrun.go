@@ -13,38 +13,52 @@ import (
 
 // dryRun is a kernel that only remembers what it is told, so it needs no privilege.
 type dryRun struct {
-	routes   *flat.Map[netip.Prefix, ipc.KernelRoute]
+	tables   map[rtnl.Table]*rtnl.Routes
+	rules    map[rtnl.Rule]bool
 	nexthops map[ipc.NexthopID]rtnl.Nexthop
 }
 
 func newDryRun() *dryRun {
-	return &dryRun{flat.NewMap[netip.Prefix, ipc.KernelRoute](), map[ipc.NexthopID]rtnl.Nexthop{}}
+	return &dryRun{map[rtnl.Table]*rtnl.Routes{}, map[rtnl.Rule]bool{}, map[ipc.NexthopID]rtnl.Nexthop{}}
 }
 
-func (k *dryRun) WriteRoutes(writes []rtnl.Write) (map[int]error, error) {
+func (k *dryRun) WriteRoutes(table rtnl.Table, writes []rtnl.Write) (map[int]error, error) {
+	if k.tables[table] == nil {
+		k.tables[table] = flat.NewMap[netip.Prefix, ipc.KernelRoute]()
+	}
 	for _, w := range writes {
-		if k.routes.Delete(w.Prefix); w.Route != (ipc.KernelRoute{}) {
-			k.routes.Set(w.Prefix, w.Route)
+		if k.tables[table].Delete(w.Prefix); w.Route != (ipc.KernelRoute{}) {
+			k.tables[table].Set(w.Prefix, w.Route)
 		}
 	}
 	return nil, nil
 }
 
-func (k *dryRun) Routes() (*flat.Map[netip.Prefix, ipc.KernelRoute], error) { return k.routes, nil }
+func (k *dryRun) Routes() (map[rtnl.Table]*rtnl.Routes, error) { return maps.Clone(k.tables), nil }
+
+func (k *dryRun) AddRule(r rtnl.Rule) error {
+	k.rules[r] = true
+	return nil
+}
+
+func (k *dryRun) DeleteRule(r rtnl.Rule) error {
+	delete(k.rules, r)
+	return nil
+}
+
+func (k *dryRun) Rules() (map[rtnl.Rule]bool, error) { return maps.Clone(k.rules), nil }
 
 func (k *dryRun) AddGateway(id ipc.NexthopID, g rib.Gateway) error {
 	k.nexthops[id] = rtnl.Nexthop{ID: id, Ours: true, Gateway: g}
 	return nil
 }
 
-func (k *dryRun) AddGroup(id, primary, backup ipc.NexthopID) error {
-	k.nexthops[id] = rtnl.Nexthop{ID: id, Ours: true, Primary: primary, Backup: backup}
+func (k *dryRun) AddGroup(id ipc.NexthopID, g rtnl.Group) error {
+	k.nexthops[id] = rtnl.Nexthop{ID: id, Ours: true, Group: g}
 	return nil
 }
 
-func (k *dryRun) ReplaceGroup(id, primary, backup ipc.NexthopID) error {
-	return k.AddGroup(id, primary, backup)
-}
+func (k *dryRun) ReplaceGroup(id ipc.NexthopID, g rtnl.Group) error { return k.AddGroup(id, g) }
 
 func (k *dryRun) DeleteNexthop(id ipc.NexthopID) error {
 	delete(k.nexthops, id)

@@ -1,7 +1,8 @@
 // Package fea is the forwarding engine abstraction: it makes the Linux kernel forward as the RIB says,
 // and tells the other processes which interfaces and addresses work.
 //
-// Routes point at a few shared nexthop groups, one for each pair of primary and backup. When a link
+// Routes point at a few shared nexthop groups, one for each pair of primary and backup, or set of
+// gateways that share traffic. When a link
 // loses its carrier, the kernel turns to the backups by itself. When a session is lost, one write for
 // each group does it. Neither depends on the size of the table; the routes are tidied afterwards.
 //
@@ -9,7 +10,7 @@
 // notification is never applied. It only prompts an audit, which reads back what the kernel has and
 // writes the difference.
 //
-// The package imports ipc, rib and configs.
+// The package imports ipc, rib, hlp and configs.
 package fea
 
 import (
@@ -23,7 +24,7 @@ import (
 
 	"hlpr/configs"
 	"hlpr/fea/internal/rtnl"
-	"hlpr/internal/flat"
+	"hlpr/hlp"
 	"hlpr/ipc"
 	"hlpr/rib"
 )
@@ -36,33 +37,31 @@ type fea struct {
 	log    zerolog.Logger
 
 	entries   *ipc.Replica[netip.Prefix, rib.Entry]
+	ingress   *ipc.Replica[int, hlp.ASN]
 	lost      *ipc.Replica[rib.Gateway, ipc.None]
 	addresses *ipc.Table[rib.Address, ipc.None]
-	routes    *ipc.Table[netip.Prefix, ipc.KernelRoute]
-	refusals  *ipc.Table[netip.Prefix, string]
+	tables    []*table
+	rules     map[rtnl.Rule]bool
 	groups    groups
 
 	igpWays *ipc.Table[netip.Addr, rib.Way]
 	mates   map[netip.Addr]bool
 	igpAt   time.Time
 
-	working   map[int]string // the names of the interfaces that work
-	used      map[int]bool   // the interfaces that entries have led to
-	stale     flat.Sweep
-	unchecked flat.Sweep // perhaps stale
-	backups   flat.Sweep // stale only in their backups
-	batch     [rtnl.BatchSize]rtnl.Write
-	due       chores
-	auditing  *audit
-	helpers   sync.WaitGroup
-	closed    bool
+	working  map[int]string // the names of the interfaces that work
+	used     map[int]bool   // the interfaces that entries have led to
+	batch    [rtnl.BatchSize]rtnl.Write
+	due      chores
+	auditing *audit
+	helpers  sync.WaitGroup
+	closed   bool
 
 	restUntil time.Time // after an error
 	retryAt   time.Time
 	retryWait time.Duration
 }
 
-type chores struct{ interfaces, igp, failOver, audit, review, tampered bool }
+type chores struct{ interfaces, igp, failOver, audit, review, rules, tampered bool }
 
 // Run programs the kernel until ctx ends. It leaves its routes in place for the next process to adopt;
 // only a call of ipc.RemoveRoutes takes them out.
@@ -80,8 +79,8 @@ func Run(ctx context.Context, node *ipc.Node, router *configs.Config, log zerolo
 	f := &fea{node: node, conn: conn, log: log, used: map[int]bool{}, due: chores{interfaces: true}}
 	f.addresses = ipc.Own(node, ipc.Addresses)
 	f.igpWays = ipc.Own(node, ipc.IGPWays)
-	f.routes = ipc.Own(node, ipc.KernelRoutes)
-	f.refusals = ipc.Own(node, ipc.Refusals)
+	f.table(rtnl.Main)
+	f.ingress = ipc.Watch(node, ipc.RankedInterfaces, f.setIngress)
 	f.groups = groups{log: log, members: ipc.Own(node, ipc.KernelGroups)}
 	f.entries = ipc.Watch(node, ipc.Entries, func(c ipc.Change[netip.Prefix, rib.Entry]) { f.touch(c.Key) })
 	f.lost = ipc.Watch(node, ipc.LostGateways, func(ipc.Change[rib.Gateway, ipc.None]) { f.due.failOver, f.due.review = true, true })
@@ -141,11 +140,11 @@ func (f *fea) settle(now time.Time) error {
 		if err := f.publishAddresses(); err != nil {
 			return err
 		}
-		f.due.interfaces = false
+		f.due.interfaces, f.due.rules = false, true
 		f.publishIGPWays(now)
 		f.node.Wake()
 		return nil
-	case f.closed || !f.entries.Complete() || !f.lost.Complete():
+	case f.closed || !f.entries.Complete() || !f.lost.Complete() || !f.ingress.Complete():
 		return nil // whatever is in the kernel goes on forwarding
 	case f.due.failOver:
 		f.due.failOver = false
@@ -166,7 +165,7 @@ func (f *fea) settle(now time.Time) error {
 	if err := f.writeStale(); err != nil {
 		return err
 	}
-	if f.mostUrgent() != nil {
+	if f.busy() {
 		f.node.Wake()
 		return nil
 	}
@@ -186,10 +185,12 @@ func (f *fea) publishAddresses() error {
 func (f *fea) removeRoutes(ipc.None) (ipc.None, error) {
 	f.closed = true
 	err := f.auditNow()
-	for p := range f.routes.All() {
-		f.touch(p)
+	for _, t := range f.tables {
+		for p := range t.routes.All() {
+			t.stale.Push(p)
+		}
 	}
-	for err == nil && f.mostUrgent() != nil {
+	for err == nil && (f.busy() || f.due.rules) {
 		err = f.writeStale()
 	}
 	if err == nil {

@@ -2,10 +2,12 @@ package fea
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/rs/zerolog"
 
 	"hlpr/fea/internal/rtnl"
+	"hlpr/hlp"
 	"hlpr/ipc"
 	"hlpr/rib"
 )
@@ -14,7 +16,7 @@ import (
 const firstID ipc.NexthopID = rtnl.Protocol * 1_000_000
 
 // groups manages our nexthop objects: one for each gateway, and one group for each pair of primary and
-// backup. Their number depends on the neighbors and never on the table, and it has a cap.
+// backup, or set of shares. Their number depends on the neighbors and never on the table, and it has a cap.
 type groups struct {
 	kernel kernel
 	log    zerolog.Logger
@@ -37,14 +39,14 @@ func (g *groups) adopt(nexthops []rtnl.Nexthop) {
 	for _, n := range nexthops {
 		if !n.Ours {
 			g.foreign[n.ID] = true
-		} else if n.Primary == 0 {
+		} else if n.Group.Members == nil {
 			g.gateways[n.Gateway], g.objects[n.ID] = n.ID, n.Gateway
 		}
 	}
 	for _, n := range nexthops {
-		if n.Ours && n.Primary != 0 {
+		if n.Ours && n.Group.Members != nil {
 			g.routes[n.ID] = 0
-			g.record(n.ID, ipc.KernelGroup{Primary: g.objects[n.Primary], Backup: g.objects[n.Backup]})
+			g.record(n.ID, g.describe(n.Group))
 		}
 	}
 	for id := range g.members.All() {
@@ -52,6 +54,36 @@ func (g *groups) adopt(nexthops []rtnl.Nexthop) {
 			g.members.Delete(id)
 		}
 	}
+}
+
+func (g *groups) describe(group rtnl.Group) ipc.KernelGroup {
+	var shares []rib.Share
+	for _, m := range group.Members {
+		shares = append(shares, rib.Share{Gateway: g.objects[m.ID], Weight: m.Weight})
+	}
+	if group.Shared {
+		return sharedGroup(shares)
+	}
+	shares = append(shares, rib.Share{}) // in case there is no backup
+	return ipc.KernelGroup{Primary: shares[0].Gateway, Backup: shares[1].Gateway}
+}
+
+func sharedGroup(shares []rib.Share) ipc.KernelGroup {
+	if len(shares) == 0 {
+		return ipc.KernelGroup{}
+	}
+	return ipc.KernelGroup{Primary: shares[0].Gateway, Shares: hlp.ListOf(shares...)}
+}
+
+// membersOf lists the gateways of a group.
+func membersOf(group ipc.KernelGroup) []rib.Share {
+	switch {
+	case !group.Shares.IsZero():
+		return slices.Collect(group.Shares.All())
+	case group.Backup.IsValid():
+		return []rib.Share{{Gateway: group.Primary}, {Gateway: group.Backup}}
+	}
+	return []rib.Share{{Gateway: group.Primary}}
 }
 
 func (g *groups) record(id ipc.NexthopID, pair ipc.KernelGroup) {
@@ -80,8 +112,8 @@ func (g *groups) find(pair ipc.KernelGroup) ipc.NexthopID {
 		return id
 	}
 	needed := 1
-	for _, gateway := range []rib.Gateway{pair.Primary, pair.Backup} {
-		if gateway.IsValid() && g.gateways[gateway] == 0 {
+	for _, m := range membersOf(pair) {
+		if g.gateways[m.Gateway] == 0 {
 			needed++
 		}
 	}
@@ -98,13 +130,16 @@ func (g *groups) find(pair ipc.KernelGroup) ipc.NexthopID {
 	return id
 }
 
-func (g *groups) write(send func(id, primary, backup ipc.NexthopID) error, id ipc.NexthopID, pair ipc.KernelGroup) error {
-	primary, primaryErr := g.gateway(pair.Primary)
-	backup, backupErr := g.gateway(pair.Backup)
-	err := errors.Join(primaryErr, backupErr)
-	if err == nil {
-		err = send(id, primary, backup)
+func (g *groups) write(send func(ipc.NexthopID, rtnl.Group) error, id ipc.NexthopID, pair ipc.KernelGroup) error {
+	group := rtnl.Group{Shared: !pair.Shares.IsZero()}
+	for _, m := range membersOf(pair) {
+		object, err := g.gateway(m.Gateway)
+		if err != nil {
+			return err
+		}
+		group.Members = append(group.Members, rtnl.Member{ID: object, Weight: m.Weight})
 	}
+	err := send(id, group)
 	if err == nil {
 		g.record(id, pair)
 	}
@@ -112,7 +147,7 @@ func (g *groups) write(send func(id, primary, backup ipc.NexthopID) error, id ip
 }
 
 func (g *groups) gateway(gateway rib.Gateway) (ipc.NexthopID, error) {
-	if id, exists := g.gateways[gateway]; exists || !gateway.IsValid() {
+	if id, exists := g.gateways[gateway]; exists {
 		return id, nil
 	}
 	id := g.newID()
@@ -139,7 +174,7 @@ func (g *groups) newID() ipc.NexthopID {
 func (g *groups) failOver(narrow func(ipc.KernelGroup) ipc.KernelGroup) (err error) {
 	for _, urgent := range []bool{true, false} {
 		for id, pair := range g.members.All() {
-			if rest := narrow(pair); rest != pair && rest.Primary.IsValid() && urgent == (rest.Primary != pair.Primary) {
+			if rest := narrow(pair); rest != pair && rest.Primary.IsValid() && urgent == (rest.Primary != pair.Primary || !pair.Shares.IsZero()) {
 				err = errors.Join(err, g.write(g.kernel.ReplaceGroup, id, rest))
 			}
 		}
@@ -153,6 +188,9 @@ func (g *groups) sweep() error {
 	for id, pair := range g.members.All() {
 		if g.routes[id] > 0 {
 			used[pair.Primary], used[pair.Backup] = true, true
+			for s := range pair.Shares.All() {
+				used[s.Gateway] = true
+			}
 			continue
 		}
 		if err := g.kernel.DeleteNexthop(id); err != nil {

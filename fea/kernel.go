@@ -1,10 +1,12 @@
 package fea
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/vishvananda/netlink"
@@ -12,19 +14,22 @@ import (
 
 	"hlpr/configs"
 	"hlpr/fea/internal/rtnl"
-	"hlpr/internal/flat"
 	"hlpr/ipc"
 	"hlpr/rib"
 )
 
-// A kernel takes our routes and nexthop objects.
+// A kernel takes our routes, rules and nexthop objects.
 type kernel interface {
-	WriteRoutes([]rtnl.Write) (map[int]error, error)
-	Routes() (*flat.Map[netip.Prefix, ipc.KernelRoute], error)
+	WriteRoutes(rtnl.Table, []rtnl.Write) (map[int]error, error)
+	Routes() (map[rtnl.Table]*rtnl.Routes, error)
+
+	AddRule(rtnl.Rule) error
+	DeleteRule(rtnl.Rule) error
+	Rules() (map[rtnl.Rule]bool, error)
 
 	AddGateway(ipc.NexthopID, rib.Gateway) error
-	AddGroup(id, primary, backup ipc.NexthopID) error
-	ReplaceGroup(id, primary, backup ipc.NexthopID) error
+	AddGroup(ipc.NexthopID, rtnl.Group) error
+	ReplaceGroup(ipc.NexthopID, rtnl.Group) error
 	DeleteNexthop(ipc.NexthopID) error
 	Nexthops() ([]rtnl.Nexthop, error)
 }
@@ -37,7 +42,7 @@ func checkAccess(conn *rtnl.Conn, config configs.FIB) error {
 		return nil
 	}
 	// No route of ours is for loopback, so this deletes nothing.
-	refused, err := conn.WriteRoutes([]rtnl.Write{{Prefix: netip.MustParsePrefix("127.0.0.1/32")}})
+	refused, err := conn.WriteRoutes(rtnl.Main, []rtnl.Write{{Prefix: netip.MustParsePrefix("127.0.0.1/32")}})
 	if errors.Is(refused[0], os.ErrPermission) {
 		return errors.New("changing the kernel's routes needs CAP_NET_ADMIN: run as root, set dry_run under [fib], or try hlpr lab")
 	}
@@ -91,14 +96,41 @@ func (f *fea) status(ipc.None) (ipc.KernelStatus, error) {
 	}, nil
 }
 
-// lookUp asks the real kernel where it would send a packet.
+// lookUp asks the real kernel where it would send a packet: one of its own, and one from each neighbor with a ranking.
 func (f *fea) lookUp(addr netip.Addr) (ipc.KernelAnswer, error) {
-	routes, err := netlink.RouteGet(addr.AsSlice())
+	answer := f.ask(addr, nil)
+	for iface, as := range f.ingress.All() {
+		from := f.neighborOn(iface, addr.Is4())
+		if !from.IsValid() {
+			continue
+		}
+		if theirs := f.ask(addr, &netlink.RouteGetOptions{IifIndex: iface, SrcAddr: from.AsSlice()}); theirs.Gateway.IsValid() {
+			answer.Ranked = append(answer.Ranked, ipc.RankedAnswer{For: as, KernelAnswer: theirs})
+		}
+	}
+	slices.SortFunc(answer.Ranked, func(a, b ipc.RankedAnswer) int { return cmp.Compare(a.For, b.For) })
+	return answer, nil
+}
+
+// neighborOn returns an address that a packet on an interface could be from. The kernel refuses one of our own.
+func (f *fea) neighborOn(iface int, is4 bool) netip.Addr {
+	for a := range f.addresses.All() {
+		for _, other := range []netip.Addr{a.Subnet.Addr().Next(), a.Addr.Next(), a.Subnet.Addr()} {
+			if a.Interface == iface && other.Is4() == is4 && other != a.Addr && a.Subnet.Contains(other) && !other.IsLinkLocalUnicast() {
+				return other
+			}
+		}
+	}
+	return netip.Addr{}
+}
+
+func (f *fea) ask(addr netip.Addr, options *netlink.RouteGetOptions) ipc.KernelAnswer {
+	routes, err := netlink.RouteGetWithOptions(addr.AsSlice(), options)
 	switch {
 	case errors.Is(err, unix.EINVAL):
-		return ipc.KernelAnswer{Error: "blackhole"}, nil
+		return ipc.KernelAnswer{Error: "blackhole"}
 	case err != nil:
-		return ipc.KernelAnswer{Error: err.Error()}, nil
+		return ipc.KernelAnswer{Error: err.Error()}
 	}
-	return ipc.KernelAnswer{Gateway: gatewayOf(&routes[0]), Interface: f.working[routes[0].LinkIndex]}, nil
+	return ipc.KernelAnswer{Gateway: gatewayOf(&routes[0]), Interface: f.working[routes[0].LinkIndex]}
 }

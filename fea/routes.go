@@ -1,10 +1,12 @@
 package fea
 
 import (
-	"net/netip"
+	"cmp"
+	"slices"
 	"time"
 
 	"hlpr/fea/internal/rtnl"
+	"hlpr/hlp"
 	"hlpr/internal/flat"
 	"hlpr/ipc"
 	"hlpr/rib"
@@ -27,6 +29,8 @@ func (f *fea) narrow(pair ipc.KernelGroup) ipc.KernelGroup {
 		return works(g) && !lost
 	}
 	switch {
+	case !pair.Shares.IsZero():
+		return cmp.Or(keepShares(pair, sound), keepShares(pair, works))
 	case sound(pair.Primary) && sound(pair.Backup):
 		return pair
 	case sound(pair.Primary), works(pair.Primary) && !sound(pair.Backup):
@@ -35,6 +39,10 @@ func (f *fea) narrow(pair ipc.KernelGroup) ipc.KernelGroup {
 		return ipc.KernelGroup{Primary: pair.Backup}
 	}
 	return ipc.KernelGroup{}
+}
+
+func keepShares(group ipc.KernelGroup, keep func(rib.Gateway) bool) ipc.KernelGroup {
+	return sharedGroup(slices.DeleteFunc(slices.Collect(group.Shares.All()), func(s rib.Share) bool { return !keep(s.Gateway) }))
 }
 
 // plan returns the route that the kernel should have for an entry, given the one that it has.
@@ -46,7 +54,10 @@ func (f *fea) plan(entry rib.Entry, have ipc.KernelRoute, is4 bool) ipc.KernelRo
 		return ipc.KernelRoute{Action: entry.Action}
 	}
 	f.used[entry.Primary.Interface], f.used[entry.Backup.Interface] = true, true
-	pair := f.narrow(ipc.KernelGroup{Primary: entry.Primary, Backup: entry.Backup})
+	for s := range entry.Shares.All() {
+		f.used[s.Interface] = true
+	}
+	pair := f.narrow(ipc.KernelGroup{Primary: entry.Primary, Backup: entry.Backup, Shares: entry.Shares})
 	if !pair.Primary.IsValid() {
 		return ipc.KernelRoute{}
 	}
@@ -58,12 +69,20 @@ func (f *fea) plan(entry rib.Entry, have ipc.KernelRoute, is4 bool) ipc.KernelRo
 		}
 	}
 	// After a failover the route's old group often is what the RIB now asks for, and nothing is written.
-	if members, _ := f.groups.members.Get(have.Group); members != pair || f.MaxNexthops == 0 {
+	if members, _ := f.groups.members.Get(have.Group); alone(members) != alone(pair) || f.MaxNexthops == 0 {
 		if want.Group = f.groups.find(pair); want.Group == 0 {
 			want.Gateway = pair.Primary
 		}
 	}
 	return want
+}
+
+// alone sees a shared group with one member left as what it is.
+func alone(group ipc.KernelGroup) ipc.KernelGroup {
+	if _, more := group.Shares.Find(func(s rib.Share) bool { return s.Gateway != group.Primary }); !more {
+		group.Shares = hlp.List[rib.Share]{}
+	}
+	return group
 }
 
 // planned is the outcome of a plan. Most prefixes have the same as the one before.
@@ -73,74 +92,75 @@ type planned struct {
 	is4, onlyBackup bool
 }
 
-// writeStale brings some of the stale prefixes up to date. Those whose packets already go the right way come last.
+// writeStale brings some of the stale prefixes up to date. Those whose packets already go the
+// right way come last.
 func (f *fea) writeStale() error {
+	for room := writesPerTurn; ; {
+		if f.due.rules {
+			if err := f.writeRules(); err != nil {
+				return err
+			}
+		}
+		t, from := f.mostUrgent()
+		if t == nil || room <= 0 {
+			return nil
+		}
+		waiting := from.Len()
+		if err := f.write(t, f.nextBatch(t, from, room)); err != nil {
+			return err
+		}
+		room -= waiting - from.Len()
+	}
+}
+
+// nextBatch takes up to most prefixes from a backlog, and returns the writes that they need.
+func (f *fea) nextBatch(t *table, from *flat.Sweep, most int) []rtnl.Write {
 	batch := f.batch[:0]
 	var last planned
-	for range writesPerTurn {
-		from := f.mostUrgent()
-		if from == nil {
-			break
-		}
+	for ; most > 0 && from.Len() > 0 && len(batch) < rtnl.BatchSize; most-- {
 		p := from.Pop()
 		entry, _ := f.entries.Get(p)
-		have, _ := f.routes.Get(p)
+		have, _ := t.routes.Get(p)
 		if is4 := p.Addr().Is4(); last.entry != entry || last.have != have || last.is4 != is4 {
-			want := f.plan(entry, have, is4)
+			want := f.plan(t.entry(entry), have, is4)
 			last = planned{entry, have, want, is4, f.differsOnlyInBackup(have, want)}
 		}
 		switch {
 		case last.want == have:
-			f.refusals.Delete(p)
-		case from != &f.backups && last.onlyBackup:
-			f.backups.Push(p)
+			t.refusals.Delete(p)
+		case from != &t.backups && last.onlyBackup:
+			t.backups.Push(p)
 		default:
 			batch = append(batch, rtnl.Write{Prefix: p, Route: last.want})
 		}
-		if len(batch) == rtnl.BatchSize {
-			if err := f.write(batch); err != nil {
-				return err
-			}
-			batch = batch[:0]
-		}
 	}
-	return f.write(batch)
+	return batch
 }
 
 func (f *fea) differsOnlyInBackup(have, want ipc.KernelRoute) bool {
 	had, _ := f.groups.members.Get(have.Group)
 	wanted, _ := f.groups.members.Get(want.Group)
-	return have.Group != 0 && had.Primary == wanted.Primary
+	return have.Group != 0 && had.Primary == wanted.Primary && had.Shares == wanted.Shares
 }
 
-// mostUrgent returns nil if no prefix is waiting.
-func (f *fea) mostUrgent() *flat.Sweep {
-	for _, backlog := range [...]*flat.Sweep{&f.stale, &f.unchecked, &f.backups} {
-		if backlog.Len() > 0 {
-			return backlog
-		}
-	}
-	return nil
-}
-
-func (f *fea) write(batch []rtnl.Write) error {
+func (f *fea) write(t *table, batch []rtnl.Write) error {
 	if len(batch) == 0 {
 		return nil
 	}
-	refused, err := f.kernel.WriteRoutes(batch)
+	refused, err := f.kernel.WriteRoutes(t.id, batch)
 	if err != nil {
 		return err
 	}
 	for i, w := range batch {
 		if refusal := refused[i]; refusal != nil {
-			f.refusals.Set(w.Prefix, refusal.Error())
+			t.refusals.Set(w.Prefix, refusal.Error())
 			continue
 		}
-		old, _ := f.routes.Get(w.Prefix)
+		old, _ := t.routes.Get(w.Prefix)
 		f.groups.count(old.Group, -1)
 		f.groups.count(w.Route.Group, +1)
-		f.routes.Put(w.Prefix, w.Route)
-		f.refusals.Delete(w.Prefix)
+		t.routes.Put(w.Prefix, w.Route)
+		t.refusals.Delete(w.Prefix)
 	}
 	return nil
 }
@@ -149,19 +169,21 @@ func (f *fea) write(batch []rtnl.Write) error {
 // failing link is gone before the first retry, and is never logged.
 func (f *fea) retryRefused(now time.Time) {
 	switch {
-	case f.refusals.Len() == 0:
+	case !slices.ContainsFunc(f.tables, func(t *table) bool { return t.refusals.Len() > 0 }):
 		f.retryWait = 0
 		return
 	case now.Before(f.retryAt) && f.retryWait != 0:
 		return
 	case f.retryWait != 0:
-		for p := range f.refusals.All() {
-			f.touch(p)
-		}
-		for p, reason := range f.refusals.All() {
-			f.log.Warn().Int("routes", f.refusals.Len()).Stringer("example", p).Str("reason", reason).
-				Msg("the kernel refuses routes; trying again")
-			break
+		for _, t := range f.tables {
+			for p := range t.refusals.All() {
+				t.stale.Push(p)
+			}
+			for p, reason := range t.refusals.All() {
+				f.log.Warn().Int("routes", t.refusals.Len()).Stringer("example", p).Str("reason", reason).
+					Msg("the kernel refuses routes; trying again")
+				break
+			}
 		}
 	}
 	f.retryWait = min(max(2*f.retryWait, firstRetry), lastRetry)
@@ -173,5 +195,3 @@ func (f *fea) failOver() {
 		f.log.Debug().Err(err).Msg("a nexthop group has changed under us")
 	}
 }
-
-func (f *fea) touch(p netip.Prefix) { f.stale.Push(p) }

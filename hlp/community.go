@@ -122,6 +122,11 @@ func (s Communities) Contains(c Community) bool {
 	return false
 }
 
+// Confine reports whether a well-known community keeps the route within the AS.
+func (s Communities) Confine() bool {
+	return s.packed != "" && (s.Contains(NoExport) || s.Contains(NoAdvertise))
+}
+
 // Edit returns the set with some members removed, and then others added.
 func (s Communities) Edit(remove, add []Community) Communities {
 	if len(remove)+len(add) == 0 {

@@ -1,10 +1,6 @@
 package hlp
 
-import (
-	"cmp"
-	"net/netip"
-	"slices"
-)
+import "cmp"
 
 // A Tag says how a route was learned.
 type Tag uint8
@@ -117,39 +113,4 @@ func (r *Route) Compare(other *Route) int {
 		return order
 	}
 	return r.Address().Compare(other.Address())
-}
-
-// LosesOnMED reports whether a rival of the same worth, through the same AS, has a lower MED.
-func (r *Route) LosesOnMED(rivals []Route) bool {
-	return slices.ContainsFunc(rivals, func(rival Route) bool { return rival.Via == r.Via && rival.MED < r.MED && rival.CompareWorth(r) == 0 })
-}
-
-// A Choice is the route that a router uses for a destination.
-type Choice struct {
-	Route
-	// Backup is a neighbor that can take the traffic at once and will not send it back. It may be unset.
-	Backup netip.Addr `json:"backup"`
-	// Instead is the neighbor AS of the route that our AS has selected, where this router has a nearer
-	// exit that is as good.
-	Instead ASN `json:"instead_of,omitzero"`
-	// Trail is the ASes between the neighbor and the destination, if link state has traced them.
-	Trail Path `json:"trail,omitzero"`
-}
-
-// Compare orders the choices for two origins of one prefix, in the same way at every router of an AS.
-// A path keeps only its own origin's route from looping, and a packet may change origins at each hop.
-// So valleys count ahead of all that policy can prefer: no hop then has more of them ahead than the last.
-func (c *Choice) Compare(other *Choice) int {
-	return cmp.Or(
-		cmp.Compare(c.BackupLevel, other.BackupLevel),
-		cmp.Compare(max(c.PeeringHops, 1), max(other.PeeringHops, 1)),
-		c.CompareWorth(&other.Route),
-		cmp.Compare(cmp.Or(c.Instead, c.Via), cmp.Or(other.Instead, other.Via)),
-	)
-}
-
-// An OriginPrefix is one prefix of one destination.
-type OriginPrefix struct {
-	Origin ASN          `json:"origin"`
-	Prefix netip.Prefix `json:"prefix"`
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"reflect"
 	"slices"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
+	"hlpr/hlp/policy"
 )
 
 const (
@@ -33,6 +35,14 @@ type Decider struct {
 	hlp   *decision.Engine
 	bgp   *bgpdecision.Engine
 	limit int
+
+	config         decision.Config  // as it was given
+	rankings       []policy.Ranking // those of its rankings that the engines have
+	shared         map[hlp.ASN]bool // the neighbors that have no interface to themselves
+	linksChanged   bool
+	bgpAdjacencies *Replica[netip.Addr, hlp.Adjacency]
+	degraded       *DegradedFeed
+
 	// HLP's routes are broken down into prefixes only once there is a BGP neighbor to tell.
 	bordering bool
 	records   *Replica[hlp.ASN, hlp.FloodedRecord]
@@ -42,6 +52,7 @@ type Decider struct {
 	dampings  *Table[hlp.ASN, decision.Damping]
 	told      *Table[RecipientDestination, hlp.FPV]
 	bgpRoutes *Table[netip.Prefix, bgpdecision.Choice]
+	ingress   *Table[int, hlp.ASN]
 	adverts   *Table[netip.Prefix, bgpdecision.Advert]
 }
 
@@ -51,10 +62,13 @@ func NewDecider(n *Node, c decision.Config) *Decider {
 	d := &Decider{
 		node: n, hlp: decision.New(c), bgp: bgpdecision.New(c), limit: math.MaxInt, // what we publish first must be whole
 		routes: Own(n, Routes), detours: Own(n, Detours), dampings: Own(n, Dampings), told: Own(n, FPVs),
-		bgpRoutes: Own(n, BGPRoutes), adverts: Own(n, Adverts),
+		bgpRoutes: Own(n, BGPRoutes), adverts: Own(n, Adverts), ingress: Own(n, Ingress),
+		config: c, rankings: c.Policy.Rankings, degraded: NewDegradedFeed(n),
 	}
 	d.followHLP()
-	Follow(n, BGPAdjacencies, func(c Change[netip.Addr, hlp.Adjacency]) {
+	d.Adjacencies.Also(func(Change[hlp.Session, hlp.Adjacency]) { d.linksChanged = true })
+	d.bgpAdjacencies = Follow(n, BGPAdjacencies, func(c Change[netip.Addr, hlp.Adjacency]) {
+		d.linksChanged = true
 		d.bgp.SetNeighbor(c.Key, c.New)
 		d.hlp.SetBorder(d.bgp.LeadsOutside())
 	})
@@ -66,6 +80,7 @@ func NewDecider(n *Node, c decision.Config) *Decider {
 		}
 	})
 	d.border(c)
+	d.keepCurrent(true)
 
 	d.hlp.WarmingUp = true
 	time.AfterFunc(warmUp, func() { n.Post(func() { d.hlp.WarmingUp = false }) })
@@ -109,9 +124,17 @@ func (d *Decider) followHLP() {
 
 // Configure changes the policy.
 func (d *Decider) Configure(c decision.Config) {
+	d.config = c
+	d.configureEngines(d.rankingsInForce())
+	d.border(c)
+	d.keepCurrent(false)
+}
+
+func (d *Decider) configureEngines(rankings []policy.Ranking) {
+	c := d.config
+	c.Policy.Rankings, d.rankings = rankings, rankings
 	d.hlp.Configure(c)
 	d.bgp.Configure(c)
-	d.border(c)
 }
 
 func (d *Decider) border(c decision.Config) {
@@ -132,6 +155,19 @@ func (d *Decider) border(c decision.Config) {
 
 // Settle works off the inputs. Call it at each turn of the node's loop.
 func (d *Decider) Settle(now time.Time) {
+	if d.limit == math.MaxInt {
+		d.restoreCurrent()
+	}
+	if d.linksChanged && len(d.config.Policy.Rankings) > 0 {
+		if rankings := d.rankingsInForce(); !reflect.DeepEqual(rankings, d.rankings) {
+			d.configureEngines(rankings)
+		}
+	}
+	d.linksChanged = false
+	if neighbors, changed := d.degraded.Poll(now, d.config.Probed); changed {
+		d.hlp.Degrade(neighbors)
+		d.bgp.Degrade(neighbors)
+	}
 	d.hlp.Settle(now, hlpOutput{d})
 	more := d.bgp.Settle(d.limit, func(p netip.Prefix, choice bgpdecision.Choice, advert bgpdecision.Advert) {
 		d.bgpRoutes.Put(p, choice)
@@ -178,6 +214,10 @@ func (o hlpOutput) Damp(dest hlp.ASN, damping decision.Damping) {
 	if o.dampings.Put(dest, damping); damping == 0 {
 		text = fmt.Sprintf("the route to %v is no longer damped", dest)
 	}
-	o.node.log.Warn().Msg(text)
-	o.node.Record(Event{Kind: RouteEvent, Text: text, ASes: hlp.PathOf(dest)})
+	o.warn(text, dest)
+}
+
+func (d *Decider) warn(text string, about hlp.ASN) {
+	d.node.log.Warn().Msg(text)
+	d.node.Record(Event{Kind: RouteEvent, Text: text, ASes: hlp.PathOf(about)})
 }

@@ -88,6 +88,9 @@ var (
 	// Adverts has the route in use for each prefix, of either protocol, if some BGP neighbor could get it.
 	Adverts = Spec[netip.Prefix, bgpdecision.Advert]{Decision, "adverts"}
 
+	// Ingress has, by the kernel's index, the interfaces that bring the packets of a neighbor AS with a ranking.
+	Ingress = Spec[int, hlp.ASN]{Decision, "ingress"}
+
 	// ExplainBGP accounts for the BGP routes that cover an address.
 	ExplainBGP = Method[netip.Addr, []bgpdecision.Explanation]{Decision, "explain_bgp"}
 	// Explain accounts for the choice for a destination, and ExplainPrefix for one of its prefixes.
@@ -103,6 +106,9 @@ var (
 	Entries = Spec[netip.Prefix, rib.Entry]{RIB, "entries"}
 	// LostGateways has the gateways whose sessions are down. It changes before Entries does.
 	LostGateways = Spec[rib.Gateway, None]{RIB, "lost_gateways"}
+
+	// RankedInterfaces is the rib's copy of Ingress.
+	RankedInterfaces = Spec[int, hlp.ASN]{RIB, "ingress"}
 
 	// Ways has the way to each address of an internal neighbor, if there is one.
 	Ways = Spec[netip.Addr, rib.Way]{RIB, "ways"}

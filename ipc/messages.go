@@ -138,6 +138,8 @@ type KernelRoute struct {
 type KernelGroup struct {
 	Primary rib.Gateway `json:"primary"`
 	Backup  rib.Gateway `json:"backup"`
+	// Shares is set for a multipath group. Primary is then the first, and there is no Backup.
+	Shares hlp.List[rib.Share] `json:"shares,omitzero"`
 }
 
 // A KernelAnswer is where the kernel would send a packet, or why it would not.
@@ -145,6 +147,14 @@ type KernelAnswer struct {
 	Gateway   netip.Addr `json:"gateway,omitzero"`
 	Interface string     `json:"interface,omitempty"`
 	Error     string     `json:"error,omitempty"`
+
+	Ranked []RankedAnswer `json:"ranked,omitempty"`
+}
+
+// A RankedAnswer is where the kernel would send a packet from a neighbor AS that has a ranking.
+type RankedAnswer struct {
+	For hlp.ASN `json:"for"`
+	KernelAnswer
 }
 
 // KernelStatus describes the kernel's settings.

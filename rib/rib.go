@@ -26,6 +26,7 @@ type RIB struct {
 	subnets   map[netip.Prefix]int // to the interface
 	connected Connected
 	neighbors map[netip.Addr]neighbor
+	weights   map[netip.Addr]uint8
 
 	igp          map[netip.Addr]Way
 	matePrefixes map[netip.Addr]hlp.Prefixes
@@ -85,9 +86,9 @@ func (r *RIB) Touch(p netip.Prefix) { r.Island.Touch(p) }
 
 // touchVia touches the prefixes whose routes lead to some neighbors.
 func (r *RIB) touchVia(concerned func(neighbor netip.Addr) bool) {
-	r.Island.TouchIf(func(c *hlp.Choice) bool { return concerned(c.Neighbor) || concerned(c.Backup) })
+	r.Island.TouchIf(func(c *hlp.Choice) bool { return c.Uses(concerned) })
 	for p, c := range r.bgp.All() {
-		if concerned(c.Primary.Neighbor) || concerned(c.Backup.Neighbor) {
+		if c.Uses(concerned) {
 			r.Touch(p)
 		}
 	}
@@ -166,35 +167,4 @@ func (r *RIB) staticEntry(p netip.Prefix) (Entry, bool) {
 	}
 	link, resolved := r.connected.Toward(via)
 	return Entry{Source: FromStatic, Action: Forward, Primary: Gateway{via.WithZone(""), link.Interface}}, resolved
-}
-
-// learnedEntry returns the entry that the protocols give, and for HLP the origin that it leads to.
-func (r *RIB) learnedEntry(p netip.Prefix) (entry Entry, origin hlp.ASN) {
-	is4 := p.Addr().Is4()
-	origin, best := r.Island.Best(p, func(c *hlp.Choice) bool {
-		n := r.neighbors[c.Neighbor]
-		return n.gateway(is4).IsValid() && !r.distrusted[FromHLP]
-	})
-	if c, _ := r.bgp.Get(p); c.Exists() && (origin == 0 || c.Beats(&best.Route)) && hlp.Routable(p) && !r.distrusted[FromBGP] {
-		if entry = forward(FromBGP, r.bgpGateway(c.Primary, is4), r.bgpGateway(c.Backup, is4)); entry.Primary.IsValid() {
-			return entry, 0
-		}
-	}
-	primary, backup := r.neighbors[best.Neighbor], r.neighbors[best.Backup]
-	switch {
-	case origin == 0:
-		return Entry{}, 0
-	case primary.Held: // others still send us these packets, so a covering prefix would send them back
-		return Entry{Source: FromHLP, Action: Unreachable}, origin
-	}
-	return forward(FromHLP, primary.gateway(is4), backup.gateway(is4)), origin
-}
-
-// forward never lets the backup stand in for a primary that lacks the family: its neighbor may be in the
-// same position, with us as its backup.
-func forward(source Source, primary, backup Gateway) Entry {
-	if primary == backup {
-		backup = Gateway{}
-	}
-	return Entry{Source: source, Action: Forward, Primary: primary, Backup: backup}
 }

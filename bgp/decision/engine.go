@@ -20,8 +20,9 @@ import (
 	"hlpr/hlp"
 	hlpdecision "hlpr/hlp/decision"
 	"hlpr/hlp/join"
-	"hlpr/hlp/rank"
+	"hlpr/hlp/policy"
 	"hlpr/internal/flat"
+	"hlpr/internal/pick"
 )
 
 // An Engine is the BGP half of a router's decision process.
@@ -31,6 +32,7 @@ type Engine struct {
 
 	config                    hlpdecision.Config
 	wantsAll, importsPrefixes bool
+	ranked                    []rankedNeighbor
 	own                       map[netip.Prefix]bool
 
 	neighbors  flat.Slab[netip.Addr, neighbor]
@@ -38,9 +40,9 @@ type Engine struct {
 	heard      flat.Lists[heardRoute]
 	attributes flat.Pool[wire.Attributes]
 
-	work    lineup
-	backups []hlp.Route
-	built   struct { // the last advert of an HLP route, which the origin's other prefixes share
+	work   lineup
+	picker pick.Picker
+	built  struct { // the last advert of an HLP route, which the origin's other prefixes share
 		origin hlp.ASN
 		choice hlp.Choice
 		Advert
@@ -52,6 +54,12 @@ type neighbor struct {
 	config        hlpdecision.Neighbor
 	routes        int
 	last          imported // neighboring prefixes often share their attributes
+}
+
+// A rankedNeighbor is a neighbor AS with a ranking of its own. Its exporter only tells which routes it may have.
+type rankedNeighbor struct {
+	policy.Ranking
+	exporter Exporter
 }
 
 type heardRoute struct {
@@ -69,9 +77,8 @@ func New(c hlpdecision.Config) *Engine {
 
 // Configure changes the policy, but for its AS number.
 func (e *Engine) Configure(c hlpdecision.Config) {
-	if c.Algorithm == nil {
-		c.Algorithm = rank.Standard{}
-	}
+	e.picker.Algorithm = c.Ranker()
+	e.Island.Configure(c.Policy.Decision)
 	e.config, e.importsPrefixes, e.wantsAll = c, c.Policy.Import.NamePrefixes(), passesAny(c.Policy)
 	for _, n := range c.Neighbors {
 		if n.BGP {
@@ -80,11 +87,40 @@ func (e *Engine) Configure(c hlpdecision.Config) {
 		}
 		e.wantsAll = e.wantsAll || n.Sibling || n.BGP && (n.Relation == hlp.Customer || n.Relation == hlp.Internal || n.Indirect)
 	}
+	e.ranked = nil
+	for _, ranking := range c.Policy.Rankings {
+		if at := slices.IndexFunc(c.Neighbors, func(n hlpdecision.Neighbor) bool { return n.ASN == ranking.For }); at >= 0 {
+			hops := NextHops{Global: netip.IPv6Unspecified()}
+			x := Exporter{Self: c.Self, Policy: c.Policy, To: c.Neighbors[at], NextHop4: hops, NextHop6: hops}
+			e.ranked = append(e.ranked, rankedNeighbor{ranking, x})
+		}
+	}
+	e.touchHeard()
+	e.Island.TouchIf(anyRoute)
+	e.built.origin = 0
+}
+
+func (e *Engine) touchHeard() {
 	for p := range e.byPrefix.All() {
 		e.Island.Touch(p)
 	}
-	e.Island.TouchIf(anyRoute)
-	e.built.origin = 0
+}
+
+// Degrade notes the neighbors whose routes give way to others of their class.
+func (e *Engine) Degrade(neighbors map[netip.Addr]bool) {
+	if e.picker.Degrade(neighbors) {
+		e.touchHeard()
+	}
+}
+
+// Keep takes over the neighbor that a prefix used before a restart, once that neighbor's routes are heard.
+// An algorithm that keeps the route in use then moves no traffic. The next Settle reports on the prefix.
+func (e *Engine) Keep(p netip.Prefix, from netip.Addr) {
+	list, _ := e.byPrefix.Get(p)
+	for h := range e.heard.All(list) {
+		h.current = e.neighbors.Key(flat.Slot(h.from)) == from
+	}
+	e.Island.Touch(p)
 }
 
 // SetNeighbor notes that a session is up, or has changed. The zero Adjacency says that it is down.
@@ -185,17 +221,14 @@ func (e *Engine) Settle(limit int, yield func(netip.Prefix, Choice, Advert)) (mo
 // Decide returns what Settle would yield for one prefix.
 func (e *Engine) Decide(p netip.Prefix) (choice Choice, advert Advert) {
 	l := e.gather(p, nil)
-	used := e.choose(l)
-	if used >= 0 {
-		choice = e.choiceOf(l, used)
+	if used := e.choose(l); used >= 0 {
+		choice, advert = e.conclude(p, l, used)
 	}
 	switch origin, island := e.Island.Best(p, anyRoute); {
 	case e.own[p]:
 		return choice, ownAdvert
 	case origin != 0 && !choice.Beats(&island.Route):
 		advert = e.islandAdvert(origin, &island)
-	case used >= 0:
-		advert = l.candidates[used].advert
 	}
 	if advert.Kind != hlp.Customer && !e.wantsAll {
 		advert = Advert{} // nobody could get it

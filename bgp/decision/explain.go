@@ -1,11 +1,14 @@
 package decision
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
 	"hlpr/bgp/wire"
 	hlpdecision "hlpr/hlp/decision"
+	"hlpr/hlp/rank"
+	"hlpr/internal/pick"
 )
 
 // The verdicts on the best BGP route, where packets do not take it.
@@ -50,18 +53,33 @@ func (e *Engine) explainUsable(p netip.Prefix, l *lineup) (candidates []Candidat
 	if used < 0 {
 		return nil
 	}
-	best, choice := &l.routes[used], e.choiceOf(l, used)
+	choice, _ := e.conclude(p, l, used)
 	for i, r := range l.routes {
-		c := hlpdecision.Candidate{Route: r, Verdict: hlpdecision.Loss(best, &r), Backup: r.Neighbor == choice.Backup.Neighbor, Rule: l.candidates[i].rule}
-		if farther := l.candidates[i].distance > l.candidates[used].distance; farther && r.CompareWorth(best) == 0 && !r.LosesOnMED(l.routes) {
-			c.Verdict = hlpdecision.LostOnDistance
+		c := hlpdecision.Candidate{Route: r, Verdict: e.verdict(l, i, used, &choice), Backup: r.Neighbor == choice.Backup.Neighbor, Rule: l.candidates[i].rule}
+		for v := range choice.Views.All() {
+			if v.Neighbor == r.Neighbor {
+				c.For = append(c.For, v.For)
+			}
 		}
 		candidates = append(candidates, Candidate{c, e.attributes.Value(l.candidates[i].heard.attributes)})
 	}
 	candidates[used].Verdict = e.verdictOnBest(p, &choice)
 	candidates[0], candidates[used] = candidates[used], candidates[0]
-	slices.SortFunc(candidates[1:], func(a, b Candidate) int { return a.Compare(&b.Route) })
+	slices.SortFunc(candidates[1:], func(a, b Candidate) int { return cmp.Or(e.picker.Compare(&a.Route, &b.Route), a.Compare(&b.Route)) })
 	return candidates
+}
+
+func (e *Engine) verdict(l *lineup, i, used int, choice *Choice) hlpdecision.Verdict {
+	switch r, best := &l.routes[i], &l.routes[used]; {
+	case choice.Equals.Contains(nextHop(&l.candidates[i].offer)):
+		return hlpdecision.Shares
+	case e.picker.Degraded(r) && !e.picker.Degraded(best) && pick.OfOneClass(r, best):
+		return hlpdecision.LostAsDegraded
+	case l.candidates[i].distance > l.candidates[used].distance && rank.Ties(e.picker.Algorithm, l.routes, i, used):
+		return hlpdecision.LostOnDistance
+	default:
+		return hlpdecision.Loss(e.picker.Algorithm, best, r)
+	}
 }
 
 func (e *Engine) verdictOnBest(p netip.Prefix, choice *Choice) hlpdecision.Verdict {

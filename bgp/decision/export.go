@@ -50,6 +50,10 @@ type Export struct {
 
 // Export returns what the neighbor gets. Unless a rule names prefixes, only the prefix's family matters.
 func (x *Exporter) Export(p netip.Prefix, ad *Advert) Export {
+	return x.export(p, ad.offerFor(x.To.ASN))
+}
+
+func (x *Exporter) export(p netip.Prefix, ad *Offer) Export {
 	a, hops := ad.Attributes, x.NextHop6
 	if p.Addr().Is4() {
 		hops = x.NextHop4
@@ -62,29 +66,40 @@ func (x *Exporter) Export(p netip.Prefix, ad *Advert) Export {
 		return Export{Withheld: NoNextHop}
 	case internal && ad.Internal:
 		return Export{Withheld: NotReflected}
-	case a.PathContains(x.To.ASN):
+	case a.PathContains(x.To.ASN) || ad.Others.Contains(x.To.ASN):
 		return Export{Withheld: CameFromThere}
-	case a.HasCommunity(hlp.NoAdvertise) || !internal && (a.HasCommunity(hlp.NoExport) || a.HasCommunity(noExportSubconfed)):
+	case a.HasCommunity(hlp.NoAdvertise) || !internal && confined(a):
 		return Export{Withheld: KeptByLabel}
 	case !internal:
 		return x.exportExternal(p, ad, hops)
 	}
-	v := ad.unpack(hops)
-	v.LocalPref, v.HasLocalPref = ad.LocalPref, true
+	v := x.unpack(ad, hops)
+	if v.LocalPref, v.HasLocalPref = ad.LocalPref, true; ad.Others.Len() > 0 && v.Path[0].ASes[0] != ad.Via {
+		v.Path = v.Path.Prepend(ad.Via, 1) // the first AS tells our mates where the route leaves
+	}
 	return Export{Attributes: v.Pack()}
 }
 
 var noExportSubconfed = hlp.Community{Parts: [3]uint32{0xffff, 0xff03}}
 
-func (ad *Advert) unpack(hops NextHops) wire.Values {
+func confined(a wire.Attributes) bool {
+	return a.HasCommunity(hlp.NoAdvertise) || a.HasCommunity(hlp.NoExport) || a.HasCommunity(noExportSubconfed)
+}
+
+// unpack puts the ASes of all routes in use into the path, so that each of them can tell a loop.
+// The origin stays last, where origin validation looks for it.
+func (x *Exporter) unpack(ad *Offer, hops NextHops) wire.Values {
 	v := ad.Attributes.Unpack()
 	if v.NextHop, v.LinkLocal = hops.Global, hops.LinkLocal; ad.OnlyToCustomers {
 		v.OTC = cmp.Or(v.OTC, ad.Via)
 	}
+	if ad.Others.Len() > 0 {
+		v.Path = v.Path.BeforeOrigin(wire.Segment{Set: x.To.ASSet, ASes: ad.Others.ASes()})
+	}
 	return v
 }
 
-func (x *Exporter) exportExternal(p netip.Prefix, ad *Advert, hops NextHops) Export {
+func (x *Exporter) exportExternal(p netip.Prefix, ad *Offer, hops NextHops) Export {
 	a, self := ad.Attributes, x.Self
 	var outcome policy.Outcome
 	if len(x.Policy.Export) > 0 {
@@ -105,7 +120,7 @@ func (x *Exporter) exportExternal(p netip.Prefix, ad *Advert, hops NextHops) Exp
 		return Export{Withheld: NotForItsKind, Rule: outcome.Rule}
 	}
 
-	v := ad.unpack(hops)
+	v := x.unpack(ad, hops)
 	if asked { // the operator wants what the mark would forbid
 		v.OTC = 0
 	} else if passed { // to a sibling, which passes up whatever has no mark
@@ -117,13 +132,16 @@ func (x *Exporter) exportExternal(p netip.Prefix, ad *Advert, hops NextHops) Exp
 	if outcome.Rule != 0 {
 		v.Communities = outcome.Communities
 	}
+	if outcome.Backup || x.To.Backup {
+		v.Communities = x.Policy.Decision.AsBackup(v.Communities)
+	}
 	v.Path, v.HasLocalPref = v.Path.Prepend(self, x.prepends(outcome)), false
 	v.MED = cmp.Or(outcome.MED, x.MED)
 	v.HasMED = v.MED != 0
 	return Export{Attributes: v.Pack(), Rule: outcome.Rule}
 }
 
-// prepends returns how often our AS starts the path. BGP has no mark for a last resort, so that gets a long path.
+// prepends returns how often our AS starts the path. BGP has no standard mark for a last resort, so that gets a long path.
 func (x *Exporter) prepends(outcome policy.Outcome) int {
 	const lastResort = 8
 	times := outcome.AddCost.Plus(1)
@@ -137,7 +155,7 @@ func (x *Exporter) prepends(outcome policy.Outcome) int {
 }
 
 // passesOn reports whether a peer's or provider's route goes to this peer or provider nonetheless.
-func (x *Exporter) passesOn(ad *Advert) bool {
+func (x *Exporter) passesOn(ad *Offer) bool {
 	// A sibling's route is its customer's unless it has come down or across, which leaves a mark.
 	if ad.Sibling && ad.Attributes.OTC() == 0 || ad.Indirect && x.To.Indirect {
 		return true

@@ -23,11 +23,11 @@ const (
 
 // imported is what becomes of some attributes from one neighbor.
 type imported struct {
-	heard  wire.Attributes
-	flaw   hlpdecision.Verdict
-	rule   int
-	route  hlp.Route
-	advert Advert
+	heard wire.Attributes
+	flaw  hlpdecision.Verdict
+	rule  int
+	route hlp.Route
+	offer Offer
 }
 
 type attributePath wire.Attributes
@@ -44,7 +44,7 @@ func (e *Engine) importRoute(addr netip.Addr, n *neighbor, p netip.Prefix, a wir
 	med, _ := a.MED()
 	*in = imported{heard: a, flaw: e.check(n, a)}
 	in.route = hlp.Route{Session: hlp.Session{Neighbor: addr}, Via: n.ASN, Cost: hlp.Cost(a.PathLen()), MED: med, Origin: uint8(a.Origin())}
-	in.advert = Advert{Attributes: a, From: addr, Via: n.ASN, Kind: n.Relation, Indirect: n.Indirect, Sibling: n.Sibling}
+	in.offer = Offer{Attributes: a, From: addr, Via: n.ASN, Kind: n.Relation, Indirect: n.Indirect, Sibling: n.Sibling}
 	if n.Relation == hlp.Internal {
 		importInternal(in, e.config.Self)
 	} else if in.route.Tag = tags[n.Relation]; in.flaw == "" {
@@ -93,7 +93,7 @@ func importInternal(in *imported, self hlp.ASN) {
 		kind = hlp.Customer
 	}
 	r.Via, r.Tag = cmp.Or(a.FirstAS(), self), tags[kind]
-	in.advert.Via, in.advert.Kind, in.advert.Internal = r.Via, kind, true
+	in.offer.Via, in.offer.Kind, in.offer.Internal = r.Via, kind, true
 }
 
 func (e *Engine) importExternal(in *imported, n *neighbor, p netip.Prefix) {
@@ -110,10 +110,10 @@ func (e *Engine) importExternal(in *imported, n *neighbor, p netip.Prefix) {
 	}
 	longer = min(longer, MaxPrepend)
 
-	var outcome policy.Outcome
+	outcome := policy.Outcome{Communities: a.Communities()}
 	if len(e.config.Policy.Import) > 0 {
 		outcome = e.config.Policy.Import.Apply(&policy.Route{
-			From: from, Destination: a.OriginAS(), Prefix: p, Communities: a.Communities(), Path: attributePath(a),
+			From: from, Destination: a.OriginAS(), Prefix: p, Communities: outcome.Communities, Path: attributePath(a),
 			Class: n.Relation, Cost: hlp.Cost(a.PathLen() + longer),
 		})
 		if in.rule = outcome.Rule; outcome.Action == policy.Reject {
@@ -123,19 +123,17 @@ func (e *Engine) importExternal(in *imported, n *neighbor, p netip.Prefix) {
 	}
 	longer = min(longer+int(min(outcome.AddCost, MaxPrepend)), MaxPrepend)
 	r.Cost, r.Preference, r.Standing = hlp.Cost(a.PathLen()+longer), outcome.Preference, e.standing(from, a)
-	if n.Backup || outcome.Backup {
-		r.BackupLevel = 1
+	if d := e.config.Policy.Decision; n.Backup || outcome.Backup || d.IsBackup(outcome.Communities) {
+		r.BackupLevel, outcome.Communities = 1, d.AsBackup(outcome.Communities)
 	}
 
-	in.advert.LocalPref, in.advert.OnlyToCustomers = localPref(r), n.config.Roles && n.Relation != hlp.Customer
-	setRank(r, in.advert.LocalPref) // so that no internal neighbor ranks it higher than we do
-	if longer != 0 || outcome.Rule != 0 {
+	in.offer.LocalPref, in.offer.OnlyToCustomers = localPref(r), n.config.Roles && n.Relation != hlp.Customer
+	setRank(r, in.offer.LocalPref) // so that no internal neighbor ranks it higher than we do
+	if longer != 0 || outcome.Communities != a.Communities() {
 		v := a.Unpack()
-		if v.Path = v.Path.Prepend(n.ASN, max(longer, 0)); outcome.Rule != 0 {
-			v.Communities = outcome.Communities
-		}
+		v.Path, v.Communities = v.Path.Prepend(n.ASN, max(longer, 0)), outcome.Communities
 		v.Path[0].ASes = v.Path[0].ASes[max(-longer, 0):]
-		in.advert.Attributes = v.Pack()
+		in.offer.Attributes = v.Pack()
 	}
 }
 

@@ -6,33 +6,12 @@ import (
 	"slices"
 
 	"hlpr/hlp"
+	"hlpr/hlp/rank"
 	"hlpr/internal/flat"
 )
 
-// A Choice is the BGP route for a prefix, as far as forwarding goes. The zero Choice stands for none.
-// It names no path, so that a whole table shares a handful of them.
-type Choice struct {
-	Primary    NextHop `json:"primary"`
-	Backup     NextHop `json:"backup,omitzero"` // another external neighbor, whose path does not pass through us
-	Customer   bool    `json:"customer,omitzero"`
-	LastResort bool    `json:"last_resort,omitzero"`
-}
-
-// A NextHop is where a neighbor wants packets sent.
-type NextHop struct {
-	Neighbor netip.Addr `json:"neighbor"`
-	Address  netip.Addr `json:"address"`
-}
-
-// Exists reports whether c is a route at all.
-func (c *Choice) Exists() bool { return c.Primary.Neighbor.IsValid() }
-
-// Beats reports whether the choice wins over an HLP route for the same prefix. A customer route wins
-// whatever its protocol, and then HLP does; but a last resort is still that. An HLP customer route never
-// loses, since link state has promised it to our providers.
-func (c *Choice) Beats(r *hlp.Route) bool {
-	return c.Exists() && r.Tag.Kind() != hlp.Customer && (c.Customer && !c.LastResort || r.BackupLevel > 0 && (c.Customer || !c.LastResort))
-}
+// mostOthers bounds the summary of a multipath route, so that its path stays one that other routers take.
+const mostOthers = 64
 
 // A lineup is the usable routes for a prefix, each with the candidate at the same index.
 type lineup struct {
@@ -42,7 +21,7 @@ type lineup struct {
 
 type candidate struct {
 	heard    *heardRoute
-	advert   Advert
+	offer    Offer
 	distance hlp.Cost
 	rule     int
 }
@@ -55,12 +34,13 @@ func (e *Engine) gather(p netip.Prefix, rejected func(*imported)) *lineup {
 	for h := range e.heard.All(list) {
 		n := e.neighbors.At(flat.Slot(h.from))
 		if n.ASN == 0 || n.config.ASN != n.ASN { // it is down, or we have yet to learn its policy
+			h.current = false
 			continue
 		}
 		in := e.importRoute(e.neighbors.Key(flat.Slot(h.from)), n, p, e.attributes.Value(h.attributes))
 		if in.flaw == "" {
-			c := candidate{heard: h, advert: in.advert, rule: in.rule}
-			if in.advert.Internal {
+			c := candidate{heard: h, offer: in.offer, rule: in.rule}
+			if in.offer.Internal {
 				c.distance = n.Cost
 			}
 			l.routes, l.candidates = append(l.routes, in.route), append(l.candidates, c)
@@ -71,44 +51,79 @@ func (e *Engine) gather(p netip.Prefix, rejected func(*imported)) *lineup {
 	return l
 }
 
+func (l *lineup) external(i int) bool { return !l.candidates[i].offer.Internal }
+
 // choose returns the index of the route to use, which is negative if there is none.
 func (e *Engine) choose(l *lineup) (used int) {
 	if len(l.routes) == 0 {
 		return -1
 	}
-	used = e.config.Algorithm.Choose(l.routes, slices.IndexFunc(l.candidates, func(c candidate) bool { return c.heard.current }))
-	if best := l.routes[used]; l.candidates[used].advert.Internal { // hot potato
+	current := slices.IndexFunc(l.candidates, func(c candidate) bool { return c.heard.current })
+	kept := e.picker.Choose(l.routes, current)
+	if best := kept; !l.external(best) { // hot potato
+		ties, nearest := func(i int) bool { return i == best || rank.Ties(e.picker.Algorithm, l.routes, i, best) }, hlp.Infinite
 		for i := range l.routes {
-			r := &l.routes[i]
-			nearer := cmp.Or(cmp.Compare(l.candidates[i].distance, l.candidates[used].distance), r.Compare(&l.routes[used])) < 0
-			if nearer && r.CompareWorth(&best) == 0 && !r.LosesOnMED(l.routes) {
-				used = i
+			if ties(i) {
+				nearest = min(nearest, l.candidates[i].distance)
 			}
 		}
+		kept = e.picker.Among(l.routes, current, func(i int) bool { return l.candidates[i].distance == nearest && ties(i) })
 	}
-	for i, c := range l.candidates {
-		c.heard.current = i == used
+	for i := range l.candidates {
+		l.candidates[i].heard.current = i == kept
 	}
-	return used
+	return e.picker.Sound(l.routes, kept, l.external) // a mate may be turning to us for the same reason
 }
 
-func (e *Engine) choiceOf(l *lineup, used int) Choice {
-	r := &l.routes[used]
-	choice := Choice{Primary: nextHop(&l.candidates[used].advert), Customer: r.Tag.Kind() == hlp.Customer, LastResort: r.BackupLevel > 0}
-	e.backups = e.backups[:0]
-	for i := range l.routes {
-		if i != used && !l.candidates[i].advert.Internal { // an internal neighbor may be sending such packets to us
-			e.backups = append(e.backups, l.routes[i])
+// conclude works out how packets go by a route, and what neighbors are offered.
+func (e *Engine) conclude(p netip.Prefix, l *lineup, used int) (Choice, Advert) {
+	r, ad := &l.routes[used], Advert{Offer: l.candidates[used].offer}
+	choice := Choice{Primary: nextHop(&ad.Offer), Customer: r.Tag.Kind() == hlp.Customer, LastResort: r.BackupLevel > 0}
+	if e.config.Policy.Decision.Multipath > 1 {
+		choice.Equals = e.share(l, used, &ad.Offer)
+	}
+	if choice.Equals.IsZero() {
+		safe := func(i int) bool { return i != used && l.external(i) } // an internal neighbor may be sending such packets to us
+		if backup := e.picker.Sound(l.routes, e.picker.Among(l.routes, -1, safe), safe); backup >= 0 {
+			choice.Backup = nextHop(&l.candidates[backup].offer)
 		}
 	}
-	if len(e.backups) > 0 {
-		from := e.backups[e.config.Algorithm.Choose(e.backups, -1)].Neighbor
-		choice.Backup = nextHop(&l.candidates[slices.IndexFunc(l.routes, func(r hlp.Route) bool { return r.Neighbor == from })].advert)
+	var hops []RankedHop
+	var views []View
+	for i := range e.ranked {
+		n := &e.ranked[i]
+		serves := func(i int) bool { return l.external(i) && n.exporter.export(p, &l.candidates[i].offer).Withheld == "" }
+		if first := e.picker.Ranked(l.routes, used, n.Ranking, n.exporter.To.Relation, serves); first >= 0 && (first != used || !choice.Equals.IsZero()) {
+			offer := &l.candidates[first].offer
+			hops, views = append(hops, RankedHop{n.For, nextHop(offer)}), append(views, View{n.For, *offer})
+		}
 	}
-	return choice
+	choice.Views, ad.Views = hlp.ListOf(hops...), hlp.ListOf(views...)
+	return choice, ad
 }
 
-func nextHop(a *Advert) NextHop {
-	global, linkLocal := a.Attributes.NextHop()
-	return NextHop{a.From, cmp.Or(global, linkLocal)}
+// share returns the next hops that share the traffic of a route, and adds their ASes to its offer.
+func (e *Engine) share(l *lineup, used int, offer *Offer) hlp.List[NextHop] {
+	var hops []NextHop
+	for _, i := range e.picker.Equals(l.routes, used, e.config.Policy.Decision.Multipath, func(i int) bool {
+		return l.external(i) && l.candidates[i].offer.goesAsFar(&l.candidates[used].offer)
+	}) {
+		wider, equal := *offer, &l.candidates[i].offer
+		if wider.summarize(slices.AppendSeq(offer.Others.ASes(), equal.Attributes.ASes())); wider.Others.Len() <= mostOthers {
+			*offer, hops = wider, append(hops, nextHop(equal))
+		}
+	}
+	return hlp.ListOf(hops...)
+}
+
+// goesAsFar reports whether a route of the same kind may be passed on wherever another is.
+func (o *Offer) goesAsFar(other *Offer) bool {
+	marked := func(o *Offer) bool { return o.Attributes.OTC() != 0 && (o.Kind == hlp.Customer || o.Sibling) }
+	return (o.Indirect || !other.Indirect) && (o.Sibling || !other.Sibling) &&
+		(marked(other) || !marked(o)) && (confined(other.Attributes) || !confined(o.Attributes))
+}
+
+func nextHop(o *Offer) NextHop {
+	global, linkLocal := o.Attributes.NextHop()
+	return NextHop{o.From, cmp.Or(global, linkLocal)}
 }

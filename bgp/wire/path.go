@@ -38,6 +38,20 @@ func (p Path) Prepend(asn hlp.ASN, times int) Path {
 	return append(Path{{ASes: append(ases, old...)}}, p...)
 }
 
+// BeforeOrigin returns the path with a segment put in where the origin's own part begins. It leaves p as it is.
+func (p Path) BeforeOrigin(added Segment) (longer Path) {
+	if len(p) == 0 {
+		return p
+	}
+	last, at := p[len(p)-1], 0
+	if !last.Set {
+		for at = len(last.ASes); at > 0 && last.ASes[at-1] == last.ASes[len(last.ASes)-1]; {
+			at--
+		}
+	}
+	return slices.Clone(p[:len(p)-1]).then(false, last.ASes[:at]...).then(added.Set, added.ASes...).then(last.Set, last.ASes[at:]...)
+}
+
 // then extends a path that nobody else holds.
 func (p Path) then(set bool, ases ...hlp.ASN) Path {
 	switch last := len(p) - 1; {

@@ -8,10 +8,9 @@ import (
 	"hlpr/hlp/policy"
 )
 
-// advert is the export rule: the FPV that describes our route to a target, or NoRoute if it is not theirs
+// advert is the export rule: the FPV that describes a route to a target, or NoRoute if it is not theirs
 // to use. It also returns the export rule that matched last.
-func (e *Engine) advert(s *study, to *target) (fpv hlp.FPV, rule int) {
-	best := &s.best
+func (e *Engine) advert(s *study, best *selected, to *target) (fpv hlp.FPV, rule int) {
 	if !best.Exists() {
 		return hlp.NoRoute, 0
 	}
@@ -36,7 +35,7 @@ func (e *Engine) advert(s *study, to *target) (fpv hlp.FPV, rule int) {
 	if best.Standing == hlp.Withdrawn && to.class != hlp.Customers {
 		a.Backup = raise(a.Backup)
 	}
-	if !e.exportPrefixes(s, to, outcome.Action != policy.Reject, &a) || a.Communities.Size() > hlp.MaxCommunitiesSize {
+	if !e.exportPrefixes(s, best, to, outcome.Action != policy.Reject, &a) || a.Communities.Size() > hlp.MaxCommunitiesSize {
 		return hlp.NoRoute, outcome.Rule
 	}
 	fpv.Marks = a.Marks()
@@ -87,7 +86,7 @@ func (e *Engine) extend(path hlp.Path) hlp.Path {
 
 func (e *Engine) applyExport(s *study, r *selected, to *target, p netip.Prefix) policy.Outcome {
 	communities := r.Marks.Get().Communities
-	if communities.Size() > 0 && (communities.Contains(hlp.NoExport) || communities.Contains(hlp.NoAdvertise)) {
+	if communities.Confine() {
 		return policy.Outcome{Action: policy.Reject}
 	} else if len(e.Policy.Export) == 0 {
 		return policy.Outcome{Communities: communities}
@@ -99,18 +98,18 @@ func (e *Engine) applyExport(s *study, r *selected, to *target, p netip.Prefix) 
 
 // exportPrefixes lists in a the prefixes that we do not carry for a target, and reports whether the rules
 // accept any. They do for those that no rule names, if they accept the route as a whole.
-func (e *Engine) exportPrefixes(s *study, to *target, accepted bool, a *hlp.Attributes) bool {
+func (e *Engine) exportPrefixes(s *study, best *selected, to *target, accepted bool, a *hlp.Attributes) bool {
 	if len(s.detours) == 0 && (!e.exportsPrefixes || e.prefixes[s.dest].Size() == 0) {
 		return accepted
 	}
 	carries := func(p netip.Prefix) bool {
-		r := &s.best
+		r := best
 		if d := s.detourFor(p); d != nil {
 			r = &d.best
 		}
 		// The FPV's path must show every valley on the way, or a loop could go unseen.
-		alike := r != &s.best && r.Exists() && parallel(&r.Route, &s.best.Route) && e.bySession.At(s.best.from).passedOnLike(e.bySession.At(r.from))
-		fits := r == &s.best || alike || r.Exists() && r.Regular() && valleyFree(&r.Route, to.class)
+		alike := r != best && r.Exists() && parallel(&r.Route, &best.Route) && e.bySession.At(best.from).passedOnLike(e.bySession.At(r.from))
+		fits := r == best || alike || r.Exists() && r.Regular() && valleyFree(&r.Route, to.class)
 		return fits && e.applyExport(s, r, to, p).Action != policy.Reject
 	}
 	var except []netip.Prefix
@@ -123,7 +122,7 @@ func (e *Engine) exportPrefixes(s *study, to *target, accepted bool, a *hlp.Attr
 		// Whether there is an FPV at all must not depend on detours, which may depend on who has that FPV.
 		accepted = false
 		for p := range e.prefixes[s.dest].All() {
-			if accepted = accepted || e.applyExport(s, &s.best, to, p).Action != policy.Reject; !carries(p) {
+			if accepted = accepted || e.applyExport(s, best, to, p).Action != policy.Reject; !carries(p) {
 				except = append(except, p)
 			}
 		}

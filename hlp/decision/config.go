@@ -23,6 +23,14 @@ type Config struct {
 	DefaultRoute bool
 }
 
+// Ranker returns the algorithm in force.
+func (c *Config) Ranker() rank.Algorithm {
+	if c.Algorithm != nil {
+		return c.Algorithm
+	}
+	return c.Policy.Decision.Ranker()
+}
+
 // A Neighbor is a configured neighbor.
 type Neighbor struct {
 	policy.Neighbor
@@ -46,11 +54,18 @@ type target struct {
 	sibling bool
 }
 
+// A rankedTarget is a neighbor AS with a ranking of its own.
+type rankedTarget struct {
+	target
+	policy.Ranking
+}
+
 // settings are a Config, indexed.
 type settings struct {
 	Config
 	audience   hlp.Audience
 	singledOut []target
+	ranked     []rankedTarget
 	refused    map[netip.Addr]bool
 	exceptions map[hlp.ASN][]policy.Exception
 
@@ -59,9 +74,8 @@ type settings struct {
 
 // Configure changes the policy, but for its AS number.
 func (e *Engine) Configure(c Config) {
-	if c.Algorithm == nil {
-		c.Algorithm = rank.Standard{}
-	}
+	c.Algorithm = c.Ranker()
+	e.picker.Algorithm = c.Algorithm
 	if !reflect.DeepEqual(c.Policy, e.Policy) {
 		e.revealing = true // a change that is made on purpose is not hidden
 		e.pardonAll()
@@ -78,6 +92,12 @@ func (e *Engine) Configure(c Config) {
 		}
 		if class != hlp.Mates && (n.Sibling || c.Policy.SinglesOut(n.Neighbor)) {
 			s.singledOut = append(s.singledOut, target{n.Neighbor, class, n.Sibling})
+		}
+	}
+	for _, ranking := range c.Policy.Rankings {
+		if at := slices.IndexFunc(c.Neighbors, func(n Neighbor) bool { return n.ASN == ranking.For }); at >= 0 {
+			n := c.Neighbors[at]
+			s.ranked = append(s.ranked, rankedTarget{target{n.Neighbor, hlp.AudienceOf(n.Relation, n.Indirect), n.Sibling}, ranking})
 		}
 	}
 	for _, x := range c.Policy.Exceptions {

@@ -1,11 +1,13 @@
 package decision
 
 import (
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
 
 	"hlpr/hlp"
+	"hlpr/internal/flat"
 )
 
 // Routes lead to ASes, but a prefix can take a detour: when its origin's route does not carry it, or
@@ -13,9 +15,14 @@ import (
 
 type detour struct {
 	prefix  netip.Prefix
-	best    selected // the best route that carries it, which decides who is told that we do
-	choice  hlp.Choice
+	outcome // its best is the best route that carries the prefix, which decides who is told that we do
 	steered bool
+}
+
+// A keptDetour is what the engine remembers of a detour.
+type keptDetour struct {
+	prefix  netip.Prefix
+	session flat.Slot // plus one
 }
 
 // prefixTerms is what one route says of one prefix.
@@ -73,8 +80,12 @@ func (e *Engine) routePrefix(s *study, p netip.Prefix, terms []prefixTerms) deto
 	if s.best.Tag.Kind() == hlp.Customer && len(fromCustomers.routes) > 0 {
 		carriers = fromCustomers
 	}
-	d := detour{prefix: p}
-	d.best, d.choice = e.choose(s, &carriers)
+	own := e.keptFor(s.dest, p)
+	current := s.kept // among equals, a prefix rejoins its origin's route
+	if carriers.index(current) < 0 {
+		current = own
+	}
+	d := detour{prefix: p, outcome: e.choose(s, &carriers, current)}
 
 	steered := false
 	for i, r := range s.routes {
@@ -86,17 +97,44 @@ func (e *Engine) routePrefix(s *study, p netip.Prefix, terms []prefixTerms) deto
 		}
 	}
 	if steered {
-		if _, choice := e.choose(s, &alike); choice.Session != d.choice.Session {
-			d.choice, d.steered = choice, true
+		if o := e.choose(s, &alike, cmp.Or(own, d.kept)); o.choice.Session != d.choice.Session || o.choice.Equals != d.choice.Equals {
+			d.choice, d.kept, d.steered = o.choice, o.kept, true
 		}
 	}
 	return d
 }
 
-// comparable reports whether using one route for the other is a change that cost hiding could keep to itself.
+// comparable reports whether using one route for the other is a change that we could keep to ourselves:
+// cost hiding would, or the algorithm goes by no cost.
 func (e *Engine) comparable(a, b *hlp.Route) bool {
-	return a.BackupLevel == b.BackupLevel && a.Standing == b.Standing && (a.Regular() && b.Regular() || parallel(a, b)) &&
-		hlp.Threshold(max(a.Cost, b.Cost)-min(a.Cost, b.Cost)) <= e.threshold()
+	if a.BackupLevel != b.BackupLevel || a.Standing != b.Standing || !(a.Regular() && b.Regular() || parallel(a, b)) {
+		return false
+	}
+	dearer := *a
+	dearer.Cost = b.Cost
+	return hlp.Threshold(max(a.Cost, b.Cost)-min(a.Cost, b.Cost)) <= e.threshold() || e.Algorithm.Compare(a, &dearer) == 0
+}
+
+func (e *Engine) keptFor(dest hlp.ASN, p netip.Prefix) flat.Slot {
+	if at, found := findKept(e.detoured[dest], p); found {
+		return e.detoured[dest][at].session
+	}
+	return 0
+}
+
+func findKept(kept []keptDetour, p netip.Prefix) (at int, found bool) {
+	return slices.BinarySearchFunc(kept, p, func(d keptDetour, p netip.Prefix) int { return d.prefix.Compare(p) })
+}
+
+// Keep takes over the session that a destination, or a detour if the prefix is set, used before a restart.
+// An algorithm that keeps the route in use then moves no traffic. The next Settle reports on the destination.
+func (e *Engine) Keep(p hlp.OriginPrefix, session hlp.Session) {
+	d, kept := e.touch(p.Origin), e.bySession.Ensure(session)+1
+	if !p.Prefix.IsValid() {
+		d.current = kept
+	} else if at, found := findKept(e.detoured[p.Origin], p.Prefix); !found {
+		e.detoured[p.Origin] = slices.Insert(e.detoured[p.Origin], at, keptDetour{p.Prefix, kept})
+	}
 }
 
 func (s *study) detourFor(p netip.Prefix) *detour {
@@ -111,14 +149,14 @@ func (e *Engine) publishDetours(s *study, out Output) {
 	if len(e.detoured)+len(s.detours) == 0 {
 		return
 	}
-	for _, p := range e.detoured[s.dest] {
-		if s.detourFor(p) == nil {
-			out.Rejoin(hlp.OriginPrefix{Origin: s.dest, Prefix: p})
+	for _, old := range e.detoured[s.dest] {
+		if s.detourFor(old.prefix) == nil {
+			out.Rejoin(hlp.OriginPrefix{Origin: s.dest, Prefix: old.prefix})
 		}
 	}
 	delete(e.detoured, s.dest)
 	for _, d := range s.detours {
 		out.Detour(hlp.OriginPrefix{Origin: s.dest, Prefix: d.prefix}, d.choice)
-		e.detoured[s.dest] = append(e.detoured[s.dest], d.prefix)
+		e.detoured[s.dest] = append(e.detoured[s.dest], keptDetour{d.prefix, d.kept})
 	}
 }

@@ -1,8 +1,8 @@
 // Package decision selects a route to each destination AS, and decides what neighbors are told.
 //
 // Each session offers at most one route to a destination: the neighbor's FPV if it sent one, and
-// otherwise what link state suggests through it. Import policy edits or rejects it, and an [Algorithm]
-// picks among the rest. Export then follows the relations: customers hear of every route, peers and
+// otherwise what link state suggests through it. Import policy edits or rejects it, and a ranking
+// algorithm picks among the rest. Export then follows the relations: customers hear of every route, peers and
 // providers of customer routes.
 //
 // Providers, and customers that have our link state, can work out a route of ours for themselves. They
@@ -14,15 +14,15 @@
 // Each then forwards by the nearest exit that is as good.
 //
 // The input methods only take notes; [Engine.Settle] reworks the destinations that they touched.
-// The package imports hlp and policy, and does no I/O.
+// The package imports hlp, policy and rank, and does no I/O.
 package decision
 
 import (
-	"net/netip"
 	"time"
 
 	"hlpr/hlp"
 	"hlpr/internal/flat"
+	"hlpr/internal/pick"
 )
 
 // An Engine is the decision process of one router.
@@ -40,8 +40,8 @@ type Engine struct {
 	fpvs         flat.Pool[hlp.FPV]
 	reaches      flat.Pool[hlp.Reach]
 	prefixes     map[hlp.ASN]hlp.Prefixes
-	detoured     map[hlp.ASN][]netip.Prefix
-	askedOfCone  map[hlp.ASN]bool // the destinations whose choice depends on who else is in our cone
+	detoured     map[hlp.ASN][]keptDetour // in order
+	askedOfCone  map[hlp.ASN]bool         // the destinations whose choice depends on who else is in our cone
 	restless     restlessness
 
 	stale               []flat.Slot
@@ -50,7 +50,7 @@ type Engine struct {
 	ourPath  hlp.Path
 	extended struct{ from, to hlp.Path } // the last path that we put ourselves in front of
 	work     study
-	backups  []hlp.Route
+	picker   pick.Picker
 }
 
 type destination struct {
@@ -58,7 +58,7 @@ type destination struct {
 	heard   flat.List
 	told    [len(classes)]flat.Ref
 	extras  flat.List // what is told to other recipients than a class
-	current flat.Slot // the session in use, plus one
+	current flat.Slot // the session that stays among equals, plus one
 	stale   bool
 }
 
@@ -71,7 +71,7 @@ type heardFPV struct {
 func New(c Config) *Engine {
 	e := &Engine{
 		ourPath: hlp.PathOf(c.Self), neighbors: newNeighbors(),
-		prefixes: map[hlp.ASN]hlp.Prefixes{hlp.Outside: hlp.DefaultRoutes}, detoured: map[hlp.ASN][]netip.Prefix{}, askedOfCone: map[hlp.ASN]bool{},
+		prefixes: map[hlp.ASN]hlp.Prefixes{hlp.Outside: hlp.DefaultRoutes}, detoured: map[hlp.ASN][]keptDetour{}, askedOfCone: map[hlp.ASN]bool{},
 	}
 	e.Configure(c)
 	e.touch(c.Self)

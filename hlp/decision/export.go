@@ -130,7 +130,7 @@ func (e *Engine) tell(s *study, i int, t *telling) {
 		return
 	}
 	t.assumed = e.assumed(s, to.class)
-	t.truth, t.rule = e.advert(s, to)
+	t.truth, t.rule = e.advert(s, &s.best, to)
 	t.believed, t.explicit = e.fpvs.Value(s.told[i]), s.told[i] != 0
 	if e.group.Leader.IsValid() {
 		t.believed, t.explicit = e.matesTold[mateKey{hlp.Recipient{Class: to.class, Neighbor: e.group.Leader}, s.dest}]
@@ -173,7 +173,7 @@ func (e *Engine) hides(s *study, to *target, t *telling) bool {
 
 // override returns the FPV for a neighbor that policy singles out, and whether it differs from its class's.
 func (e *Engine) override(s *study, to *target, class *telling) (fpv hlp.FPV, rule int, differs bool) {
-	fpv, rule = e.advert(s, to)
+	fpv, rule = e.advert(s, s.routeFor(to), to)
 	differs = fpv != class.truth
 	if fpv.Cost == class.truth.Cost && fpv.Path == class.truth.Path { // what is hidden from its class is hidden from it
 		fpv.Cost, fpv.Path = class.believed.Cost, class.believed.Path

@@ -16,13 +16,13 @@ type study struct {
 	damping Damping
 	lineup
 
-	down, up   hlp.Cost // what link state alone suggests for us, which is what neighbors work out from our LSAs
-	ranked     bool     // policy puts some route out of the order of costs
-	contended  bool     // what we do with the destination could keep it from settling
-	best       selected // the route of the AS
-	originated bool     // and it has no neighbor
-	choice     hlp.Choice
+	down, up  hlp.Cost // what link state alone suggests for us, which is what neighbors work out from our LSAs
+	ranked    bool     // policy puts some route out of the order of costs
+	contended bool     // what we do with the destination could keep it from settling
+	outcome
+	originated bool // the route of the AS has no neighbor
 	detours    []detour
+	views      []view
 	extraFPVs  []recipientFPV
 	rejected   func(Candidate) // set while explaining
 }
@@ -67,15 +67,14 @@ func (e *Engine) study(dest hlp.ASN, d *destination, rejected func(Candidate)) *
 	if s.ranked {
 		e.findSuspects(s)
 	}
-	s.best, s.choice = e.choose(s, &s.lineup)
-	if d.current = 0; s.best.Exists() {
-		d.current = s.best.from + 1
-	}
+	s.outcome = e.choose(s, &s.lineup, d.current)
+	d.current = s.kept
 	if dest == hlp.Outside && e.border && e.DefaultRoute { // we have the more specific routes, whatever our own default is
 		s.best, s.originated = selected{Route: hlp.Route{Tag: hlp.ProviderFPV, Standing: hlp.Ordinary}}, true
 		return s
 	}
 	e.findDetours(s)
+	e.findViews(s)
 	return s
 }
 

@@ -26,7 +26,7 @@ func (e *Engine) subject(s *study, r *selected) policy.Route {
 
 // applyImport returns a route of our own neighbor as our policy leaves it, or why it does not.
 func (e *Engine) applyImport(s *study, c *candidate, tag hlp.Tag, fpv hlp.FPV) (hlp.FPV, Verdict) {
-	if len(e.Policy.Import)+len(e.exceptions)+len(e.refused) == 0 {
+	if len(e.Policy.Import)+len(e.exceptions)+len(e.refused) == 0 && !e.Policy.Decision.IsBackup(fpv.Marks.Get().Communities) {
 		return fpv, ""
 	}
 	from, a := e.policyNeighbor(c.from), fpv.Marks.Get()
@@ -50,6 +50,8 @@ func (e *Engine) applyImport(s *study, c *candidate, tag hlp.Tag, fpv hlp.FPV) (
 
 	if a.Communities = outcome.Communities; outcome.Backup {
 		a.Backup = raise(a.Backup)
+	} else if e.Policy.Decision.IsBackup(a.Communities) {
+		a.Backup = max(a.Backup, 1)
 	}
 	if s.damping < PreferencesIgnored {
 		a.Preference = outcome.Preference

@@ -1,6 +1,7 @@
 package decision
 
 import (
+	"net/netip"
 	"slices"
 
 	"hlpr/hlp"
@@ -56,6 +57,13 @@ func (e *Engine) Suspend(as hlp.ASN, suspended bool) {
 		e.suspended[as] = true
 	}
 	e.allStale = true
+}
+
+// Degrade notes the neighbors whose routes give way to others of their class.
+func (e *Engine) Degrade(neighbors map[netip.Addr]bool) {
+	if e.picker.Degrade(neighbors) {
+		e.allStale = true
+	}
 }
 
 // SetGroup notes how the routers of our AS stand.

@@ -2,59 +2,107 @@ package decision
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 
 	"hlpr/hlp"
+	"hlpr/hlp/rank"
+	"hlpr/internal/flat"
+	"hlpr/internal/pick"
 )
 
-// choose picks the route of the AS from a lineup, and the choice by which this router forwards.
-func (e *Engine) choose(s *study, l *lineup) (best selected, choice hlp.Choice) {
+// An outcome is what is made of a lineup.
+type outcome struct {
+	best   selected   // the route of the AS, which is what neighbors are told
+	choice hlp.Choice // by which this router forwards
+	kept   flat.Slot  // the session that stays among equals, plus one; traffic returns to it once it is not degraded
+}
+
+func (l *lineup) index(session flat.Slot) int {
+	return slices.IndexFunc(l.candidates, func(c candidate) bool { return c.from+1 == session })
+}
+
+// choose is given the session that was kept the last time.
+func (e *Engine) choose(s *study, l *lineup, current flat.Slot) (o outcome) {
 	if len(l.routes) == 0 {
-		return best, choice
+		return o
 	}
-	winner := e.Algorithm.Choose(l.routes, slices.IndexFunc(l.candidates, func(c candidate) bool { return c.from+1 == s.current }))
-	best = selected{l.routes[winner], l.candidates[winner]}
-	used := winner
-	if best.Remote() {
-		used = e.nearestExit(l, winner)
-	}
-	if choice.Route, choice.Trail = l.routes[used], l.candidates[used].trail; choice.Via != best.Via {
-		choice.Instead = best.Via
+	var winner, kept, used int
+	var equals []int
+	if e.audience.Includes(hlp.Mates) {
+		// All routers must name one route, so history and probes, which differ, choose only among its stand-ins.
+		winner = e.picker.Choose(l.routes, -1)
+		ours := func(i int) bool { return !l.routes[i].Remote() && e.standsIn(l, i, winner) }
+		if kept = e.picker.Among(l.routes, l.index(current), ours); kept < 0 {
+			kept = e.nearestExit(l, winner)
+		}
+		used = e.picker.Sound(l.routes, kept, ours)
+		equals = e.picker.Equals(l.routes, used, e.Policy.Decision.Multipath, ours)
+	} else {
+		kept = e.picker.Choose(l.routes, l.index(current))
+		winner = e.picker.Sound(l.routes, kept, pick.Any)
+		used = winner
+		equals = e.picker.Equals(l.routes, used, e.Policy.Decision.Multipath, func(i int) bool { return e.goesAsFar(l, i, winner) })
 	}
 
-	e.backups = e.backups[:0]
-	for i, c := range l.candidates {
-		if i != used && e.safeBackup(s, &choice.Route, &l.routes[i], c) {
-			e.backups = append(e.backups, l.routes[i])
+	o = outcome{selected{l.routes[winner], l.candidates[winner]}, e.choiceOf(s, l, used, equals), l.candidates[kept].from + 1}
+	if o.choice.Via != o.best.Via {
+		o.choice.Instead = o.best.Via
+	}
+	// A customer takes a low cost as proof that we do not route through it, so neighbors hear the highest in use.
+	for i := range l.routes {
+		if cost := l.routes[i].Cost; cost > o.best.Cost && (slices.Contains(equals, i) || e.audience.Includes(hlp.Mates) && e.standsIn(l, i, winner)) {
+			o.best.Cost = cost
 		}
 	}
-	if len(e.backups) > 0 {
-		choice.Backup = e.backups[e.Algorithm.Choose(e.backups, -1)].Neighbor
+	return o
+}
+
+func (e *Engine) choiceOf(s *study, l *lineup, used int, equals []int) hlp.Choice {
+	choice := hlp.Choice{Route: l.routes[used], Trail: l.candidates[used].trail}
+	if len(equals) == 0 {
+		safe := func(i int) bool { return i != used && e.safeBackup(s, &l.routes[used], &l.routes[i], l.candidates[i]) }
+		if backup := e.picker.Sound(l.routes, e.picker.Among(l.routes, -1, safe), safe); backup >= 0 {
+			choice.Backup = l.routes[backup].Neighbor
+		}
+		return choice
 	}
-	return best, choice
+	var neighbors []netip.Addr
+	var others []hlp.ASN
+	for _, i := range equals {
+		r := &l.routes[i]
+		neighbors = append(neighbors, r.Neighbor)
+		others = slices.Concat(others, []hlp.ASN{r.Via}, r.Path.ASes(), l.candidates[i].trail.ASes())
+	}
+	slices.Sort(others)
+	choice.Equals, choice.Others = hlp.ListOf(neighbors...), hlp.PathOf(slices.Compact(others)...)
+	return choice
 }
 
 // nearestExit is hot-potato routing. All routers pick from the same exits, so each hop brings a packet
 // nearer to one.
 func (e *Engine) nearestExit(l *lineup, winner int) (nearest int) {
 	nearest = winner
-	exit := func(i int) *neighbor { return e.bySession.At(l.candidates[i].from) }
+	distance := func(i int) hlp.Cost { return e.bySession.At(l.candidates[i].from).distance }
 	for i := range l.routes {
-		r := &l.routes[i]
-		if !exit(winner).passedOnLike(exit(i)) || !canStandIn(r, &l.routes[winner]) || r.LosesOnMED(l.routes) {
-			continue
-		}
-		if cmp.Or(cmp.Compare(exit(i).distance, exit(nearest).distance), r.Compare(&l.routes[nearest])) < 0 {
+		if e.standsIn(l, i, winner) && cmp.Or(cmp.Compare(distance(i), distance(nearest)), l.routes[i].Compare(&l.routes[nearest])) < 0 {
 			nearest = i
 		}
 	}
 	return nearest
 }
 
-// canStandIn reports whether what we tell our neighbors of one route holds for another too.
-func canStandIn(r, best *hlp.Route) bool {
-	return r.CompareWorth(best) == 0 && r.Tag.Kind() == best.Tag.Kind() && (r.Regular() || parallel(r, best)) &&
-		r.Marks.Get().Communities == best.Marks.Get().Communities
+// standsIn reports whether what we tell our neighbors of the winner holds for another route too.
+func (e *Engine) standsIn(l *lineup, i, winner int) bool {
+	r, best := &l.routes[i], &l.routes[winner]
+	return i == winner || rank.Ties(e.Algorithm, l.routes, i, winner) && r.Tag.Kind() == best.Tag.Kind() &&
+		(r.Regular() || parallel(r, best)) && r.Marks.Get().Communities == best.Marks.Get().Communities && e.goesAsFar(l, i, winner)
+}
+
+// goesAsFar reports whether a route may be passed on wherever the winner is.
+func (e *Engine) goesAsFar(l *lineup, i, winner int) bool {
+	confined := func(i int) bool { return l.routes[i].Marks.Get().Communities.Confine() }
+	return e.bySession.At(l.candidates[winner].from).passedOnLike(e.bySession.At(l.candidates[i].from)) && (confined(winner) || !confined(i))
 }
 
 func parallel(a, b *hlp.Route) bool { return a.Via == b.Via && a.Path == b.Path }

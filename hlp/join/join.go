@@ -3,25 +3,29 @@
 // A prefix has a route while one of its origins is reachable by a route that carries it. Among several
 // origins the usual selection order decides, and then the lowest origin.
 //
-// The package imports hlp, and does no I/O.
+// The package imports hlp, policy and rank, and does no I/O.
 package join
 
 import (
+	"cmp"
 	"iter"
 	"net/netip"
 	"slices"
 
 	"hlpr/hlp"
+	"hlpr/hlp/policy"
+	"hlpr/hlp/rank"
 	"hlpr/internal/flat"
 )
 
 // A Join holds routes and records. Each method that changes it says which prefixes that concerns.
 type Join struct {
-	routes   map[hlp.ASN]hlp.Choice
-	detours  map[hlp.OriginPrefix]hlp.Choice
-	records  map[hlp.ASN]hlp.Prefixes
-	byPrefix flat.Index[netip.Prefix, flat.List]
-	origins  flat.Lists[hlp.ASN]
+	algorithm rank.Algorithm
+	routes    map[hlp.ASN]hlp.Choice
+	detours   map[hlp.OriginPrefix]hlp.Choice
+	records   map[hlp.ASN]hlp.Prefixes
+	byPrefix  flat.Index[netip.Prefix, flat.List]
+	origins   flat.Lists[hlp.ASN]
 
 	stalePrefixes flat.Backlog[netip.Prefix]
 	staleOrigins  flat.Queue[hlp.ASN, struct{}]
@@ -31,10 +35,18 @@ type Join struct {
 func New() *Join {
 	j := &Join{
 		routes: map[hlp.ASN]hlp.Choice{}, detours: map[hlp.OriginPrefix]hlp.Choice{}, records: map[hlp.ASN]hlp.Prefixes{},
-		byPrefix: flat.NewIndex[netip.Prefix, flat.List](),
+		byPrefix: flat.NewIndex[netip.Prefix, flat.List](), algorithm: rank.Standard{},
 	}
 	j.index(hlp.Outside, hlp.DefaultRoutes)
 	return j
+}
+
+// Configure sets the algorithm that ranks the origins of one prefix.
+func (j *Join) Configure(d policy.Decision) {
+	if algorithm := d.Ranker(); algorithm != j.algorithm {
+		j.algorithm = algorithm
+		j.TouchIf(func(*hlp.Choice) bool { return true })
+	}
 }
 
 // SetRoute notes the route to an AS; the zero Choice says that there is none.
@@ -142,9 +154,21 @@ func (j *Join) Best(p netip.Prefix, usable func(*hlp.Choice) bool) (bestOrigin h
 		if !choice.Exists() || !hlp.Routable(p) || !usable(&choice) {
 			continue
 		}
-		if order := choice.Compare(&best); bestOrigin == 0 || order < 0 || order == 0 && *origin < bestOrigin {
+		if bestOrigin == 0 || cmp.Or(j.compare(choice, best), cmp.Compare(*origin, bestOrigin)) < 0 {
 			bestOrigin, best = *origin, choice
 		}
 	}
 	return bestOrigin, best
+}
+
+// compare orders the choices for two origins of one prefix, in the same way at every router of an AS.
+// A path keeps only its own origin's route from looping, and a packet may change origins at each hop.
+// So valleys count ahead of all that policy can prefer: no hop then has more of them ahead than the last.
+func (j *Join) compare(a, b hlp.Choice) int {
+	return cmp.Or(
+		cmp.Compare(a.BackupLevel, b.BackupLevel),
+		cmp.Compare(max(a.PeeringHops, 1), max(b.PeeringHops, 1)),
+		j.algorithm.Compare(&a.Route, &b.Route),
+		cmp.Compare(cmp.Or(a.Instead, a.Via), cmp.Or(b.Instead, b.Via)),
+	)
 }

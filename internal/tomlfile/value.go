@@ -74,7 +74,7 @@ func Bool(v any) (bool, error) {
 }
 
 // Int accepts whole numbers from low to high.
-func Int[T ~int | ~int16 | ~uint16 | ~uint32](low, high T) Parser[T] {
+func Int[T ~int | ~uint8 | ~int16 | ~uint16 | ~uint32](low, high T) Parser[T] {
 	return func(v any) (T, error) {
 		n, ok := v.(int64)
 		if !ok || n < int64(low) || n > int64(high) {

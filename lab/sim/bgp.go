@@ -112,36 +112,6 @@ func appendRoutes(b []byte, routes []bgpRoute) []byte {
 	return b
 }
 
-// A Hop is where a router sends a packet: out of its AS, or else to another of its routers.
-type Hop struct {
-	Exit topology.Edge // NoLink if the way on is Mate's to decide
-	Mate topology.Node
-	BGP  bool
-}
-
-// NextHop returns where a router sends packets for a prefix of an AS, whichever protocol has the route.
-// That may be a default route.
-func (n *Network) NextHop(from, to topology.Node, p netip.Prefix) (Hop, bool) {
-	r := n.routers[from]
-	whole, _ := p.Addr().Prefix(0)
-	for _, target := range []hlp.OriginPrefix{{Origin: n.graph.ASes[to].ASN, Prefix: p}, {Origin: hlp.Outside, Prefix: whole}} {
-		island := r.decision.Choice(target)
-		if r.border != nil {
-			if choice, _ := r.border.engine.Decide(target.Prefix); choice.Exists() && (!island.Exists() || choice.Beats(&island.Route)) {
-				via := n.port(from, edge(choice.Primary.Neighbor))
-				if via.class == hlp.Mates {
-					return Hop{NoLink, via.Neighbor, true}, true
-				}
-				return Hop{Exit: via.Link, BGP: true}, true
-			}
-		}
-		if island.Exists() {
-			return Hop{Exit: edge(island.Address())}, true
-		}
-	}
-	return Hop{}, false
-}
-
 // Advertised returns what a router has told the BGP neighbor on a link of a prefix; zero if nothing.
 func (n *Network) Advertised(by topology.Node, link topology.Edge, p netip.Prefix) wire.Attributes {
 	if b := n.routers[by].border; b != nil && b.peers[n.port(by, link)] != nil {

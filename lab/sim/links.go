@@ -3,6 +3,7 @@ package sim
 import (
 	"cmp"
 	"iter"
+	"net/netip"
 	"slices"
 
 	"hlpr/hlp"
@@ -66,6 +67,18 @@ func (n *Network) SetPolicy(node topology.Node, p policy.Policy) {
 	r.configure(n.graph, node)
 	for i := range r.ports {
 		n.tell(node, &r.ports[i])
+	}
+	n.awake[node] = true
+}
+
+// SetDegraded tells a router which of its links its probe finds degraded.
+func (n *Network) SetDegraded(node topology.Node, links ...topology.Edge) {
+	r, neighbors := n.routers[node], map[netip.Addr]bool{}
+	for _, e := range links {
+		neighbors[address(e)] = true
+	}
+	if r.decision.Degrade(neighbors); r.border != nil {
+		r.border.engine.Degrade(neighbors)
 	}
 	n.awake[node] = true
 }

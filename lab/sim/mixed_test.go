@@ -22,17 +22,12 @@ func (tr trial) travel(ref reference.Network, from, to topology.Node) (way []top
 	visited := map[topology.Node]bool{}
 	in := topology.Port{Relation: hlp.Provider}
 	for at := from; tr.graph.ASes[at].ASN != tr.graph.ASes[to].ASN; {
-		hop, found := tr.NextHop(at, to, topology.Prefix4(to))
-		if !found {
+		hops := tr.NextHops(at, to, topology.Prefix4(to), 0)
+		if hops == nil {
 			return way, false, nil
 		}
-		out, works := ref.Port(at, hop.Exit)
-		if hop.Exit == sim.NoLink {
-			route, joined := tr.innerRoutes(at)[hop.Mate]
-			out, works = route.Port, joined
-		} else if !works {
-			out, works = tr.towardExit(at, hop.Exit)
-		}
+		hop := hops[0]
+		out, works := tr.portFor(ref, at, hop)
 		switch {
 		case !works:
 			return nil, false, fmt.Errorf("node %d uses %+v, which is down or out of its reach", at, hop)
@@ -47,6 +42,16 @@ func (tr trial) travel(ref reference.Network, from, to topology.Node) (way []top
 		visited[at], at = true, out.Neighbor
 	}
 	return way, true, nil
+}
+
+func (tr trial) portFor(ref reference.Network, at topology.Node, hop sim.Hop) (out topology.Port, works bool) {
+	if hop.Exit == sim.NoLink {
+		route, joined := tr.innerRoutes(at)[hop.Mate]
+		return route.Port, joined
+	} else if out, works = ref.Port(at, hop.Exit); works {
+		return out, true
+	}
+	return tr.towardExit(at, hop.Exit)
 }
 
 func (tr trial) eachJourney(visit func(from, to topology.Node, way []topology.Port, arrived bool)) {

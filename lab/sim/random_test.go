@@ -27,6 +27,9 @@ type features struct {
 	filters                  bool // and other rules that a reference without FPVs can follow
 	prefixFilters, steering  bool
 	avoiding                 bool
+	algorithms               []policy.Decision // of which each AS has one; only the standard one if nil
+	ranking, rankings        bool              // preferences among neighbors, and rankings of neighbors' own
+	probes                   bool
 	protocols                []string // of which each link has one; only HLP if nil
 }
 
@@ -46,6 +49,9 @@ func drawGraph(t *rapid.T, with features) *topology.Graph {
 	defaults := len(with.protocols) > 1 && rapid.Bool().Draw(t, "default routes")
 	for _, asn := range rapid.Permutation(asns).Draw(t, "asns") {
 		as := topology.AS{Name: asn.String(), ASN: asn, DefaultRoute: defaults, Scope: rapid.SampledFrom(scopes).Draw(t, "scope")}
+		if with.algorithms != nil {
+			as.Policy.Decision = rapid.SampledFrom(with.algorithms).Draw(t, "algorithm")
+		}
 		if with.hiding {
 			as.Threshold = rapid.SampledFrom([]hlp.Threshold{2, 0, 1, 5, hlp.Unlimited}).Draw(t, "threshold")
 		}
@@ -148,6 +154,10 @@ func run(t *rapid.T, with features, check func(trial)) {
 			case 1:
 				tr.SetPolicy(node, drawPolicy(g, random, with, node))
 			default:
+				if with.probes {
+					tr.SetDegraded(oneOf(random, g.Links[e].Ends[:]...), oneOf(random, e, e, sim.NoLink))
+					e = topology.Edge(random.IntN(len(g.Links)))
+				}
 				tr.down[e] = !tr.down[e]
 				tr.SetLink(e, !tr.down[e])
 			}

@@ -18,7 +18,7 @@ type policyDraw struct {
 }
 
 func drawPolicy(g *topology.Graph, random *rand.Rand, with features, node topology.Node) policy.Policy {
-	d := policyDraw{Rand: random, g: g}
+	d := policyDraw{Rand: random, g: g, Policy: policy.Policy{Decision: g.ASes[node].Policy.Decision}}
 	d.ports = slices.DeleteFunc(g.Ports()[node], func(p topology.Port) bool { return p.Relation == hlp.Internal })
 	for _, kind := range []struct {
 		wanted bool
@@ -26,6 +26,7 @@ func drawPolicy(g *topology.Graph, random *rand.Rand, with features, node topolo
 	}{
 		{with.preferring, d.addPreference}, {with.passing, d.addPassing}, {with.filters, d.addFilter},
 		{with.prefixFilters, d.addPrefixFilter}, {with.steering, d.addSteering}, {with.avoiding, d.addAvoidance},
+		{with.ranking, d.addRank}, {with.rankings && d.Decision.Algorithm == policy.NextHop, d.addRanking},
 	} {
 		for kind.wanted && len(d.ports) > 0 && random.IntN(2) == 0 {
 			kind.add()
@@ -112,4 +113,29 @@ func (d *policyDraw) addSteering() {
 
 func (d *policyDraw) addAvoidance() {
 	d.Import = append(d.Import, policy.Rule{Through: []hlp.ASN{oneOf(d.Rand, d.g.ASes...).ASN}, Destinations: []hlp.ASN{d.destination()}, Action: policy.Reject})
+}
+
+func (d *policyDraw) addRank() {
+	rule := policy.Rule{From: d.neighbors(), Preference: new(oneOf[hlp.Preference](d.Rand, -1, 1, 2))}
+	if d.IntN(3) == 0 {
+		rule.Destinations = []hlp.ASN{d.destination()}
+	}
+	d.Import = append(d.Import, rule)
+}
+
+func (d *policyDraw) addRanking() {
+	port := oneOf(d.Rand, d.ports...)
+	ranking := policy.Ranking{For: d.g.ASes[port.Neighbor].ASN}
+	for range 3 {
+		next := d.neighbor(hlp.Customer)
+		if port.Relation == hlp.Customer {
+			next = d.neighbor(hlp.Customer, hlp.Peer, hlp.Provider)
+		}
+		if next.ASN != 0 && next.ASN != ranking.For && !slices.Contains(ranking.Prefer, next.ASN) {
+			ranking.Prefer = append(ranking.Prefer, next.ASN)
+		}
+	}
+	if !slices.ContainsFunc(d.Rankings, func(r policy.Ranking) bool { return r.For == ranking.For }) {
+		d.Rankings = append(d.Rankings, ranking)
+	}
 }

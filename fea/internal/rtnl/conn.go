@@ -1,5 +1,5 @@
 // Package rtnl speaks the parts of rtnetlink that vishvananda/netlink lacks: batches of routes,
-// nexthop objects, and notifications that leave out our own writes.
+// nexthop objects, and notifications that leave out our own writes, for which those must share a socket.
 package rtnl
 
 import (
@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// Protocol marks the routes and nexthop objects that are ours. Nothing else is ever touched.
+	// Protocol marks the routes, rules and nexthop objects that are ours. Nothing else is ever touched.
 	Protocol = 179
 	// Metric is that of all our routes. It is above the defaults of both families, so a route that
 	// somebody else has put in for the same prefix wins, and is never replaced by ours.

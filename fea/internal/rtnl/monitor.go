@@ -15,7 +15,7 @@ import (
 type Event struct {
 	Interfaces []int // their state or their addresses have changed
 	Addresses  bool  // of those, addresses have
-	Tampered   bool  // somebody else has changed a route or a nexthop object of ours
+	Tampered   bool  // somebody else has changed a route, a rule or a nexthop object of ours
 	Routes     bool  // somebody else has changed any route
 	Overrun    bool  // notifications were lost, so anything may have changed
 }
@@ -26,7 +26,7 @@ type Monitor struct{ socket *nl.NetlinkSocket }
 // Monitor subscribes to all changes that are not made through c.
 func (c *Conn) Monitor() (*Monitor, error) {
 	socket, err := nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_LINK, unix.RTNLGRP_IPV4_IFADDR, unix.RTNLGRP_IPV6_IFADDR,
-		unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_NEXTHOP)
+		unix.RTNLGRP_IPV4_ROUTE, unix.RTNLGRP_IPV6_ROUTE, unix.RTNLGRP_NEXTHOP, unix.RTNLGRP_IPV4_RULE, unix.RTNLGRP_IPV6_RULE)
 	if err != nil {
 		return nil, fmt.Errorf("subscribing to netlink: %w", err)
 	}
@@ -76,8 +76,11 @@ func summarize(messages []syscall.NetlinkMessage) (e Event) {
 			e.Addresses = e.Addresses || m.Header.Type == unix.RTM_NEWADDR || m.Header.Type == unix.RTM_DELADDR
 		case unix.RTM_NEWROUTE, unix.RTM_DELROUTE:
 			// What the kernel does by itself follows from an event on an interface.
-			_, inOurPlace := parseRoute(m.Data)
+			_, _, inOurPlace := parseRoute(m.Data)
 			e.Routes, e.Tampered = true, e.Tampered || inOurPlace && m.Header.Pid != 0
+		case unix.RTM_NEWRULE, unix.RTM_DELRULE:
+			_, ours := parseRule(m.Data)
+			e.Tampered = e.Tampered || ours
 		case unix.RTM_NEWNEXTHOP, unix.RTM_DELNEXTHOP:
 			e.Tampered = e.Tampered || m.Data[nhProtocol] == Protocol && m.Header.Pid != 0
 		}

@@ -20,6 +20,7 @@ const (
 	sizeofNhmsg  = 8
 	nhProtocol   = 2 // the offset in struct nhmsg
 	sizeofMember = 8
+	memberWeight = 4 // the offset in struct nexthop_grp
 )
 
 // A resilient group of one bucket gives that bucket to its heaviest member, and hands it on at once
@@ -31,10 +32,22 @@ const (
 
 // A Nexthop is a nexthop object: either a gateway, or a group of them.
 type Nexthop struct {
-	ID              ipc.NexthopID
-	Ours            bool
-	Gateway         rib.Gateway
-	Primary, Backup ipc.NexthopID
+	ID      ipc.NexthopID
+	Ours    bool
+	Gateway rib.Gateway
+	Group   Group
+}
+
+// A Group is the members of a group of nexthop objects. Unless they share the traffic, the second is the backup.
+type Group struct {
+	Members []Member
+	Shared  bool
+}
+
+// A Member is a gateway's object in a group.
+type Member struct {
+	ID     ipc.NexthopID
+	Weight uint8 // if the group is shared
 }
 
 func nexthopHeader(family byte, flags uint32) []byte {
@@ -50,29 +63,34 @@ func (c *Conn) AddGateway(id ipc.NexthopID, g rib.Gateway) error {
 	return c.commitOne()
 }
 
-// AddGroup creates a group. The backup may be zero.
-func (c *Conn) AddGroup(id, primary, backup ipc.NexthopID) error {
-	return c.group(unix.NLM_F_CREATE|unix.NLM_F_EXCL, id, primary, backup)
+// AddGroup creates a group.
+func (c *Conn) AddGroup(id ipc.NexthopID, g Group) error {
+	return c.group(unix.NLM_F_CREATE|unix.NLM_F_EXCL, id, g)
 }
 
 // ReplaceGroup changes a group's members, and so every route that uses it, in one step.
-func (c *Conn) ReplaceGroup(id, primary, backup ipc.NexthopID) error {
-	return c.group(unix.NLM_F_REPLACE, id, primary, backup)
+// Whether it is shared cannot change.
+func (c *Conn) ReplaceGroup(id ipc.NexthopID, g Group) error {
+	return c.group(unix.NLM_F_REPLACE, id, g)
 }
 
-func (c *Conn) group(flags uint16, id, primary, backup ipc.NexthopID) error {
-	members := append(native.AppendUint32(nil, uint32(primary)), primaryWeight-1, 0, 0, 0)
-	if backup != 0 {
-		members = append(native.AppendUint32(members, uint32(backup)), backupWeight-1, 0, 0, 0)
+func (c *Conn) group(flags uint16, id ipc.NexthopID, g Group) error {
+	var members []byte
+	for i, m := range g.Members {
+		if !g.Shared {
+			m.Weight = [...]uint8{primaryWeight, backupWeight}[i]
+		}
+		members = append(native.AppendUint32(members, uint32(m.ID)), m.Weight-1, 0, 0, 0)
 	}
-	buckets := nl.NewRtAttr(nhaResGroupBuckets, nl.Uint16Attr(1)).Serialize()
-	idle := nl.NewRtAttr(nhaResGroupIdle, nl.Uint32Attr(0)).Serialize()
-
 	c.begin(unix.RTM_NEWNEXTHOP, flags, nexthopHeader(unix.AF_UNSPEC, 0))
 	c.attr32(unix.NHA_ID, uint32(id))
 	c.attr(unix.NHA_GROUP, members)
-	c.attr(unix.NHA_GROUP_TYPE, nl.Uint16Attr(groupTypeResilient))
-	c.attr(nhaResGroup|unix.NLA_F_NESTED, append(buckets, idle...))
+	if !g.Shared {
+		buckets := nl.NewRtAttr(nhaResGroupBuckets, nl.Uint16Attr(1)).Serialize()
+		idle := nl.NewRtAttr(nhaResGroupIdle, nl.Uint32Attr(0)).Serialize()
+		c.attr(unix.NHA_GROUP_TYPE, nl.Uint16Attr(groupTypeResilient))
+		c.attr(nhaResGroup|unix.NLA_F_NESTED, append(buckets, idle...))
+	}
 	return c.commitOne()
 }
 
@@ -99,7 +117,7 @@ func (c *Conn) Nexthops() (nexthops []Nexthop, err error) {
 }
 
 func parseNexthop(m []byte) Nexthop {
-	n := Nexthop{Ours: m[nhProtocol] == Protocol}
+	n := Nexthop{Ours: m[nhProtocol] == Protocol, Group: Group{Shared: true}} // the kernel does not name the default type
 	for kind, value := range attributes(m[sizeofNhmsg:]) {
 		switch kind {
 		case unix.NHA_ID:
@@ -109,10 +127,11 @@ func parseNexthop(m []byte) Nexthop {
 		case unix.NHA_GATEWAY:
 			n.Gateway.Addr = addr(value)
 		case unix.NHA_GROUP: // the kernel keeps the members in our order
-			n.Primary = ipc.NexthopID(native.Uint32(value))
-			if len(value) > sizeofMember {
-				n.Backup = ipc.NexthopID(native.Uint32(value[sizeofMember:]))
+			for ; len(value) >= sizeofMember; value = value[sizeofMember:] {
+				n.Group.Members = append(n.Group.Members, Member{ipc.NexthopID(native.Uint32(value)), value[memberWeight] + 1})
 			}
+		case unix.NHA_GROUP_TYPE:
+			n.Group.Shared = native.Uint16(value) != groupTypeResilient
 		}
 	}
 	return n

@@ -19,17 +19,47 @@ const rtaNexthopID = 30
 const (
 	rtmFamily   = 0
 	rtmDstLen   = 1
-	rtmTable    = 4
 	rtmProtocol = 5
 	rtmType     = 7
 )
 
+// Throw is the action that leaves a packet to the main table.
+const Throw rib.Action = "throw"
+
+// A Table is one of our routing tables in the kernel. It is named by the index of the interface whose packets it routes.
+type Table int
+
+// Main is the table for all other packets.
+const Main Table = 0
+
+// firstTable is where the kernel's numbers for the others start.
+const firstTable = Protocol * 1_000_000
+
+func (t Table) id() uint32 {
+	if t == Main {
+		return unix.RT_TABLE_MAIN
+	}
+	return firstTable + uint32(t)
+}
+
+func tableOf(id uint32) (t Table, ours bool) {
+	if id == unix.RT_TABLE_MAIN {
+		return Main, true
+	}
+	return Table(id - firstTable), id > firstTable
+}
+
+// Routes is the routes of one table.
+type Routes = flat.Map[netip.Prefix, ipc.KernelRoute]
+
 var (
 	routeTypes = map[rib.Action]byte{
 		rib.Forward: unix.RTN_UNICAST, rib.Blackhole: unix.RTN_BLACKHOLE, rib.Unreachable: unix.RTN_UNREACHABLE,
+		Throw: unix.RTN_THROW,
 	}
 	actions = map[byte]rib.Action{
 		unix.RTN_UNICAST: rib.Forward, unix.RTN_BLACKHOLE: rib.Blackhole, unix.RTN_UNREACHABLE: rib.Unreachable,
+		unix.RTN_THROW: Throw,
 	}
 )
 
@@ -41,10 +71,10 @@ type Write struct {
 
 // WriteRoutes applies up to BatchSize writes, and returns the kernel's refusals by index.
 // A refused write leaves the old route in place.
-func (c *Conn) WriteRoutes(writes []Write) (map[int]error, error) {
+func (c *Conn) WriteRoutes(table Table, writes []Write) (map[int]error, error) {
 	removes6 := false
 	for i := range writes {
-		c.route(&writes[i])
+		c.route(table, &writes[i])
 		removes6 = removes6 || writes[i].removes() && writes[i].Prefix.Addr().Is6()
 	}
 	if removes6 {
@@ -66,11 +96,11 @@ func (w *Write) removes() bool { return w.Route.Action == "" }
 // route is added.
 func (c *Conn) expireIPv6Cache() {
 	nowhere := netip.PrefixFrom(netip.IPv6Unspecified(), 128)
-	c.route(&Write{nowhere, ipc.KernelRoute{Action: rib.Unreachable}})
-	c.route(&Write{Prefix: nowhere})
+	c.route(Main, &Write{nowhere, ipc.KernelRoute{Action: rib.Unreachable}})
+	c.route(Main, &Write{Prefix: nowhere})
 }
 
-func (c *Conn) route(w *Write) {
+func (c *Conn) route(table Table, w *Write) {
 	dst, r := w.Prefix.Addr(), &w.Route
 	kind, flags, scope := uint16(unix.RTM_NEWROUTE), uint16(unix.NLM_F_CREATE|unix.NLM_F_REPLACE), byte(unix.RT_SCOPE_UNIVERSE)
 	if w.removes() {
@@ -83,6 +113,9 @@ func (c *Conn) route(w *Write) {
 	c.begin(kind, flags, header[:])
 	c.attr(unix.RTA_DST, dst.AsSlice())
 	c.attr32(unix.RTA_PRIORITY, Metric)
+	if table != Main {
+		c.attr32(unix.RTA_TABLE, table.id())
+	}
 	if r.Source.IsValid() {
 		c.attr(unix.RTA_PREFSRC, r.Source.AsSlice())
 	}
@@ -99,28 +132,32 @@ func (c *Conn) route(w *Write) {
 	}
 }
 
-// Routes returns our routes.
-func (c *Conn) Routes() (routes *flat.Map[netip.Prefix, ipc.KernelRoute], err error) {
+// Routes returns our routes, in the tables that have any.
+func (c *Conn) Routes() (tables map[Table]*Routes, err error) {
 	err = dump(unix.RTM_GETROUTE, make([]byte, unix.SizeofRtMsg),
-		func() { routes = flat.NewMap[netip.Prefix, ipc.KernelRoute]() },
+		func() { tables = map[Table]*Routes{} },
 		func(m []byte) {
 			if m[rtmProtocol] != Protocol {
 				return
 			}
-			if w, inOurPlace := parseRoute(m); inOurPlace {
-				routes.Set(w.Prefix, w.Route)
+			if table, w, inOurPlace := parseRoute(m); inOurPlace {
+				if tables[table] == nil {
+					tables[table] = flat.NewMap[netip.Prefix, ipc.KernelRoute]()
+				}
+				tables[table].Set(w.Prefix, w.Route)
 			}
 		})
-	return routes, err
+	return tables, err
 }
 
-// parseRoute also reports whether the route has our table and metric.
-func parseRoute(m []byte) (w Write, inOurPlace bool) {
+// parseRoute also reports whether the route has our metric and one of our tables.
+func parseRoute(m []byte) (table Table, w Write, inOurPlace bool) {
+	var ourTable, ourMetric bool
 	dst := netip.IPv6Unspecified()
 	if m[rtmFamily] == unix.AF_INET {
 		dst = netip.IPv4Unspecified()
 	} else if m[rtmFamily] != unix.AF_INET6 {
-		return w, false
+		return table, w, false
 	}
 	r := ipc.KernelRoute{Action: actions[m[rtmType]]}
 	for kind, value := range attributes(m[unix.SizeofRtMsg:]) {
@@ -128,7 +165,9 @@ func parseRoute(m []byte) (w Write, inOurPlace bool) {
 		case unix.RTA_DST:
 			dst = addr(value)
 		case unix.RTA_PRIORITY:
-			inOurPlace = native.Uint32(value) == Metric && m[rtmTable] == unix.RT_TABLE_MAIN
+			ourMetric = native.Uint32(value) == Metric
+		case unix.RTA_TABLE:
+			table, ourTable = tableOf(native.Uint32(value))
 		case unix.RTA_PREFSRC:
 			r.Source = addr(value)
 		case rtaNexthopID:
@@ -144,5 +183,5 @@ func parseRoute(m []byte) (w Write, inOurPlace bool) {
 	if r.Group != 0 || r.Action != rib.Forward {
 		r.Gateway = rib.Gateway{} // what the kernel filled in, and we did not ask for
 	}
-	return Write{netip.PrefixFrom(dst, int(m[rtmDstLen])), r}, inOurPlace
+	return table, Write{netip.PrefixFrom(dst, int(m[rtmDstLen])), r}, ourTable && ourMetric
 }

@@ -26,13 +26,14 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 	bgpRoutes := ipc.Follow(node, ipc.BGPRoutes, nil)
 	base := rib.New(config.Router.ASN, bgpRoutes)
 	bgpRoutes.Also(func(c ipc.Change[netip.Prefix, decision.Choice]) { base.Touch(c.Key) })
-	waysChanged := true
+	waysChanged, weightsChanged := true, true
 	configure := func(c *configs.Config) {
 		statics := map[netip.Prefix]netip.Addr{}
 		for _, s := range c.Statics {
 			statics[s.Prefix] = s.Via
 		}
-		config, waysChanged = c, true
+		config, waysChanged, weightsChanged = c, true, true
+		base.Island.Configure(c.Policy.Decision)
 		base.Configure(c.Router.Prefixes, statics)
 	}
 	configure(config)
@@ -58,6 +59,9 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 		waysChanged = true
 	})
 	addresses := ipc.Follow(node, ipc.Addresses, func(ipc.Change[rib.Address, ipc.None]) { addressesChanged = true })
+	ipc.Follow(node, ipc.Ingress, nil).Relay(ipc.RankedInterfaces)
+	probe := ipc.NewDegradedFeed(node)
+	var degraded map[netip.Addr]bool
 
 	entries, lost, ways := ipc.Own(node, ipc.Entries), ipc.Own(node, ipc.LostGateways), ipc.Own(node, ipc.Ways)
 
@@ -67,6 +71,12 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 		died := adjacencies.OrphanedAt()
 		base.Distrust(rib.FromHLP, !died.IsZero() && now.Sub(died) > config.HLP.RestartTime)
 		base.Distrust(rib.FromBGP, !died.IsZero() && now.Sub(died) > config.BGP.RestartTime)
+		if neighbors, changed := probe.Poll(now, config.Probe.Moves == configs.MovesWeight); changed {
+			degraded, weightsChanged = neighbors, true
+		}
+		if weightsChanged {
+			base.SetWeights(weights(config, degraded))
+		}
 		if addressesChanged {
 			base.SetConnected(rib.NewConnected(addresses.All()))
 		}
@@ -79,8 +89,18 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 		if base.Settle(limit, entries.Put) {
 			node.Wake()
 		}
-		limit, neighborsChanged, addressesChanged, waysChanged = entriesPerTurn, false, false, false
+		limit, neighborsChanged, addressesChanged, waysChanged, weightsChanged = entriesPerTurn, false, false, false, false
 	})
+}
+
+func weights(config *configs.Config, degraded map[netip.Addr]bool) map[netip.Addr]uint8 {
+	all := map[netip.Addr]uint8{}
+	for _, n := range config.Neighbors {
+		if all[n.Address] = n.Weight; degraded[n.Address] {
+			all[n.Address] = 0
+		}
+	}
+	return all
 }
 
 func publishWays(ways *ipc.Table[netip.Addr, rib.Way], base *rib.RIB, wanted []netip.Addr) {

@@ -19,7 +19,8 @@ import (
 type BGPRoute struct {
 	Prefix     netip.Prefix    `json:"prefix"`
 	Neighbor   netip.Addr      `json:"neighbor"`
-	Best       bool            `json:"best"` // among the BGP routes
+	Best       bool            `json:"best"`            // among the BGP routes
+	Shares     bool            `json:"shares,omitzero"` // the traffic with the best
 	Backup     bool            `json:"backup"`
 	Attributes wire.Attributes `json:"attributes"`
 }
@@ -29,6 +30,8 @@ func (r BGPRoute) Cells() []render.Cell {
 	use := ""
 	if r.Best {
 		use = "best"
+	} else if r.Shares {
+		use = "shares"
 	} else if r.Backup {
 		use = "backup"
 	}
@@ -48,7 +51,8 @@ func BGPRoutes(ctx context.Context, node *ipc.Node) ([]BGPRoute, error) {
 	rows := make([]BGPRoute, 0, heard.Len())
 	for k, a := range heard.All() {
 		c, _ := choices.Get(k.Prefix)
-		rows = append(rows, BGPRoute{k.Prefix, k.Neighbor, c.Primary.Neighbor == k.Neighbor, c.Backup.Neighbor == k.Neighbor, a})
+		_, shares := c.Equals.Find(func(hop bgpdecision.NextHop) bool { return hop.Neighbor == k.Neighbor })
+		rows = append(rows, BGPRoute{k.Prefix, k.Neighbor, c.Primary.Neighbor == k.Neighbor, shares, c.Backup.Neighbor == k.Neighbor, a})
 	}
 	slices.SortFunc(rows, func(a, b BGPRoute) int { return cmp.Or(a.Prefix.Compare(b.Prefix), a.Neighbor.Compare(b.Neighbor)) })
 	return rows, nil

@@ -8,6 +8,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
+	"hlpr/ipc"
 	"hlpr/procs/internal/render"
 	"hlpr/rib"
 )
@@ -25,6 +26,9 @@ func describeCandidate(c *decision.Candidate) string {
 	verdict := string(c.Verdict)
 	if c.Backup {
 		verdict += "; it is the backup"
+	}
+	if len(c.For) > 0 {
+		verdict += "; it takes the packets of " + render.Join(c.For)
 	}
 	notes := describeRoute(&c.Route)
 	if c.Rule != 0 {
@@ -82,8 +86,14 @@ func (x Explanation) Print(w io.Writer) error {
 			return err
 		}
 	}
-	switch k := x.Kernel; {
-	case k == nil:
+	if x.Kernel != nil {
+		printAnswer(w, x.Kernel)
+	}
+	return nil
+}
+
+func printAnswer(w io.Writer, k *ipc.KernelAnswer) {
+	switch {
 	case k.Error != "":
 		fmt.Fprintf(w, "\nThe kernel drops it: %s.\n", k.Error)
 	case k.Gateway.IsValid():
@@ -91,7 +101,9 @@ func (x Explanation) Print(w io.Writer) error {
 	default:
 		fmt.Fprintf(w, "\nThe kernel delivers it on %s.\n", k.Interface)
 	}
-	return nil
+	for _, r := range k.Ranked {
+		fmt.Fprintf(w, "From %v, it goes to %v on %s.\n", r.For, r.Gateway, r.Interface)
+	}
 }
 
 // Print writes the account of one destination.

@@ -2,10 +2,13 @@ package show
 
 import (
 	"context"
+	"fmt"
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 
+	"hlpr/hlp"
 	"hlpr/ipc"
 	"hlpr/procs/internal/render"
 	"hlpr/rib"
@@ -18,6 +21,8 @@ type FIBEntry struct {
 	Action    rib.Action    `json:"action"`
 	Primary   Gateway       `json:"next_hop,omitzero"`
 	Backup    Gateway       `json:"backup,omitzero"`
+	Shares    []Share       `json:"shares,omitempty"` // of all next hops, if there are several
+	Views     []View        `json:"views,omitempty"`
 	Group     ipc.NexthopID `json:"group,omitempty"`
 	Installed bool          `json:"installed"`
 	Error     string        `json:"error,omitempty"` // why the kernel refused the latest change
@@ -27,6 +32,32 @@ type FIBEntry struct {
 type Gateway struct {
 	Address   netip.Addr `json:"address,omitzero"`
 	Interface string     `json:"interface"`
+}
+
+// A Share is one of several next hops.
+type Share struct {
+	Gateway
+	Weight uint8 `json:"weight"`
+}
+
+// A View is the next hop for the packets of a neighbor AS with a ranking.
+type View struct {
+	For hlp.ASN `json:"for"`
+	Gateway
+}
+
+func (e FIBEntry) nextHops() string {
+	var hops []string
+	for _, s := range e.Shares {
+		hops = append(hops, fmt.Sprintf("%v weight %d", s.Gateway, s.Weight))
+	}
+	if len(hops) == 0 {
+		hops = []string{e.Primary.String()}
+	}
+	for _, v := range e.Views {
+		hops = append(hops, fmt.Sprintf("%v for %v", v.Gateway, v.For))
+	}
+	return strings.Join(hops, ", ")
 }
 
 func (g Gateway) String() string {
@@ -45,7 +76,7 @@ func (e FIBEntry) Cells() []render.Cell {
 		state = "installed"
 	}
 	return []render.Cell{
-		cell("prefix", e.Prefix), cell("source", e.Source), cell("action", e.Action), cell("next hop", e.Primary),
+		cell("prefix", e.Prefix), cell("source", e.Source), cell("action", e.Action), cell("next hop", e.nextHops()),
 		cell("backup", e.Backup), cell("group", unlessZero(e.Group)), cell("kernel", state),
 	}
 }
@@ -84,16 +115,23 @@ func FIB(ctx context.Context, node *ipc.Node) ([]FIBEntry, error) {
 		entry, _ := entries.Get(p)
 		route, installed := routes.Get(p)
 		if installed {
-			entry.Action, entry.Primary, entry.Backup = route.Action, route.Gateway, rib.Gateway{}
+			entry.Action, entry.Primary, entry.Backup, entry.Shares = route.Action, route.Gateway, rib.Gateway{}, hlp.List[rib.Share]{}
 		}
 		if group, grouped := groups.Get(route.Group); grouped {
-			entry.Primary, entry.Backup = group.Primary, group.Backup
+			entry.Primary, entry.Backup, entry.Shares = group.Primary, group.Backup, group.Shares
 		}
 		refusal, _ := refusals.Get(p)
-		rows = append(rows, FIBEntry{
-			p, entry.Source, entry.Action, named(entry.Primary), named(entry.Backup), route.Group,
-			installed || entry.Action == rib.Deliver, refusal,
-		})
+		row := FIBEntry{
+			Prefix: p, Source: entry.Source, Action: entry.Action, Primary: named(entry.Primary), Backup: named(entry.Backup),
+			Group: route.Group, Installed: installed || entry.Action == rib.Deliver, Error: refusal,
+		}
+		for s := range entry.Shares.All() {
+			row.Shares = append(row.Shares, Share{named(s.Gateway), s.Weight})
+		}
+		for v := range entry.Views.All() {
+			row.Views = append(row.Views, View{v.For, named(v.Gateway)})
+		}
+		rows = append(rows, row)
 	}
 	return rows, nil
 }

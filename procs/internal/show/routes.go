@@ -23,13 +23,14 @@ type Route struct {
 	Backup      netip.Addr `json:"backup,omitzero"`
 	Exit        netip.Addr `json:"exit,omitzero"` // if the neighbor is internal: where the route leaves our AS
 
-	BackupLevel uint8           `json:"backup_level,omitzero"`
-	Communities hlp.Communities `json:"communities,omitzero"`
+	BackupLevel uint8                `json:"backup_level,omitzero"`
+	Communities hlp.Communities      `json:"communities,omitzero"`
+	Equals      hlp.List[netip.Addr] `json:"equals,omitzero"` // the neighbors that share the traffic
 }
 
 // RouteOf describes a choice.
 func RouteOf(dest hlp.ASN, c hlp.Choice) Route {
-	return Route{dest, c.Via, c.Cost, c.Tag, c.PeeringHops, c.Path.ASes(), c.Neighbor, c.Backup, c.Exit, c.BackupLevel, c.Marks.Get().Communities}
+	return Route{dest, c.Via, c.Cost, c.Tag, c.PeeringHops, c.Path.ASes(), c.Neighbor, c.Backup, c.Exit, c.BackupLevel, c.Marks.Get().Communities, c.Equals}
 }
 
 // Cells implements render.Row.
@@ -44,7 +45,11 @@ func (r Route) session() any {
 	if !r.Neighbor.IsValid() {
 		return ""
 	}
-	return hlp.Session{Neighbor: r.Neighbor, Exit: r.Exit}.Describe()
+	text := hlp.Session{Neighbor: r.Neighbor, Exit: r.Exit}.Describe()
+	for neighbor := range r.Equals.All() {
+		text += ", " + neighbor.String()
+	}
+	return text
 }
 
 // Routes lists the best route to each AS.

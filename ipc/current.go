@@ -1,0 +1,47 @@
+package ipc
+
+import (
+	"math"
+	"os"
+	"time"
+
+	"hlpr/hlp"
+	"hlpr/hlp/rank"
+)
+
+// An algorithm that keeps the route in use must know it after a restart too. So the tables of choices have
+// journals, unless the algorithm is one whose choices follow from its inputs alone.
+
+// keepCurrent starts or stops the journals. Only a process that has just started reads them.
+func (d *Decider) keepCurrent(starting bool) {
+	_, memoryless := d.config.Ranker().(rank.Standard)
+	var maxAge time.Duration
+	if starting {
+		maxAge = math.MaxInt64
+	}
+	setJournal(d.routes, d.node.journalPath(Routes.Name), !memoryless, maxAge)
+	setJournal(d.detours, d.node.journalPath(Detours.Name), !memoryless, maxAge)
+	setJournal(d.bgpRoutes, d.node.journalPath(BGPRoutes.Name), !memoryless, maxAge)
+}
+
+func setJournal[K, V comparable](t *Table[K, V], path string, wanted bool, maxAge time.Duration) {
+	if !wanted {
+		t.closeJournal()
+		_ = os.Remove(path) // mostly there is none
+	} else if t.journal == nil {
+		t.Persist(path, maxAge)
+	}
+}
+
+// restoreCurrent hands the engines what the journals had. They then correct every row of it.
+func (d *Decider) restoreCurrent() {
+	for dest, choice := range d.routes.All() {
+		d.hlp.Keep(hlp.OriginPrefix{Origin: dest}, choice.Session)
+	}
+	for p, choice := range d.detours.All() {
+		d.hlp.Keep(p, choice.Session)
+	}
+	for p, choice := range d.bgpRoutes.All() {
+		d.bgp.Keep(p, choice.Primary.Neighbor)
+	}
+}
