@@ -111,6 +111,7 @@ func TestAnInconsistentPolicyIsBlamedOnItsCause(t *testing.T) {
 	for _, c := range []struct{ neighbors, policy, blame, want string }{
 		{usual, "export = [{ from = 6, to = 7, action = 'reject' }]", ":4: export rule 1", "export: AS7 gets the route from AS2 but not the one from AS6"},
 		{usual, "export = [{ from = 7, to = 6, action = 'reject' }]", ":4: export rule 1", "or reject the route from AS7 on import"},
+		{usual, "export = [{ from = 4, to = 6, destinations = [6, 9], action = 'reject' }]", ":4: export rule 1", "among routes to AS9, AS6"},
 		{usual, "export = [{ from = 4, to = 6, action = 'reject' }]", ":4: export rule 1", "AS6 gets the route from AS2 but not the one from AS4"},
 		{usual, preferTwo + "export = [{ from = 3, action = 'accept' },\n{ to = 6, action = 'reject' }]", ":6: export rule 2", "AS6 gets the route from AS3"},
 		{usual, "export = [{ from = 4, communities = '1:1', action = 'reject' }]", ":4: export rule 1", "among routes with community 1:1, AS6"},

@@ -25,7 +25,8 @@ func (w *witness) report(in tables) {
 	}
 	table, key := w.culprit(in)
 	table.Failf(key, "next-hop routing needs consistent export: %[1]s%[2]s gets the route from %[3]s but not the one from %[4]s, which we rank %[5]s, "+
-		"so %[2]s loses its route when we gain %[6]s; export both to %[2]s or neither, or %[7]s", w.scope(), to, worse, better, ranks, gain, w.reranking(better, worse))
+		"so %[2]s loses its route when we gain %[6]s; export both to %[2]s or neither, or %[7]s",
+		w.scope(), to, worse, better, ranks, gain, w.reranking(better, worse))
 }
 
 // reranking says how to keep the withheld route from displacing the other.
