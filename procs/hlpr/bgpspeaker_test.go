@@ -27,6 +27,7 @@ func bgpNeighborOn(link int, relation hlp.Relation, more ...string) string {
 type bgpSpeaker struct {
 	*rig
 	link         int
+	router       netip.Addr // where it connects
 	open, theirs wire.Open
 	conn         net.Conn
 	in           *bgp.Reader
@@ -46,7 +47,7 @@ type bgpHeard struct {
 // bgpSpeakerOn returns the neighbor on a link, not yet connected. It is relation to the router, and
 // would help it through a restart, but makes no graceful one itself.
 func (r *rig) bgpSpeakerOn(link int, relation hlp.Relation) *bgpSpeaker {
-	return &bgpSpeaker{rig: r, link: link, open: wire.Open{
+	return &bgpSpeaker{rig: r, link: link, router: address4(link, 1), open: wire.Open{
 		ASN: ourAS + hlp.ASN(link), ID: address4(link, 2), Families: ipv4And6, FourOctet: true, RouteRefresh: true,
 		Role: wire.RoleOf(relation), Restart: wire.Restart{Offered: true},
 	}}
@@ -55,7 +56,7 @@ func (r *rig) bgpSpeakerOn(link int, relation hlp.Relation) *bgpSpeaker {
 // dial connects and reads the router's OPEN, or returns why it cannot.
 func (s *bgpSpeaker) dial() error {
 	err := s.outside.Do(func() (err error) {
-		s.conn, err = net.DialTimeout("tcp", netip.AddrPortFrom(address4(s.link, 1), 179).String(), 2*time.Second)
+		s.conn, err = net.DialTimeout("tcp", netip.AddrPortFrom(s.router, 179).String(), 2*time.Second)
 		return err
 	})
 	if err != nil {

@@ -39,6 +39,12 @@ func (n *network) underTraffic(pairs [][2]string, act func()) {
 
 // asBGP starts an example in which every link between ASes speaks BGP.
 func asBGP(t *testing.T, name string) *network {
+	n := startNetwork(t, loadAsBGP(t, name))
+	n.settle()
+	return n
+}
+
+func loadAsBGP(t *testing.T, name string) *topology.Graph {
 	g, _, err := topology.Load(testenv.Root("configs/labs/" + name))
 	check(t, err)
 	for e := range g.Links {
@@ -47,9 +53,7 @@ func asBGP(t *testing.T, name string) *network {
 	for as := range g.ASes {
 		g.ASes[as].DefaultRoute = true
 	}
-	n := startNetwork(t, g)
-	n.settle()
-	return n
+	return g
 }
 
 func TestABorderGivesBGPTruePathsAndItsIslandADefaultRoute(t *testing.T) {

@@ -41,15 +41,15 @@ func (s *star) write(name, text string) string {
 }
 
 // run runs a command in a node's namespace. Both of its outputs are in both fields of the result.
-func (s *star) run(node string, args ...string) result {
-	output, err := os.CreateTemp(s.dir, "output")
-	check(s, err)
+func (n *network) run(node string, args ...string) result {
+	output, err := os.CreateTemp("", "output")
+	check(n, err)
 	defer output.Close()
-	status, err := s.Exec(s.Context(), s.node(node), args, os.Stdin, output, output)
-	check(s, err)
+	status, err := n.Exec(n.Context(), n.node(node), args, os.Stdin, output, output)
+	check(n, err)
 	text, err := os.ReadFile(output.Name())
-	check(s, err)
-	check(s, os.Remove(output.Name()))
+	check(n, err)
+	check(n, os.Remove(output.Name()))
 	return result{string(text), string(text), status}
 }
 

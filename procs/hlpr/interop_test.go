@@ -72,6 +72,19 @@ func startStar(t *testing.T, debianPackage string, programs ...string) *star {
 	}
 	g, _, err := topology.Load(testFile(t, "star.toml", text+fmt.Sprintf("[[as]]\nname = %q\nasn = %d\nmanaged = false\n", hub, hubASN)))
 	check(t, err)
+	s := aroundHub(t, g)
+	for _, p := range spokes {
+		eventually(t, func() error {
+			_, err := show.From(t.Context(), s.RouterDir(s.node(p.name)), show.Neighbors)
+			return err
+		})
+		s.configure(p, asCustomer)
+	}
+	return s
+}
+
+// aroundHub starts a lab that has an unmanaged hub.
+func aroundHub(t *testing.T, g *topology.Graph) *star {
 	dir, err := os.MkdirTemp("", "hub") // the test's name would make the paths of sockets too long
 	check(t, err)
 	t.Cleanup(func() { check(t, os.RemoveAll(dir)) })
@@ -81,13 +94,6 @@ func startStar(t *testing.T, debianPackage string, programs ...string) *star {
 			s.showDaemonLogs()
 		}
 	})
-	for _, p := range spokes {
-		eventually(t, func() error {
-			_, err := show.From(t.Context(), s.RouterDir(s.node(p.name)), show.Neighbors)
-			return err
-		})
-		s.configure(p, asCustomer)
-	}
 	return s
 }
 
