@@ -115,10 +115,25 @@ const (
 	legendHeight            = 44
 )
 
-// draw puts the chart on a canvas, with its legend underneath, where it covers no curve.
+type curve struct {
+	name    string
+	corners plotter.XYs
+	step    plotter.StepKind
+}
+
 func (c chart) draw(canvas draw.Canvas) error {
-	p, legends := plot.New(), [2]plot.Legend{plot.NewLegend(), plot.NewLegend()}
+	p := plot.New()
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = c.title, c.axis, "share of failures"
+	var curves []curve
+	for _, s := range c.series {
+		curves = append(curves, curve{s.name, cdf(s.values), plotter.PostStep})
+	}
+	return drawCurves(canvas, p, curves)
+}
+
+// drawCurves puts a plot on a canvas, with its legend underneath, where it covers no curve.
+func drawCurves(canvas draw.Canvas, p *plot.Plot, curves []curve) error {
+	legends := [2]plot.Legend{plot.NewLegend(), plot.NewLegend()}
 	p.X.Scale, p.X.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decades)
 	for _, f := range []*font.Font{
 		&p.Title.TextStyle.Font, &p.X.Label.TextStyle.Font, &p.Y.Label.TextStyle.Font, &p.X.Tick.Label.Font, &p.Y.Tick.Label.Font,
@@ -129,14 +144,16 @@ func (c chart) draw(canvas draw.Canvas) error {
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 225}, color.Gray{Y: 225}
 	p.Add(grid)
-	for i, s := range c.series {
-		line, err := plotter.NewLine(cdf(s.values))
+	for i, c := range curves {
+		line, err := plotter.NewLine(c.corners)
 		if err != nil {
 			return err
 		}
-		line.StepStyle, line.Color, line.Width = plotter.PostStep, palette[i%len(palette)], 1.5
-		p.Add(line)
-		legends[i%2].Add(s.name, line)
+		line.StepStyle, line.Color, line.Width = c.step, palette[i%len(palette)], 1.5
+		if len(c.corners) > 0 {
+			p.Add(line)
+		}
+		legends[i%2].Add(c.name, line)
 	}
 	p.X.Min = math.Pow(10, math.Floor(math.Log10(p.X.Min)))
 	p.X.Max = max(math.Pow(10, math.Ceil(math.Log10(p.X.Max))), 10*p.X.Min)
@@ -150,13 +167,16 @@ func (c chart) draw(canvas draw.Canvas) error {
 	return nil
 }
 
-func writeSVG(w io.Writer, charts ...chart) error {
-	svg := vgsvg.New(chartWidth*vg.Length(len(charts)), chartHeight)
+// writeSVG sets charts side by side, three to a row.
+func writeSVG[C interface{ draw(draw.Canvas) error }](w io.Writer, charts ...C) error {
+	const perRow = 3
+	tiles := draw.Tiles{Rows: (len(charts) + perRow - 1) / perRow, Cols: min(len(charts), perRow)}
+	svg := vgsvg.New(chartWidth*vg.Length(tiles.Cols), chartHeight*vg.Length(tiles.Rows))
 	canvas := draw.New(svg)
 	canvas.SetColor(color.White)
 	canvas.Fill(canvas.Path())
 	for i, c := range charts {
-		if err := c.draw(draw.Tiles{Rows: 1, Cols: len(charts)}.At(canvas, i, 0)); err != nil {
+		if err := c.draw(tiles.At(canvas, i%perRow, i/perRow)); err != nil {
 			return err
 		}
 	}

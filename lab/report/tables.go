@@ -1,5 +1,5 @@
-// Package report presents the emulator's results: as text, as CSV, and as a web page with plots.
-// It imports churn.
+// Package report presents the experiments' results: as text, as CSV, as plots and as a web page.
+// It imports churn and convergence.
 package report
 
 import (
@@ -162,9 +162,13 @@ func peeringLinks(r *churn.Result) table {
 
 // Text prints a result as aligned tables. The source names its graph.
 func Text(w io.Writer, r *churn.Result, source string) error {
+	return writeText(w, headline(r, source), tables(r))
+}
+
+func writeText(w io.Writer, headline string, tables []table) error {
 	out := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
-	fmt.Fprintln(out, headline(r, source))
-	for _, t := range tables(r) {
+	fmt.Fprintln(out, headline)
+	for _, t := range tables {
 		fmt.Fprintf(out, "\n== %s\n", t.Title)
 		if t.Note != "" {
 			fmt.Fprintln(out, t.Note)

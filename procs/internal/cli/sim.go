@@ -21,7 +21,7 @@ import (
 )
 
 func simCommand() *cobra.Command {
-	return group("sim", "Simulate whole networks, and run the paper's experiments", simRun(), simRoutes(), simChurn(), simInfer())
+	return group("sim", "Simulate whole networks, and run the papers' experiments", simRun(), simRoutes(), simChurn(), simConvergence(), simInfer())
 }
 
 // graphFlags add to topologyFlags what only a simulation can use.
