@@ -68,8 +68,9 @@ type tailChart []convergence.Distribution
 
 func (c tailChart) draw(canvas draw.Canvas) error {
 	p := plot.New()
-	p.Title.Text = fmt.Sprintf("Link failure: %v at %v", c[0].Metric, c[0].Vantage)
-	p.X.Label.Text, p.Y.Label.Text = c[0].Metric.String(), "share with at least so many"
+	// The title names the vertical axis, since a label on a logarithmic one makes the library squeeze the plot.
+	p.Title.Text = fmt.Sprintf("Share of %v with at least x %v", c[0].Vantage, c[0].Metric)
+	p.X.Label.Text = fmt.Sprintf("%v after a link failure", c[0].Metric)
 	p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decades)
 	least := 0.1
 	var curves []curve

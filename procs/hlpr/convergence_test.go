@@ -36,14 +36,14 @@ func TestSimConvergenceWritesEveryForm(t *testing.T) {
 		}
 	}
 	for _, p := range result.Paths {
-		if (p.Stretch > 1) != (p.Protocol == "next-hop") && (p.Event != "announce" || p.Protocol != "next-hop") {
+		if (p.Stretch > 1) != (p.Protocol == "next-hop") {
 			t.Errorf("only next-hop routing should make paths longer, but got %+v", p)
 		}
 	}
 
 	svg, err := os.ReadFile(plot)
 	check(t, err)
-	check(t, contains(string(svg), "updates at non-stubs", "forwarding changes at stubs", "next-hop"))
+	check(t, contains(string(svg), "of non-stubs with at least x updates", "of stubs with at least x forwarding changes", "next-hop"))
 }
 
 func TestSimConvergenceTakesAGraphWithNothingToPlot(t *testing.T) {
