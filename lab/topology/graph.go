@@ -161,3 +161,12 @@ func (g *Graph) SetOutageHold(hold time.Duration) {
 		g.ASes[i].OutageHold = hold
 	}
 }
+
+// SetAlgorithm gives the same algorithm to every AS that has no settings for its decisions.
+func (g *Graph) SetAlgorithm(a policy.Algorithm) {
+	for i := range g.ASes {
+		if d := &g.ASes[i].Policy.Decision; *d == (policy.Decision{}) {
+			d.Algorithm = a
+		}
+	}
+}

@@ -214,8 +214,8 @@ func TestFigure7EachCustomersPacketsFollowItsOwnRanking(t *testing.T) {
 			n.awaitWhy("C1", d, "64498 64496 64502 selected")
 			n.awaitWhy("C2", d, "64498 64497 64501 64502 selected")
 		} else {
-			n.awaitWhy("C1", d, "_LSA 3 selected")
-			n.awaitWhy("C2", d, "PROVIDER_FPV 4 selected")
+			n.awaitWhy("C1", d, "3 - selected")
+			n.awaitWhy("C2", d, "PROVIDER_FPV 4 - selected")
 		}
 		n.awaitWhy("Z", d, "From AS64499, it goes to", "From AS64500, it goes to", "it takes the packets of AS")
 		n.checkRestartsMoveNothing("Z", traffic)

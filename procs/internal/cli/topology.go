@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"hlpr/hlp"
+	"hlpr/hlp/policy"
 	"hlpr/lab/topology"
 )
 
@@ -20,6 +21,7 @@ type topologyFlags struct {
 	scope     hlp.Scope
 	threshold hlp.Threshold
 	hold      time.Duration
+	algorithm policy.Algorithm
 }
 
 func (f *topologyFlags) register(cmd *cobra.Command, fallback string) {
@@ -35,6 +37,9 @@ func (f *topologyFlags) registerSettings(cmd *cobra.Command) {
 	flags.DurationVar(&f.hold, "outage-hold", 0, "the outage_hold of every AS")
 	thresholdFlag(cmd, &f.threshold, "the topology's, or 2")
 	flags.Func("flooding", "the flooding `scope` of every AS: hierarchy or cone", func(s string) error { return f.scope.UnmarshalText([]byte(s)) })
+	flags.Func("algorithm", "the `algorithm` of every AS that has no [decision] table: standard or next-hop", func(s string) error {
+		return f.algorithm.UnmarshalText([]byte(s))
+	})
 }
 
 // load returns the graph that the flags, or the one argument, ask for.
@@ -68,6 +73,7 @@ func (f *topologyFlags) load(cmd *cobra.Command, args []string, fallback func() 
 	if cmd.Flags().Changed("outage-hold") {
 		g.SetOutageHold(f.hold)
 	}
+	g.SetAlgorithm(f.algorithm)
 	return g, nil
 }
 
