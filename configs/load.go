@@ -60,6 +60,7 @@ func (s Source) Parse() (*Config, error) {
 		bgp.Failf("port", "HLP and BGP cannot both have port %d", c.BGP.Port)
 	}
 	c.Policy = readPolicy(file, c)
+	c.Probe = readProbe(file, c)
 	c.Statics = readStatics(file.Tables("static"))
 	readOperation(file, c)
 	if err := file.Err(); err != nil {
@@ -109,10 +110,14 @@ func readFIB(t *toml.Table) FIB {
 	if compat := toml.Get(t, "nexthop_compat", false, toml.Bool); t.Has("nexthop_compat") {
 		f.NexthopCompat = &compat
 	}
-	if len(f.Source) > 2 || len(f.Source) == 2 && f.Source[0].Is4() == f.Source[1].Is4() {
+	checkSources(t, f.Source)
+	return f
+}
+
+func checkSources(t *toml.Table, sources []netip.Addr) {
+	if len(sources) > 2 || len(sources) == 2 && sources[0].Is4() == sources[1].Is4() {
 		t.Failf("source", "source takes at most one IPv4 and one IPv6 address")
 	}
-	return f
 }
 
 func readLog(t *toml.Table) Log {
