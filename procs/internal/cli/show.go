@@ -29,6 +29,7 @@ func showCommand() *cobra.Command {
 		view(o, "links", "The link-state base", show.Links),
 		view(o, "prefixes", "The map from prefixes to their origin ASes", show.Prefixes),
 		view(o, "fib", "Forwarding entries, and whether the kernel has them", show.FIB),
+		view(o, "probes", "Loss and delay through each probed neighbor", show.Probes),
 		view(o, "procs", "The router's processes", show.Procs),
 	)
 	dirFlag(cmd, &o.dir)

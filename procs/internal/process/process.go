@@ -15,6 +15,7 @@ import (
 	"hlpr/ipc"
 	"hlpr/procs/internal/decision"
 	"hlpr/procs/internal/lib"
+	"hlpr/procs/internal/probe"
 	"hlpr/procs/internal/rib"
 	"hlpr/procs/internal/roster"
 	"hlpr/procs/internal/session"
@@ -29,6 +30,7 @@ var bodies = map[ipc.Interface]body{
 	ipc.Decision: decision.Run,
 	ipc.RIB:      rib.Run,
 	ipc.FEA:      fea.Run,
+	ipc.Probe:    probe.Run,
 	ipc.Web:      web.Run,
 }
 

@@ -2,12 +2,14 @@
 package roster
 
 import (
+	"slices"
+
 	"hlpr/configs"
 	"hlpr/ipc"
 )
 
-// All lists the finder, the others in the order of a route's journey, and last the optional one.
-var All = []ipc.Interface{ipc.Finder, ipc.Session, ipc.Lib, ipc.Decision, ipc.RIB, ipc.FEA, ipc.Web}
+// All lists the finder, the others in the order of a route's journey, and last the optional ones.
+var All = []ipc.Interface{ipc.Finder, ipc.Session, ipc.Lib, ipc.Decision, ipc.RIB, ipc.FEA, ipc.Probe, ipc.Web}
 
 // Names returns the names of all processes.
 func Names() (names []string) {
@@ -17,10 +19,9 @@ func Names() (names []string) {
 	return names
 }
 
-// Wanted returns the names of the processes that a configuration calls for.
-func Wanted(c *configs.Config) []string {
-	if c.Web.Listen.IsValid() {
-		return Names()
-	}
-	return Names()[:len(All)-1]
+// Wanted returns the processes that a configuration calls for.
+func Wanted(c *configs.Config) []ipc.Interface {
+	return slices.DeleteFunc(slices.Clone(All), func(i ipc.Interface) bool {
+		return i == ipc.Probe && len(c.Probe.Targets) == 0 || i == ipc.Web && !c.Web.Listen.IsValid()
+	})
 }

@@ -49,14 +49,15 @@ func Status(ctx context.Context, node *ipc.Node) (Summary, error) {
 	procs, err := Procs(ctx, node)
 	s := Summary{ASN: config.Router.ASN, ID: config.Router.ID, Revision: running.Revision, Problems: []string{}, Warnings: []string{}}
 	rows, ready := map[string]int{}, map[ipc.Interface]bool{}
-	for i, name := range roster.Wanted(config) {
+	for _, wanted := range roster.Wanted(config) {
+		name := wanted.Name
 		at := slices.IndexFunc(procs, func(p Proc) bool { return p.Name == name })
 		if s.Processes++; at < 0 {
 			s.problem("%s is not running", name)
 		} else if p := procs[at]; p.State != "ready" {
 			s.problem("%s is %s", name, p.State)
 		} else {
-			s.Ready, ready[roster.All[i]] = s.Ready+1, true
+			s.Ready, ready[wanted] = s.Ready+1, true
 			maps.Copy(rows, p.Rows)
 		}
 	}
@@ -82,6 +83,9 @@ func Status(ctx context.Context, node *ipc.Node) (Summary, error) {
 	}
 	if ready[ipc.FEA] {
 		s.checkKernel(ctx, node)
+	}
+	if ready[ipc.Probe] {
+		s.checkProbes(ctx, node)
 	}
 	s.Healthy = len(s.Problems) == 0
 	return s, err

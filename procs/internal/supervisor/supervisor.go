@@ -76,10 +76,11 @@ func Run(ctx context.Context, configFile string, dir ipc.Dir) error {
 func (r *router) configure(c *configs.Config) {
 	r.log.Configure(c.Log)
 	r.watchdog.Store(int64(c.Supervisor.Watchdog))
-	for _, name := range roster.Names() {
+	for _, offered := range roster.All {
+		name := offered.Name
 		spec, old := c.Processes[name], r.children[name]
 		r.manual = r.manual || spec.Manual
-		wanted := !spec.Manual && slices.Contains(roster.Wanted(c), name)
+		wanted := !spec.Manual && slices.Contains(roster.Wanted(c), offered)
 		if old != nil && (!wanted || !reflect.DeepEqual(old.Process, spec)) {
 			old.stop()
 			delete(r.children, name)

@@ -52,6 +52,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 			}
 		}
 	})
+	reads.Go(func() { c.collectProbes(ctx, out) })
 	neighbors, _ := show.From(ctx, c.dir, show.Neighbors)
 	for _, n := range neighbors {
 		l := labels{"neighbor": n.Address.String(), "asn": strconv.FormatUint(uint64(n.ASN), 10)}
@@ -64,6 +65,25 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		}
 	}
 	reads.Wait()
+}
+
+func (c collector) collectProbes(ctx context.Context, out chan<- prometheus.Metric) {
+	probes, _ := show.From(ctx, c.dir, show.Probes)
+	for _, p := range probes {
+		l := prometheus.Labels{"neighbor": p.Neighbor.String(), "asn": strconv.FormatUint(uint64(p.ASN), 10)}
+		put := func(name, help string, kind prometheus.ValueType, value float64) {
+			out <- prometheus.MustNewConstMetric(prometheus.NewDesc("hlpr_probe_"+name, help, nil, l), kind, value)
+		}
+		put("degraded", "Whether traffic should leave the neighbor.", prometheus.GaugeValue, float64(bit(p.Degraded)))
+		put("moves_total", "Changes of the verdict.", prometheus.CounterValue, float64(p.Moves))
+		if p.Evidence != ipc.EvidenceFull && p.Evidence != ipc.EvidencePartial {
+			continue
+		}
+		put("loss_ratio", "The share of echoes lost in the window.", prometheus.GaugeValue, p.Loss/100)
+		if p.Loss < 100 {
+			put("rtt_seconds", "The median round trip in the window.", prometheus.GaugeValue, p.RTT/1000)
+		}
+	}
 }
 
 func bit(b bool) int {
