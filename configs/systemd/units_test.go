@@ -240,6 +240,7 @@ func TestTheDebianPackageUnderSystemd(t *testing.T) {
 		step{"a restart touches one unit", r.survivesRestarts},
 		step{"a kill touches one unit", r.survivesKills},
 		step{"a reload applies a change", r.reloads},
+		step{"the probe works with only its own privilege", r.probes},
 		step{"an upgrade restarts the processes in turn", r.upgrades},
 		step{"stopping withdraws the routes", r.withdraws},
 		step{"removal withdraws the routes", r.isRemoved})
@@ -274,9 +275,30 @@ func (r router) verifies(t *testing.T) {
 	if out := r.run(t, append([]string{"systemd-analyze", "verify", "--man=no", "hlpr.target"}, units(t)...)...); out != "" {
 		t.Error(out)
 	}
-	if state := r.property(t, unit("web"), "ActiveState"); state != "inactive" {
-		t.Errorf("web is %s, though nobody enabled it", state)
+	for _, name := range []string{"probe", "web"} {
+		if state := r.property(t, unit(name), "ActiveState"); state != "inactive" {
+			t.Errorf("%s is %s, though nobody enabled it", name, state)
+		}
 	}
+}
+
+// probes leaves the unit enabled, so that the later steps upgrade, stop and purge it too.
+func (r router) probes(t *testing.T) {
+	const netRaw = 1 << 13
+	r.run(t, "systemctl", "enable", "--now", unit("probe"))
+	mustContain(t, r.run(t, "cat", "/proc/"+r.property(t, unit("probe"), "MainPID")+"/status"),
+		fmt.Sprintf("CapEff:\t%016x", netRaw), fmt.Sprintf("CapBnd:\t%016x", netRaw))
+	if out := r.run(t, "hlpr", "show", "probes", "--json"); out != "[]" {
+		t.Errorf("without a [probe] table, it measures %s", out)
+	}
+	r.configure(t, configuration+"[probe]\ntargets = '192.0.2.2'\nthrough = 'peers'\ninterval = '50ms'\nwindow = 3\n")
+	r.run(t, "systemctl", "reload", "hlpr.service")
+	eventually(t, func() error {
+		if out := r.run(t, "hlpr", "show", "probes", "--json"); !strings.Contains(out, `"evidence": "full"`) {
+			return fmt.Errorf("no echo comes back: %s", out)
+		}
+		return nil
+	})
 }
 
 func (r router) hasLeastPrivilege(t *testing.T) {
@@ -344,7 +366,11 @@ func (r router) reloads(t *testing.T) {
 }
 
 func (r router) upgrades(t *testing.T) {
+	probe := r.property(t, unit("probe"), "MainPID")
 	r.replaces(t, processes, func() { r.run(t, r.install...) })
+	if now := r.property(t, unit("probe"), "MainPID"); (now == probe) != (probe == "0") {
+		t.Errorf("the probe was process %s and is %s; it should be restarted just if it ran", probe, now)
+	}
 	stopped, ready := r.each(t, "ActiveExitTimestampMonotonic"), r.each(t, "ActiveEnterTimestampMonotonic")
 	for i := 1; i < len(processes); i++ {
 		previous, _ := strconv.Atoi(ready[i-1])
