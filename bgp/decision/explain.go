@@ -55,7 +55,8 @@ func (e *Engine) explainUsable(p netip.Prefix, l *lineup) (candidates []Candidat
 	}
 	choice, _ := e.conclude(p, l, used)
 	for i, r := range l.routes {
-		c := hlpdecision.Candidate{Route: r, Verdict: e.verdict(l, i, used, &choice), Backup: r.Neighbor == choice.Backup.Neighbor, Rule: l.candidates[i].rule}
+		c := hlpdecision.Candidate{Route: r, Backup: r.Neighbor == choice.Backup.Neighbor, Rule: l.candidates[i].rule}
+		c.Verdict = e.verdict(l, i, used, &choice)
 		for v := range choice.Views.All() {
 			if v.Neighbor == r.Neighbor {
 				c.For = append(c.For, v.For)

@@ -107,12 +107,10 @@ func (e *Engine) routePrefix(s *study, p netip.Prefix, terms []prefixTerms) deto
 // comparable reports whether using one route for the other is a change that we could keep to ourselves:
 // cost hiding would, or the algorithm goes by no cost.
 func (e *Engine) comparable(a, b *hlp.Route) bool {
-	if a.BackupLevel != b.BackupLevel || a.Standing != b.Standing || !(a.Regular() && b.Regular() || parallel(a, b)) {
-		return false
-	}
+	alike := a.BackupLevel == b.BackupLevel && a.Standing == b.Standing && (a.Regular() && b.Regular() || parallel(a, b))
 	dearer := *a
 	dearer.Cost = b.Cost
-	return hlp.Threshold(max(a.Cost, b.Cost)-min(a.Cost, b.Cost)) <= e.threshold() || e.Algorithm.Compare(a, &dearer) == 0
+	return alike && (hlp.Threshold(max(a.Cost, b.Cost)-min(a.Cost, b.Cost)) <= e.threshold() || e.Algorithm.Compare(a, &dearer) == 0)
 }
 
 func (e *Engine) keptFor(dest hlp.ASN, p netip.Prefix) flat.Slot {

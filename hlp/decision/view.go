@@ -31,7 +31,8 @@ func (e *Engine) findViews(s *study) {
 // serves reports whether a neighbor may have a route, and none of its packets would come back by it.
 func (e *Engine) serves(s *study, i int, to *target) bool {
 	r := selected{s.routes[i], s.candidates[i]}
-	if r.Path.Contains(to.ASN) || r.trail.Contains(to.ASN) || r.Marks.Get().Except.Size() > 0 || !e.safeBackup(s, &s.choice.Route, &r.Route, r.candidate) {
+	leadsBack := r.Path.Contains(to.ASN) || r.trail.Contains(to.ASN) || !e.safeBackup(s, &s.choice.Route, &r.Route, r.candidate)
+	if leadsBack || r.Marks.Get().Except.Size() > 0 {
 		return false
 	}
 	fpv, _ := e.advert(s, &r, to)

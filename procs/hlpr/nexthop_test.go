@@ -149,6 +149,7 @@ func TestMultipathSpreadsFlowsByWeightAndOutlastsTheLossOfALink(t *testing.T) {
 			n.reload("Z")
 			n.awaitIP("Z", "route show "+d, "dev to-A weight 3", "dev to-B weight 9")
 		})
+		n.checkNoReset()
 		n.setLinks(false, "A-Z")
 		n.settle()
 		n.awaitPackets("C", "D", 4)

@@ -14,7 +14,8 @@ import (
 // One thread runs Go code, unless GOMAXPROCS says otherwise. The processes already work side by side, and
 // within one, handing a message to a second thread takes longer than dealing with it.
 //
-// A burst of work may make twice as much garbage as there is data. Afterwards, the garbage is given back to the kernel. Left alone, it would stay for minutes.
+// A burst of work may make twice as much garbage as there is data. Afterwards, the garbage is given back to the
+// kernel. Left alone, it would stay for minutes.
 func tuneRuntime(ctx context.Context) {
 	if os.Getenv("GOMAXPROCS") == "" {
 		runtime.GOMAXPROCS(1)

@@ -21,76 +21,99 @@ import (
 // entriesPerTurn bounds how long news of a lost gateway can wait behind a full table.
 const entriesPerTurn = 8192
 
+type process struct {
+	*rib.RIB
+	node   *ipc.Node
+	config *configs.Config
+	limit  int
+
+	adjacencies *ipc.Replica[hlp.Session, hlp.Adjacency]
+	addresses   *ipc.Replica[rib.Address, ipc.None]
+	probe       *ipc.DegradedFeed
+	degraded    map[netip.Addr]bool
+	changed     changes
+
+	entries *ipc.Table[netip.Prefix, rib.Entry]
+	lost    *ipc.Table[rib.Gateway, ipc.None]
+	ways    *ipc.Table[netip.Addr, rib.Way]
+}
+
+type changes struct{ neighbors, addresses, ways, weights bool }
+
 // Run is the rib process.
 func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.Logger) error {
 	bgpRoutes := ipc.Follow(node, ipc.BGPRoutes, nil)
-	base := rib.New(config.Router.ASN, bgpRoutes)
-	bgpRoutes.Also(func(c ipc.Change[netip.Prefix, decision.Choice]) { base.Touch(c.Key) })
-	waysChanged, weightsChanged := true, true
-	configure := func(c *configs.Config) {
-		statics := map[netip.Prefix]netip.Addr{}
-		for _, s := range c.Statics {
-			statics[s.Prefix] = s.Via
-		}
-		config, waysChanged, weightsChanged = c, true, true
-		base.Island.Configure(c.Policy.Decision)
-		base.Configure(c.Router.Prefixes, statics)
+	p := &process{
+		RIB: rib.New(config.Router.ASN, bgpRoutes), node: node, probe: ipc.NewDegradedFeed(node),
+		limit:   math.MaxInt, // what we publish first must be the whole table
+		entries: ipc.Own(node, ipc.Entries), lost: ipc.Own(node, ipc.LostGateways), ways: ipc.Own(node, ipc.Ways),
 	}
-	configure(config)
-	ipc.OnReload(node, nil, configure)
-	ipc.Handle(node, ipc.Covering, func(addr netip.Addr) ([]rib.Match, error) { return base.LookUp(addr), nil })
-
-	var neighborsChanged, addressesChanged bool
-	ipc.Follow(node, ipc.Routes, func(c ipc.Change[hlp.ASN, hlp.Choice]) { base.Island.SetRoute(c.Key, c.New) })
-	ipc.Follow(node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) { base.SetPrefixes(c.Key, c.New.Prefixes) })
-	adjacencies, bgpAdjacencies := ipc.Follow(node, ipc.Adjacencies, nil), ipc.Follow(node, ipc.BGPAdjacencies, nil)
-	setNeighbor := func(addr netip.Addr) { // one that changes its protocol may be up in one table before it is down in the other
-		inHLP, _ := adjacencies.Get(hlp.Session{Neighbor: addr})
-		inBGP, _ := bgpAdjacencies.Get(addr)
-		base.SetNeighbor(addr, cmp.Or(inHLP, inBGP))
-		neighborsChanged = true
-	}
-	adjacencies.Also(func(c ipc.Change[hlp.Session, hlp.Adjacency]) { setNeighbor(c.Key.Neighbor) })
-	bgpAdjacencies.Also(func(c ipc.Change[netip.Addr, hlp.Adjacency]) { setNeighbor(c.Key) })
-	ipc.Follow(node, ipc.Detours, func(c ipc.Change[hlp.OriginPrefix, hlp.Choice]) { base.Island.SetDetour(c.Key, c.New, c.Present) })
-	ipc.Follow(node, ipc.Members, func(c ipc.Change[netip.Addr, hlp.Member]) { base.SetMatePrefixes(c.Key, c.New.Prefixes) })
-	ipc.Follow(node, ipc.IGPWays, func(c ipc.Change[netip.Addr, rib.Way]) {
-		base.SetIGPWay(c.Key, c.New)
-		waysChanged = true
-	})
-	addresses := ipc.Follow(node, ipc.Addresses, func(ipc.Change[rib.Address, ipc.None]) { addressesChanged = true })
+	bgpRoutes.Also(func(c ipc.Change[netip.Prefix, decision.Choice]) { p.Touch(c.Key) })
+	ipc.Follow(node, ipc.Routes, func(c ipc.Change[hlp.ASN, hlp.Choice]) { p.Island.SetRoute(c.Key, c.New) })
+	ipc.Follow(node, ipc.Detours, func(c ipc.Change[hlp.OriginPrefix, hlp.Choice]) { p.Island.SetDetour(c.Key, c.New, c.Present) })
+	ipc.Follow(node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) { p.SetPrefixes(c.Key, c.New.Prefixes) })
 	ipc.Follow(node, ipc.Ingress, nil).Relay(ipc.RankedInterfaces)
-	probe := ipc.NewDegradedFeed(node)
-	var degraded map[netip.Addr]bool
+	p.followNeighbors()
 
-	entries, lost, ways := ipc.Own(node, ipc.Entries), ipc.Own(node, ipc.LostGateways), ipc.Own(node, ipc.Ways)
+	p.configure(config)
+	ipc.OnReload(node, nil, p.configure)
+	ipc.Handle(node, ipc.Covering, func(addr netip.Addr) ([]rib.Match, error) { return p.LookUp(addr), nil })
+	return node.Run(ctx, p.settle)
+}
 
-	limit := math.MaxInt // what we publish first must be the whole table
-	return node.Run(ctx, func(now time.Time) {
-		// Without a session process, our neighbors give up on us after this time, so we do the same.
-		died := adjacencies.OrphanedAt()
-		base.Distrust(rib.FromHLP, !died.IsZero() && now.Sub(died) > config.HLP.RestartTime)
-		base.Distrust(rib.FromBGP, !died.IsZero() && now.Sub(died) > config.BGP.RestartTime)
-		if neighbors, changed := probe.Poll(now, config.Probe.Moves == configs.MovesWeight); changed {
-			degraded, weightsChanged = neighbors, true
-		}
-		if weightsChanged {
-			base.SetWeights(weights(config, degraded))
-		}
-		if addressesChanged {
-			base.SetConnected(rib.NewConnected(addresses.All()))
-		}
-		if addressesChanged || waysChanged {
-			publishWays(ways, base, config.InternalAddresses())
-		}
-		if neighborsChanged || addressesChanged || waysChanged {
-			ipc.SetMembers(lost, base.Lost())
-		}
-		if base.Settle(limit, entries.Put) {
-			node.Wake()
-		}
-		limit, neighborsChanged, addressesChanged, waysChanged, weightsChanged = entriesPerTurn, false, false, false, false
+func (p *process) followNeighbors() {
+	p.adjacencies = ipc.Follow(p.node, ipc.Adjacencies, nil)
+	bgpAdjacencies := ipc.Follow(p.node, ipc.BGPAdjacencies, nil)
+	setNeighbor := func(addr netip.Addr) { // one that changes its protocol may be up in one table before it is down in the other
+		inHLP, _ := p.adjacencies.Get(hlp.Session{Neighbor: addr})
+		inBGP, _ := bgpAdjacencies.Get(addr)
+		p.SetNeighbor(addr, cmp.Or(inHLP, inBGP))
+		p.changed.neighbors = true
+	}
+	p.adjacencies.Also(func(c ipc.Change[hlp.Session, hlp.Adjacency]) { setNeighbor(c.Key.Neighbor) })
+	bgpAdjacencies.Also(func(c ipc.Change[netip.Addr, hlp.Adjacency]) { setNeighbor(c.Key) })
+	ipc.Follow(p.node, ipc.Members, func(c ipc.Change[netip.Addr, hlp.Member]) { p.SetMatePrefixes(c.Key, c.New.Prefixes) })
+	ipc.Follow(p.node, ipc.IGPWays, func(c ipc.Change[netip.Addr, rib.Way]) {
+		p.SetIGPWay(c.Key, c.New)
+		p.changed.ways = true
 	})
+	p.addresses = ipc.Follow(p.node, ipc.Addresses, func(ipc.Change[rib.Address, ipc.None]) { p.changed.addresses = true })
+}
+
+func (p *process) configure(c *configs.Config) {
+	statics := map[netip.Prefix]netip.Addr{}
+	for _, s := range c.Statics {
+		statics[s.Prefix] = s.Via
+	}
+	p.config, p.changed.ways, p.changed.weights = c, true, true
+	p.Island.Configure(c.Policy.Decision)
+	p.Configure(c.Router.Prefixes, statics)
+}
+
+func (p *process) settle(now time.Time) {
+	// Without a session process, our neighbors give up on us after this time, so we do the same.
+	died := p.adjacencies.OrphanedAt()
+	p.Distrust(rib.FromHLP, !died.IsZero() && now.Sub(died) > p.config.HLP.RestartTime)
+	p.Distrust(rib.FromBGP, !died.IsZero() && now.Sub(died) > p.config.BGP.RestartTime)
+	if neighbors, changed := p.probe.Poll(now, p.config.Probe.Moves == configs.MovesWeight); changed {
+		p.degraded, p.changed.weights = neighbors, true
+	}
+	if p.changed.weights {
+		p.SetWeights(weights(p.config, p.degraded))
+	}
+	if p.changed.addresses {
+		p.SetConnected(rib.NewConnected(p.addresses.All()))
+	}
+	if p.changed.addresses || p.changed.ways {
+		publishWays(p.ways, p.RIB, p.config.InternalAddresses())
+	}
+	if p.changed != (changes{}) {
+		ipc.SetMembers(p.lost, p.Lost())
+	}
+	if p.Settle(p.limit, p.entries.Put) {
+		p.node.Wake()
+	}
+	p.limit, p.changed = entriesPerTurn, changes{}
 }
 
 func weights(config *configs.Config, degraded map[netip.Addr]bool) map[netip.Addr]uint8 {

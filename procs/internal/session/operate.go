@@ -74,7 +74,7 @@ func copyAmendable(to *configs.Neighbor, from configs.Neighbor) {
 	to.Description, to.IndirectPeering, to.Arrangement, to.OtherAddress = from.Description, from.IndirectPeering, from.Arrangement, from.OtherAddress
 	to.Cost, to.MinCost, to.MaxCost = from.Cost, from.MinCost, from.MaxCost
 	to.Backup, to.MED, to.AcceptExceptions = from.Backup, from.MED, from.AcceptExceptions
-	to.Stub, to.MaxPrefixes = from.Stub, from.MaxPrefixes
+	to.Stub, to.MaxPrefixes, to.Weight, to.ASSet = from.Stub, from.MaxPrefixes, from.Weight, from.ASSet
 }
 
 // amend leaves it to setLinks to tell the session.

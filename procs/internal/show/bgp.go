@@ -28,11 +28,12 @@ type BGPRoute struct {
 // Cells implements render.Row.
 func (r BGPRoute) Cells() []render.Cell {
 	use := ""
-	if r.Best {
+	switch {
+	case r.Best:
 		use = "best"
-	} else if r.Shares {
+	case r.Shares:
 		use = "shares"
-	} else if r.Backup {
+	case r.Backup:
 		use = "backup"
 	}
 	global, linkLocal := r.Attributes.NextHop()

@@ -30,7 +30,9 @@ type Route struct {
 
 // RouteOf describes a choice.
 func RouteOf(dest hlp.ASN, c hlp.Choice) Route {
-	return Route{dest, c.Via, c.Cost, c.Tag, c.PeeringHops, c.Path.ASes(), c.Neighbor, c.Backup, c.Exit, c.BackupLevel, c.Marks.Get().Communities, c.Equals}
+	return Route{
+		dest, c.Via, c.Cost, c.Tag, c.PeeringHops, c.Path.ASes(), c.Neighbor, c.Backup, c.Exit, c.BackupLevel, c.Marks.Get().Communities, c.Equals,
+	}
 }
 
 // Cells implements render.Row.
