@@ -29,6 +29,8 @@ type Config struct {
 	Statics   []Static
 	Policy    policy.Policy
 	Probe     Probe
+	RPKI      RPKI
+	Trust     Trust
 
 	Supervisor Supervisor
 	Processes  map[string]Process
@@ -41,6 +43,7 @@ type Router struct {
 	ASN      hlp.ASN
 	ID       netip.Addr
 	Prefixes hlp.Prefixes
+	Anycast  hlp.Prefixes
 }
 
 // HLP is the [hlp] table.
@@ -134,8 +137,9 @@ type Neighbor struct {
 	MED              uint32
 	Weight           uint8 // its share of the traffic under multipath
 
+	Stub bool
+
 	// These are for BGP.
-	Stub        bool
 	ASSet       bool
 	Roles       Roles
 	MaxPrefixes uint32 // of each family; zero for no limit
@@ -178,7 +182,7 @@ func (n Neighbor) ForDecision() decision.Neighbor {
 func (c *Config) ForDecision() decision.Config {
 	d := decision.Config{
 		Self: c.Router.ASN, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold, Policy: c.Policy, DefaultRoute: c.HLP.DefaultRoute,
-		Probed: c.Probe.Moves == MovesRank,
+		Probed: c.Probe.Moves == MovesRank, Validates: c.Validates(),
 	}
 	for _, n := range c.Neighbors {
 		d.Neighbors = append(d.Neighbors, n.ForDecision())
@@ -189,6 +193,18 @@ func (c *Config) ForDecision() decision.Config {
 // ForLinkState returns the settings of the link-state base.
 func (c *Config) ForLinkState() linkstate.Settings {
 	return linkstate.Settings{Scope: c.HLP.Flooding, Trails: c.Policy.NeedsTrails() || c.Speaks(ProtocolBGP)}
+}
+
+// Statement returns what this router adds to the record of its AS, but for its key.
+func (c *Config) Statement() hlp.Statement {
+	var providers []hlp.ASN
+	for _, n := range c.Neighbors {
+		if n.Relation == hlp.Provider && n.Protocol == ProtocolHLP {
+			providers = append(providers, n.ASN)
+		}
+	}
+	slices.Sort(providers)
+	return hlp.Statement{Prefixes: c.Router.Prefixes, Anycast: c.Router.Anycast, Providers: hlp.PathOf(slices.Compact(providers)...)}
 }
 
 // InternalAddresses returns the addresses of the other routers of our AS.

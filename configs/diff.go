@@ -46,13 +46,16 @@ func (c *Config) CanBecome(next *Config) error {
 
 func (c *Config) items() map[string]any {
 	router := c.Router
-	router.Prefixes = hlp.Prefixes{}
+	router.Prefixes, router.Anycast = hlp.Prefixes{}, hlp.Prefixes{}
 	items := map[string]any{
 		"router": router, "hlp": c.HLP, "bgp": c.BGP, "decision": c.Policy.Decision, "fib": c.FIB, "log": c.Log,
-		"supervisor": c.Supervisor, "web": c.Web, "bus": c.Bus, "probe": c.Probe,
+		"supervisor": c.Supervisor, "web": c.Web, "bus": c.Bus, "probe": c.Probe, "rpki": c.RPKI, "trust": c.Trust,
 	}
 	for p := range c.Router.Prefixes.All() {
 		items["prefix "+p.String()] = struct{}{}
+	}
+	for p := range c.Router.Anycast.All() {
+		items["anycast "+p.String()] = struct{}{}
 	}
 	for _, n := range c.Neighbors {
 		items["neighbor "+n.Address.String()] = n

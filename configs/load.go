@@ -3,6 +3,7 @@ package configs
 import (
 	"math"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -59,6 +60,9 @@ func (s Source) Parse() (*Config, error) {
 	if c.Neighbors = readNeighbors(file.Tables("neighbor"), c); c.Speaks(ProtocolBGP) && c.BGP.Port == c.HLP.Port {
 		bgp.Failf("port", "HLP and BGP cannot both have port %d", c.BGP.Port)
 	}
+	if c.Statement().Providers.Len() > hlp.MaxProviders {
+		file.Failf("neighbor", "an AS can have up to %d providers", hlp.MaxProviders)
+	}
 	c.Policy = readPolicy(file, c)
 	c.Probe = readProbe(file, c)
 	c.Statics = readStatics(file.Tables("static"))
@@ -77,6 +81,15 @@ func readRouter(t *toml.Table) Router {
 	var err error
 	if r.Prefixes, err = hlp.PrefixesOf(toml.List(t, "prefixes", toml.Prefix)...); err != nil {
 		t.Failf("prefixes", "%w", err)
+	}
+	anycast := toml.List(t, "anycast", toml.Prefix)
+	if r.Anycast, err = hlp.PrefixesOf(anycast...); err != nil || r.Anycast.Size() > hlp.MaxAnycastSize {
+		t.Failf("anycast", "the anycast prefixes take more than the %d bytes that a record holds", hlp.MaxAnycastSize)
+	} else if len(anycast) > 0 {
+		ours := slices.Collect(r.Prefixes.All())
+		if at := slices.IndexFunc(anycast, func(p netip.Prefix) bool { return p.IsValid() && !slices.Contains(ours, p) }); at >= 0 {
+			t.Failf("anycast", "%v is not among our prefixes; list it there too", anycast[at])
+		}
 	}
 	return r
 }

@@ -89,6 +89,7 @@ func readTerms(t *toml.Table, n *Neighbor) {
 	n.MaxCost = toml.Get(t, "max_cost", hlp.MaxLinkCost, cost)
 	n.IndirectPeering = toml.Get(t, "indirect_peering", false, toml.Bool)
 	n.AcceptExceptions = toml.Get(t, "accept_exceptions", true, toml.Bool)
+	n.Stub = toml.Get(t, "stub", false, toml.Bool)
 	n.Backup = toml.Get(t, "backup", false, toml.Bool)
 	n.MED = toml.Get(t, "med", 0, toml.Int[uint32](0, math.MaxUint32))
 	n.Weight = toml.Get(t, "weight", 1, toml.Int[uint8](1, math.MaxUint8))
@@ -103,6 +104,7 @@ func readTerms(t *toml.Table, n *Neighbor) {
 	}
 	onlyFor(hlp.Customer, "min_cost", n.MinCost != 1)
 	onlyFor(hlp.Customer, "max_cost", n.MaxCost != hlp.MaxLinkCost)
+	onlyFor(hlp.Customer, "stub", n.Stub)
 	onlyFor(hlp.Peer, "indirect_peering", n.IndirectPeering)
 	onlyFor(hlp.Customer, "accept_exceptions", !n.AcceptExceptions)
 	if n.Relation == hlp.Internal && (n.Backup || n.MED != 0 || n.Weight != 1) {
@@ -117,20 +119,17 @@ func readBGP(t *toml.Table, n *Neighbor) {
 		roles = RolesOn
 	}
 	n.Roles = toml.Get(t, "roles", roles, toml.OneOf(RolesOff, RolesOn, RolesRequired))
-	n.Stub = toml.Get(t, "stub", false, toml.Bool)
 	n.ASSet = toml.Get(t, "as_set", false, toml.Bool)
 	n.MaxPrefixes = toml.Get(t, "max_prefixes", 0, toml.Int[uint32](0, math.MaxUint32))
 	switch {
 	case n.Protocol != ProtocolBGP:
-		for key, set := range map[string]bool{"roles": n.Roles != RolesOff, "stub": n.Stub, "as_set": n.ASSet, "max_prefixes": n.MaxPrefixes != 0} {
+		for key, set := range map[string]bool{"roles": n.Roles != RolesOff, "as_set": n.ASSet, "max_prefixes": n.MaxPrefixes != 0} {
 			if set {
 				t.Failf(key, `%s applies to a neighbor with protocol = "bgp"`, key)
 			}
 		}
 	case n.Roles != RolesOff && !plain:
 		t.Failf("roles", "roles are for a plain customer, peer or provider")
-	case n.Stub && n.Relation != hlp.Customer && n.Relation != 0:
-		t.Failf("stub", "stub applies to a customer, and this neighbor's relation is %q", n.RelationName())
 	case max(n.Cost, n.MinCost) > decision.MaxPrepend && n.Relation != hlp.Internal:
 		key := "cost"
 		if n.MinCost > n.Cost {

@@ -15,7 +15,7 @@ type Member struct {
 	Routers   uint16     `json:"routers"`   // how many the AS has, by its configuration
 	Scope     Scope      `json:"flooding"`
 	Threshold Threshold  `json:"hide_threshold"`
-	Prefixes  Prefixes   `json:"prefixes"`
+	Statement
 }
 
 // A Group is the routers of an AS that communicate with each other, and so act as one.
@@ -33,7 +33,7 @@ type Group struct {
 
 	Scope     Scope     `json:"flooding"`       // the leader's
 	Threshold Threshold `json:"hide_threshold"` // the leader's
-	Prefixes  Prefixes  `json:"prefixes"`       // of all members
+	Statement           // of all members
 }
 
 // Exists reports whether the AS has several routers.

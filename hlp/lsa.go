@@ -17,6 +17,8 @@ type LSA struct {
 	NoTransit bool `json:"no_transit,omitzero"`
 	// Except lists the destinations for which the provider has withdrawn its customer route over the link.
 	Except Path `json:"except,omitzero"`
+
+	Signature Signature `json:"signature,omitzero"`
 }
 
 // MaxExceptions is the most destinations that an LSA can except.
@@ -36,6 +38,9 @@ type Sequence uint64
 func (s Sequence) Next(now time.Time) Sequence {
 	return max(s+1, s, Sequence(max(now.UnixMilli(), 1)))
 }
+
+// Time returns the earliest time at which an honest router would have given out s.
+func (s Sequence) Time() time.Time { return time.UnixMilli(int64(min(s, 1<<62))) }
 
 // A FloodedLSA is an LSA of the link-state base, with the neighbors that are to have it.
 type FloodedLSA struct {

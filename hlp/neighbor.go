@@ -135,6 +135,7 @@ type Adjacency struct {
 	Cost     Cost     `json:"cost"`     // of the link, as both ends settled it; to an internal neighbor, the distance
 	Indirect bool     `json:"indirect_peering"`
 	Sibling  bool     `json:"sibling,omitzero"`
+	Stub     bool     `json:"stub,omitzero"`   // it is a customer that may speak only for itself
 	Backup   bool     `json:"backup,omitzero"` // either end has made it a backup link
 	MED      uint32   `json:"med,omitzero"`    // the neighbor's, for the routes that have none of their own
 	Except   Path     `json:"except,omitzero"` // the destinations for which an exception withdraws this customer's route

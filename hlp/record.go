@@ -1,11 +1,8 @@
 package hlp
 
 import (
-	"encoding/json"
-	"errors"
-	"fmt"
-	"iter"
-	"net/netip"
+	"bytes"
+	"cmp"
 	"slices"
 	"strings"
 )
@@ -13,134 +10,61 @@ import (
 // A Record is the prefix map's entry for one origin AS.
 type Record struct {
 	Sequence Sequence `json:"sequence"`
-	Prefixes Prefixes `json:"prefixes"`
+	Statement
+
+	// These are set if the record is signed. The chain starts with the origin's certificate, and leaves out the trust anchor's.
+	Chain     List[Certificate] `json:"chain,omitzero"`
+	Signature Signature         `json:"signature,omitzero"`
+}
+
+// A Statement is what an AS says of itself. No link failure changes it.
+type Statement struct {
+	Prefixes  Prefixes  `json:"prefixes"`
+	Anycast   Prefixes  `json:"anycast,omitzero"`   // those of its prefixes that other ASes may originate too
+	Providers Path      `json:"providers,omitzero"` // it confirms the links to these, in rising order
+	Keys      List[Key] `json:"keys,omitzero"`      // they may sign its LSAs
+}
+
+// The most that a statement and a chain hold, besides [MaxPrefixesSize].
+const (
+	MaxAnycastSize = 16 << 10
+	MaxProviders   = 1024
+	MaxKeys        = 64
+	MaxChain       = 16
+)
+
+// Merge returns all that either statement says. If that is more than a record holds, it returns s.
+func (s Statement) Merge(other Statement) Statement {
+	if s == other {
+		return s
+	}
+	union := func(a, b Prefixes) (Prefixes, error) {
+		return PrefixesOf(slices.AppendSeq(slices.Collect(a.All()), b.All())...)
+	}
+	prefixes, tooMany := union(s.Prefixes, other.Prefixes)
+	anycast, _ := union(s.Anycast, other.Anycast) // twice their limit fits
+	providers := slices.Compact(slices.Sorted(slices.Values(s.Providers.Then(other.Providers).ASes())))
+	keys := slices.AppendSeq(slices.Collect(s.Keys.All()), other.Keys.All())
+	slices.SortFunc(keys, func(a, b Key) int { return bytes.Compare(a[:], b[:]) })
+	if keys = slices.Compact(keys); tooMany != nil || anycast.Size() > MaxAnycastSize || len(providers) > MaxProviders || len(keys) > MaxKeys {
+		return s
+	}
+	return Statement{prefixes, anycast, PathOf(providers...), ListOf(keys...)}
 }
 
 // Supersedes reports whether r replaces old. Content breaks a tie, so that all routers keep the same one.
 func (r Record) Supersedes(old Record) bool {
-	if r.Sequence != old.Sequence {
+	if r.Sequence != old.Sequence || r == old {
 		return r.Sequence > old.Sequence
 	}
-	return strings.Compare(r.Prefixes.packed, old.Prefixes.packed) > 0
+	return cmp.Or(
+		strings.Compare(r.Prefixes.packed, old.Prefixes.packed), strings.Compare(r.Anycast.packed, old.Anycast.packed),
+		strings.Compare(r.Providers.packed, old.Providers.packed), bytes.Compare(r.Signature.Bytes(), old.Signature.Bytes()),
+	) > 0
 }
 
 // A FloodedRecord is a record of the prefix map, with the neighbors that are to have it.
 type FloodedRecord struct {
 	Record
 	To Audience `json:"to"`
-}
-
-// Prefixes is a list of prefixes, packed into a few bytes each. The zero Prefixes is empty.
-type Prefixes struct{ packed string }
-
-// MaxPrefixesSize bounds the binary form of Prefixes: over 100,000 IPv4 /24s, or 65,000 IPv6 /48s.
-const MaxPrefixesSize = 512 << 10
-
-// The address family numbers of IANA.
-const (
-	familyIPv4 = 1
-	familyIPv6 = 2
-)
-
-// DefaultRoutes are 0.0.0.0/0 and ::/0.
-var DefaultRoutes = Prefixes{string([]byte{familyIPv4, 0, familyIPv6, 0})}
-
-// PrefixesOf packs a set of prefixes. Their order and repeats make no difference.
-func PrefixesOf(prefixes ...netip.Prefix) (Prefixes, error) {
-	var b []byte
-	for _, p := range slices.Compact(slices.SortedFunc(slices.Values(prefixes), netip.Prefix.Compare)) {
-		b = appendPrefix(b, p)
-	}
-	var list Prefixes
-	err := list.UnmarshalBinary(b)
-	return list, err
-}
-
-func appendPrefix(b []byte, p netip.Prefix) []byte {
-	family := byte(familyIPv6)
-	if p.Addr().Is4() {
-		family = familyIPv4
-	}
-	return append(append(b, family, byte(p.Bits())), p.Addr().AsSlice()[:(p.Bits()+7)/8]...)
-}
-
-// All yields the prefixes.
-func (l Prefixes) All() iter.Seq[netip.Prefix] {
-	return func(yield func(netip.Prefix) bool) {
-		for s := l.packed; s != ""; {
-			var p netip.Prefix
-			if p, s, _ = cutPrefix(s); !yield(p) {
-				return
-			}
-		}
-	}
-}
-
-// Size returns the length of the binary form.
-func (l Prefixes) Size() int { return len(l.packed) }
-
-// MarshalJSON returns an array of prefixes.
-func (l Prefixes) MarshalJSON() ([]byte, error) {
-	return json.Marshal(slices.AppendSeq([]netip.Prefix{}, l.All()))
-}
-
-// UnmarshalJSON is the inverse of MarshalJSON.
-func (l *Prefixes) UnmarshalJSON(b []byte) error {
-	var list []netip.Prefix
-	err := json.Unmarshal(b, &list)
-	if err == nil {
-		*l, err = PrefixesOf(slices.DeleteFunc(list, func(p netip.Prefix) bool { return !p.IsValid() })...)
-	}
-	return err
-}
-
-// MarshalBinary returns, for each prefix, its family, its length and the bytes that the length covers.
-func (l Prefixes) MarshalBinary() ([]byte, error) { return []byte(l.packed), nil }
-
-// UnmarshalBinary is the inverse of MarshalBinary.
-func (l *Prefixes) UnmarshalBinary(b []byte) error {
-	if len(b) > MaxPrefixesSize {
-		return fmt.Errorf("the prefixes take %d bytes, and a record holds %d", len(b), MaxPrefixesSize)
-	}
-	packed := string(b)
-	for s := packed; s != ""; {
-		p, rest, err := cutPrefix(s)
-		if err != nil {
-			return err
-		}
-		if p != p.Masked() {
-			return fmt.Errorf("prefix %s has bits set beyond its length", p)
-		}
-		s = rest
-	}
-	l.packed = packed
-	return nil
-}
-
-var errShortPrefix = errors.New("a prefix is cut short")
-
-func cutPrefix(s string) (p netip.Prefix, rest string, err error) {
-	if len(s) < 2 {
-		return p, "", errShortPrefix
-	}
-	family, bits := s[0], int(s[1])
-	end := 2 + (bits+7)/8
-	if len(s) < end {
-		return p, "", errShortPrefix
-	}
-	var addr [16]byte
-	copy(addr[:], s[2:end])
-	switch {
-	case family == familyIPv4 && bits <= 32:
-		return netip.PrefixFrom(netip.AddrFrom4([4]byte(addr[:4])), bits), s[end:], nil
-	case family == familyIPv6 && bits <= 128:
-		return netip.PrefixFrom(netip.AddrFrom16(addr), bits), s[end:], nil
-	}
-	return p, "", fmt.Errorf("no prefix has family %d and length %d", family, bits)
-}
-
-// Routable reports whether packets to p can be forwarded between networks.
-func Routable(p netip.Prefix) bool {
-	a := p.Addr()
-	return !a.IsLoopback() && !a.IsMulticast() && !a.IsLinkLocalUnicast() && !a.Is4In6()
 }

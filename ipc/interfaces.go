@@ -17,11 +17,10 @@ var (
 	// Adjacencies has the established sessions: ours, and those of the other routers in our group.
 	Adjacencies = Spec[hlp.Session, hlp.Adjacency]{Session, "adjacencies"}
 
-	// HeardLSAs and HeardFPVs are what each neighbor has said. A row may come before its adjacency.
-	HeardLSAs = Spec[SessionLink, hlp.LSA]{Session, "heard_lsas"}
-	HeardFPVs = Spec[SessionDestination, hlp.FPV]{Session, "heard_fpvs"}
-	// HeardRecords has the newest record that any neighbor has sent of each origin.
-	HeardRecords = Spec[hlp.ASN, hlp.Record]{Session, "heard_records"}
+	// HeardLSAs, HeardFPVs and HeardRecords are what each neighbor has said. A row may come before its adjacency.
+	HeardLSAs    = Spec[SessionLink, hlp.LSA]{Session, "heard_lsas"}
+	HeardFPVs    = Spec[SessionDestination, hlp.FPV]{Session, "heard_fpvs"}
+	HeardRecords = Spec[SessionDestination, hlp.Record]{Session, "heard_records"}
 
 	// BGPAdjacencies and HeardRoutes are the same for BGP.
 	BGPAdjacencies = Spec[netip.Addr, hlp.Adjacency]{Session, "bgp_adjacencies"}
@@ -64,6 +63,8 @@ var (
 	// LSAs and Records are what is in scope, and who is to be told of it.
 	LSAs    = Spec[hlp.Link, hlp.FloodedLSA]{Lib, "lsas"}
 	Records = Spec[hlp.ASN, hlp.FloodedRecord]{Lib, "records"}
+	// OwnStatement has one row: what this router adds to the record of its AS.
+	OwnStatement = Spec[None, hlp.Statement]{Lib, "statement"}
 	// Offers has the routes that link state gives, by destination.
 	Offers = Spec[hlp.ASN, hlp.Reach]{Lib, "offers"}
 	// Cycles has the members of a provider cycle, by the neighbor AS whose link is suspended for it.

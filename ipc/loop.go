@@ -55,6 +55,9 @@ func (n *Node) Do(ctx context.Context, f func()) bool {
 	}
 }
 
+// KeepAlive tells the watchdog that a long turn is making progress. Call it on the loop.
+func (n *Node) KeepAlive() { n.watchdog.feed() }
+
 // Fail makes Run return err.
 func (n *Node) Fail(err error) { n.Post(func() { n.err = err }) }
 
@@ -142,6 +145,7 @@ func (n *Node) waiting() []string {
 }
 
 func (n *Node) tick(now time.Time) {
+	n.settleDoubts(now)
 	for _, f := range n.followers {
 		f.tick()
 	}

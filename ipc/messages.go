@@ -18,7 +18,7 @@ type SessionLink struct {
 	hlp.Link
 }
 
-// SessionDestination is the key of one neighbor's FPV.
+// SessionDestination is the key of one neighbor's FPV, or of its copy of a record.
 type SessionDestination struct {
 	hlp.Session
 	Destination hlp.ASN `json:"destination"`

@@ -46,12 +46,13 @@ type Node struct {
 	ready     bool
 	running   atomic.Bool
 
-	dir       Dir
-	watchdog  watchdog
-	revision  string // of the configuration in force here
-	reloaders []reloader
-	events    *Table[int64, Event]
-	recorded  int64
+	dir        Dir
+	watchdog   watchdog
+	revision   string // of the configuration in force here
+	reloaders  []reloader
+	events     *Table[int64, Event]
+	recorded   int64
+	rejections rejections
 }
 
 func newNode(name string, offers []Interface, log zerolog.Logger) *Node {
@@ -70,7 +71,7 @@ func newNode(name string, offers []Interface, log zerolog.Logger) *Node {
 		return None{}, nil
 	})
 	if len(offers) > 0 {
-		n.events, n.watchdog = Own(n, Events(offers[0])), newWatchdog()
+		n.events, n.rejections, n.watchdog = Own(n, Events(offers[0])), newRejections(n, offers[0]), newWatchdog()
 	}
 	return n
 }

@@ -19,6 +19,7 @@ type Config struct {
 	Policy    policy.Policy
 	Algorithm rank.Algorithm // if nil, the one that Policy names
 	Probed    bool           // the probe process moves rankings
+	Validates bool           // the rpki process has VRPs
 	// DefaultRoute has customers offered a route to [hlp.Outside] while we are a border.
 	DefaultRoute bool
 }

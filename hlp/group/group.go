@@ -69,17 +69,16 @@ func (f *Former) Settle(now time.Time) (g hlp.Group, self hlp.Member, again time
 	f.admit(now, append(leader.Followers.List(), leader.ID))
 
 	g = hlp.Group{Routers: self.Routers, Leader: address, Scope: leader.Scope, Threshold: leader.Threshold}
-	ids, prefixes := []netip.Addr{self.ID}, slices.Collect(self.Prefixes.All())
+	ids, statements := []netip.Addr{self.ID}, map[netip.Addr]hlp.Statement{self.ID: self.Statement}
 	for neighbor, leaves := range f.members {
 		m := f.heard[neighbor]
-		ids, prefixes, g.Routers = append(ids, m.ID), slices.AppendSeq(prefixes, m.Prefixes.All()), max(g.Routers, m.Routers)
+		ids, statements[m.ID], g.Routers = append(ids, m.ID), m.Statement, max(g.Routers, m.Routers)
 		again = earlier(again, leaves)
 	}
-	var tooMany error
-	if g.Prefixes, tooMany = hlp.PrefixesOf(prefixes...); tooMany != nil {
-		g.Prefixes = leader.Prefixes
-	}
 	g.Members = hlp.RouterIDsOf(ids...)
+	for _, id := range g.Members.List() { // in order, so that all leave out the same if a record cannot hold it all
+		g.Statement = g.Merge(statements[id])
+	}
 	g.Apart, g.Opaque = f.turn(now, len(g.Members.List()) < int(g.Routers))
 	f.group = g
 	return g, self, earlier(again, f.turnAt)

@@ -118,7 +118,7 @@ func (m *Map) Settle(now time.Time, yield func(origin hlp.ASN, record hlp.Floode
 	truth := m.truth()
 	untrue := !exists || own.Prefixes != truth
 	if untrue && (m.renewed.IsZero() || now.Sub(m.renewed) >= outbidInterval) {
-		m.records[m.self] = hlp.Record{Sequence: own.Sequence.Next(now), Prefixes: truth}
+		m.records[m.self] = hlp.Record{Sequence: own.Sequence.Next(now), Statement: hlp.Statement{Prefixes: truth}}
 		m.changed.Push(m.self, struct{}{})
 		if untrue = false; exists {
 			m.renewed = now

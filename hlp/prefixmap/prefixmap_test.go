@@ -26,7 +26,7 @@ func settle(m *prefixmap.Map, after time.Duration) map[hlp.ASN]hlp.FloodedRecord
 
 func TestOnlyANewerRecordIsFloodedAndOnlyOurConeGoesUp(t *testing.T) {
 	m := prefixmap.New(1, hlp.Prefixes{})
-	record := hlp.Record{Sequence: 5, Prefixes: prefixes(t, "198.18.2.0/24")}
+	record := hlp.Record{Sequence: 5, Statement: hlp.Statement{Prefixes: prefixes(t, "198.18.2.0/24")}}
 	m.Hear(2, record)
 	if got := settle(m, 0)[2]; got.Record != record || got.To.Includes(hlp.Providers|hlp.Peers) || !got.To.Includes(hlp.Customers) {
 		t.Errorf("a record from outside our cone is flooded as %+v", got)
@@ -46,26 +46,28 @@ func TestAnUntrueRecordOfOursIsOutbidAtABoundedRate(t *testing.T) {
 	ours, untrue := prefixes(t, "198.18.1.0/24"), prefixes(t, "198.18.9.0/24")
 	m := prefixmap.New(1, ours)
 	const future = 1 << 60
-	m.Hear(1, hlp.Record{Sequence: future, Prefixes: untrue})
-	if got := settle(m, 0)[1].Record; got != (hlp.Record{Sequence: future + 1, Prefixes: ours}) {
+	m.Hear(1, hlp.Record{Sequence: future, Statement: hlp.Statement{Prefixes: untrue}})
+	if got := settle(m, 0)[1].Record; got != (hlp.Record{Sequence: future + 1, Statement: hlp.Statement{Prefixes: ours}}) {
 		t.Errorf("our record is %+v", got)
 	}
-	m.Hear(1, hlp.Record{Sequence: future + 2, Prefixes: untrue})
+	m.Hear(1, hlp.Record{Sequence: future + 2, Statement: hlp.Statement{Prefixes: untrue}})
 	if got := settle(m, time.Second); len(got) != 0 {
 		t.Errorf("a second later we flood %+v", got)
 	}
-	if got := settle(m, time.Minute)[1].Record; got != (hlp.Record{Sequence: future + 3, Prefixes: ours}) {
+	if got := settle(m, time.Minute)[1].Record; got != (hlp.Record{Sequence: future + 3, Statement: hlp.Statement{Prefixes: ours}}) {
 		t.Errorf("a minute later our record is %+v", got)
 	}
 }
 
 // apart returns the group of a router that originates some prefixes, and misses the other router of its AS.
-func apart(own hlp.Prefixes) hlp.Group { return hlp.Group{Routers: 2, Apart: true, Prefixes: own} }
+func apart(own hlp.Prefixes) hlp.Group {
+	return hlp.Group{Routers: 2, Apart: true, Statement: hlp.Statement{Prefixes: own}}
+}
 
 func TestAPrefixThatHasMovedToAnotherRouterSurvivesAPartition(t *testing.T) {
 	moved := prefixes(t, "198.18.1.0/24")
 	m := prefixmap.New(1, moved)
-	m.SetGroup(hlp.Group{Routers: 2, Prefixes: moved})
+	m.SetGroup(hlp.Group{Routers: 2, Statement: hlp.Statement{Prefixes: moved}})
 	settle(m, 0)
 	m.SetPrefixes(hlp.Prefixes{})
 	settle(m, time.Minute)
@@ -87,7 +89,7 @@ func TestRoutersThatAreApartDoNotOutbidEachOtherForEver(t *testing.T) {
 	if !flooded || without.Prefixes.Size() != 0 {
 		t.Fatalf("having dropped our prefix, we flood %+v", without)
 	}
-	theirs := hlp.Record{Sequence: without.Sequence + 1, Prefixes: shared}
+	theirs := hlp.Record{Sequence: without.Sequence + 1, Statement: hlp.Statement{Prefixes: shared}}
 	m.Hear(1, theirs)
 	if got := settle(m, time.Hour)[1].Record; got != theirs {
 		t.Errorf("the other router still has the prefix, and we flood %+v", got)

@@ -39,6 +39,7 @@ const (
 	flagSibling  = 0x02
 	flagBackup   = 0x04
 	flagHeld     = 0x08
+	flagStub     = 0x10
 )
 
 func (s Subject) append(b []byte) []byte {
@@ -75,7 +76,8 @@ func (u *Update) appendGroup(p *packer) {
 	if adj := u.Adjacency; adj != nil && *adj == (hlp.Adjacency{}) {
 		p.section(kindExitDown, nil)
 	} else if adj != nil {
-		flags := flag(adj.Indirect, flagIndirect) | flag(adj.Sibling, flagSibling) | flag(adj.Backup, flagBackup) | flag(adj.Held, flagHeld)
+		flags := flag(adj.Indirect, flagIndirect) | flag(adj.Sibling, flagSibling) | flag(adj.Backup, flagBackup) |
+			flag(adj.Held, flagHeld) | flag(adj.Stub, flagStub)
 		value := append(be.AppendUint32(nil, uint32(adj.ASN)), byte(adj.Relation), flags)
 		value = be.AppendUint32(be.AppendUint32(value, uint32(adj.Cost)), adj.MED)
 		p.section(kindAdjacency, appendASNs(value, adj.Except.ASes()))
@@ -122,7 +124,7 @@ func (c *cursor) adjacency() hlp.Adjacency {
 	}
 	flags := c.uint8()
 	adj.Indirect, adj.Sibling, adj.Backup, adj.Held = flags&flagIndirect != 0, flags&flagSibling != 0, flags&flagBackup != 0, flags&flagHeld != 0
-	adj.Cost, adj.MED = c.linkCost(), c.uint32()
+	adj.Stub, adj.Cost, adj.MED = flags&flagStub != 0, c.linkCost(), c.uint32()
 	c.packed(&adj.Except, 4*hlp.MaxExceptions)
 	return adj
 }

@@ -12,11 +12,22 @@ const (
 	flagCone      = 0x01
 	flagNoTransit = 0x02
 
-	kindExceptions = critical | 1
+	kindExceptions    = critical | 1
+	kindLinkSignature = kind(2)
 )
 
 func appendLink(b []byte, link hlp.Link) []byte {
 	return be.AppendUint32(be.AppendUint32(b, uint32(link.Provider)), uint32(link.Customer))
+}
+
+// SignedLSA returns the bytes that an LSA's signature covers.
+func SignedLSA(link hlp.Link, lsa hlp.LSA) []byte {
+	return appendUnsigned([]byte("HLP link"), link, lsa)
+}
+
+func appendUnsigned(b []byte, link hlp.Link, lsa hlp.LSA) []byte {
+	b = be.AppendUint32(be.AppendUint64(appendLink(b, link), uint64(lsa.Sequence)), uint32(lsa.Cost))
+	return appendPacked(append(b, flag(lsa.Scope == hlp.Cone, flagCone)|flag(lsa.NoTransit, flagNoTransit)), kindExceptions, lsa.Except)
 }
 
 func appendLSAs(p *packer, lsas []LinkLSA) {
@@ -26,10 +37,8 @@ func appendLSAs(p *packer, lsas []LinkLSA) {
 			withdrawn = appendLink(withdrawn, l.Link)
 			continue
 		}
-		flags := flag(l.LSA.Scope == hlp.Cone, flagCone) | flag(l.LSA.NoTransit, flagNoTransit)
-		value = be.AppendUint64(appendLink(value[:0], l.Link), uint64(l.LSA.Sequence))
-		value = append(be.AppendUint32(value, uint32(l.LSA.Cost)), flags)
-		p.section(kindLink, appendPacked(value, kindExceptions, l.LSA.Except))
+		value = appendPacked(appendUnsigned(value[:0], l.Link, l.LSA), kindLinkSignature, l.LSA.Signature)
+		p.section(kindLink, value)
 	}
 	p.list(kindWithdrawnLinks, nil, withdrawn, linkSize)
 }
@@ -73,10 +82,15 @@ func (c *cursor) lsa() hlp.LSA {
 		lsa.Scope = hlp.Cone
 	}
 	c.sections(func(k kind, value *cursor) bool {
-		if k == kindExceptions {
-			value.packed(&lsa.Except, 4*hlp.MaxExceptions)
+		switch k {
+		case kindExceptions:
+			value.packed(&lsa.Except, asnSize*hlp.MaxExceptions)
+		case kindLinkSignature:
+			value.packed(&lsa.Signature, maxSection)
+		default:
+			return false
 		}
-		return k == kindExceptions
+		return true
 	})
 	return lsa
 }

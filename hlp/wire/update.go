@@ -17,7 +17,7 @@ type Update struct {
 
 	// These are for internal sessions.
 	Subject   Subject
-	Member    *hlp.Member    // without its prefixes, which are a record
+	Member    *hlp.Member    // without its statement, which is a record
 	Adjacency *hlp.Adjacency // of the subject, without its next hops; the zero Adjacency if it is down
 }
 

@@ -85,7 +85,7 @@ func drawUpdate(t *rapid.T) wire.Update {
 	}
 	u.FPVs = append(u.FPVs, wire.DestinationFPV{Destination: 1 << 31, FPV: hlp.NoRoute})
 	for range rapid.IntRange(0, 2).Draw(t, "records") {
-		record := hlp.Record{Sequence: aSequence.Draw(t, "sequence"), Prefixes: drawPrefixes(t)}
+		record := hlp.Record{Sequence: aSequence.Draw(t, "sequence"), Statement: hlp.Statement{Prefixes: drawPrefixes(t)}}
 		u.Records = append(u.Records, wire.OriginRecord{Origin: anASN.Draw(t, "origin"), Record: record})
 	}
 	return u
@@ -188,7 +188,7 @@ func TestTheBytesAreAsDocumented(t *testing.T) {
 			LSAs: []wire.LinkLSA{{Link: hlp.Link{Provider: 64498, Customer: 64500}, LSA: hlp.LSA{Sequence: 7, Cost: hlp.Infinite}}},
 		},
 		"002e 11  01 0018 0000fbf4 0000000000000007 00  01 18 c61205  02 20 20010db8": {
-			Records: []wire.OriginRecord{{Origin: 64500, Record: hlp.Record{Sequence: 7, Prefixes: prefixes}}},
+			Records: []wire.OriginRecord{{Origin: 64500, Record: hlp.Record{Sequence: 7, Statement: hlp.Statement{Prefixes: prefixes}}}},
 		},
 	} {
 		if got := u.Append(nil)[16:]; !bytes.Equal(got, unhex(t, want)) {

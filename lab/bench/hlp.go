@@ -44,7 +44,7 @@ func (r *rig) loadHLP(t table, probes []netip.Addr) (main net.Conn, took time.Du
 				return nil, 0, err
 			}
 			routes.FPVs = append(routes.FPVs, wire.DestinationFPV{Destination: o.asn, FPV: fpv(o.asn, hlp.Cost(2*n.link))})
-			records.Records = append(records.Records, wire.OriginRecord{Origin: o.asn, Record: hlp.Record{Sequence: 1, Prefixes: prefixes}})
+			records.Records = append(records.Records, wire.OriginRecord{Origin: o.asn, Record: hlp.Record{Sequence: 1, Statement: hlp.Statement{Prefixes: prefixes}}})
 		}
 		conn, err := r.connectHLP(n)
 		if main = cmp.Or(main, conn); err != nil {

@@ -182,7 +182,9 @@ func TestACustomersPacketsFollowItsOwnRanking(t *testing.T) {
 				offers := tr.offers(at, to)
 				for _, ranking := range tr.graph.ASes[at].Policy.Rankings {
 					customer := func(p topology.Port) bool { return p.Relation == hlp.Customer }
-					theirs := func(p topology.Port) bool { return customer(p) && !tr.down[p.Link] && tr.graph.ASes[p.Neighbor].ASN == ranking.For }
+					theirs := func(p topology.Port) bool {
+						return customer(p) && !tr.down[p.Link] && tr.graph.ASes[p.Neighbor].ASN == ranking.For
+					}
 					if slices.ContainsFunc(offers, customer) || !slices.ContainsFunc(ports[at], theirs) {
 						continue
 					}

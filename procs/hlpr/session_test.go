@@ -128,7 +128,7 @@ func TestANeighborThatNeverReadsIsClosedAndDelaysNoOther(t *testing.T) {
 	check(t, err)
 	const origins = 20
 	for origin := range hlp.ASN(origins) {
-		provider.send(wire.Update{Records: []wire.OriginRecord{{Origin: 1 + origin, Record: hlp.Record{Sequence: 1, Prefixes: packed}}}})
+		provider.send(wire.Update{Records: []wire.OriginRecord{{Origin: 1 + origin, Record: hlp.Record{Sequence: 1, Statement: hlp.Statement{Prefixes: packed}}}}})
 	}
 	reader.await("all the records", func(h *heard) bool { return len(h.records) == origins+1 })
 	r.checkUndisturbed(4) // the reader has it all, while this one is stuck for minutes yet

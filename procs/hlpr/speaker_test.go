@@ -235,7 +235,7 @@ func record(t testing.TB, prefixes ...string) hlp.Record {
 	}
 	packed, err := hlp.PrefixesOf(list...)
 	check(t, err)
-	return hlp.Record{Sequence: 1, Prefixes: packed}
+	return hlp.Record{Sequence: 1, Statement: hlp.Statement{Prefixes: packed}}
 }
 
 // offerTable advertises routes to many ASes of 1,000 prefixes each, from 2001:db8:8000::/33.

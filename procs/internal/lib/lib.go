@@ -21,7 +21,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 
 	ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[hlp.Session, hlp.Adjacency]) { base.SetNeighbor(c.Key, c.New) })
 	ipc.Follow(node, ipc.HeardLSAs, func(c ipc.Change[ipc.SessionLink, hlp.LSA]) { base.Hear(c.Key.Session, c.Key.Link, c.New) })
-	ipc.Follow(node, ipc.HeardRecords, func(c ipc.Change[hlp.ASN, hlp.Record]) { prefixMap.Hear(c.Key, c.New) })
+	ipc.Follow(node, ipc.HeardRecords, func(c ipc.Change[ipc.SessionDestination, hlp.Record]) { prefixMap.Hear(c.Key.Destination, c.New) })
 	ipc.Follow(node, ipc.Group, func(c ipc.Change[ipc.None, hlp.Group]) {
 		base.SetGroup(c.New)
 		prefixMap.SetGroup(c.New)
@@ -33,6 +33,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 		prefixMap.SetPrefixes(c.Router.Prefixes)
 	})
 
+	ipc.Own(node, ipc.OwnStatement)
 	lsas, offers := ipc.Own(node, ipc.LSAs), ipc.Own(node, ipc.Offers)
 	records, cycles := ipc.Own(node, ipc.Records), ipc.Own(node, ipc.Cycles)
 

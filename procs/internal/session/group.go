@@ -30,6 +30,7 @@ type mates struct {
 	matesFPVs  *heard[ipc.RecipientDestination, hlp.FPV]
 	group      *ipc.Table[ipc.None, hlp.Group]
 	ways       *ipc.Replica[netip.Addr, rib.Way]
+	statement  *ipc.Replica[ipc.None, hlp.Statement]
 	regroup    bool
 	regroupAt  time.Time
 	formerKnew map[netip.Addr]bool
@@ -43,11 +44,15 @@ func (p *process) ownGroup() {
 	p.members.changed = func(netip.Addr, int) { p.regroup = true }
 	p.exits.changed = func(hlp.Session, int) { p.regroup = true }
 	p.group = ipc.Own(p.node, ipc.Group)
+	p.statement = ipc.Watch(p.node, ipc.OwnStatement, func(ipc.Change[ipc.None, hlp.Statement]) { p.configureGroup(p.config) })
 	p.ways = ipc.Watch(p.node, ipc.Ways, func(ipc.Change[netip.Addr, rib.Way]) { p.linksChanged = true })
 }
 
 func (p *process) configureGroup(c *configs.Config) {
-	self := hlp.Member{ID: c.Router.ID, Routers: 1, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold, Prefixes: c.Router.Prefixes}
+	self := hlp.Member{ID: c.Router.ID, Routers: 1, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold, Statement: c.Statement()}
+	if own, known := p.statement.Get(ipc.None{}); known {
+		self.Keys = own.Keys
+	}
 	for _, n := range c.Neighbors {
 		if n.Relation == hlp.Internal && n.Protocol == configs.ProtocolHLP {
 			self.Routers++
@@ -124,10 +129,10 @@ func (s *hlpStream) receiveFromMate(u *wire.Update) (done bool) {
 		s.exits.store(hlp.Session{Neighbor: from, Exit: u.Subject.Exit}, *u.Adjacency, *u.Adjacency != hlp.Adjacency{})
 	}
 	if u.Subject.Class == hlp.Mates && len(u.Records) > 0 {
-		s.matePrefixes = u.Records[0].Record.Prefixes
+		s.mateStatement = u.Records[0].Record.Statement
 	}
 	if u.Member != nil {
-		u.Member.Prefixes = s.matePrefixes
+		u.Member.Statement = s.mateStatement
 		s.members.store(from, *u.Member, true)
 	}
 	if u.Subject.Class == 0 {

@@ -136,9 +136,7 @@ func (s *hlpStream) receive(u *wire.Update) {
 		s.heardFPVs.store(ipc.SessionDestination{Session: from, Destination: f.Destination}, f.FPV, true)
 	}
 	for _, r := range u.Records {
-		if old, _ := s.heardRecords.Get(r.Origin); r.Record.Supersedes(old) {
-			s.heardRecords.Set(r.Origin, r.Record)
-		}
+		s.heardRecords.store(ipc.SessionDestination{Session: from, Destination: r.Origin}, r.Record, true)
 		s.noteKnown(r.Origin, r.Record)
 	}
 	if u.End {

@@ -17,7 +17,7 @@ type relay struct {
 	relayFPVs  flat.Queue[ipc.RecipientDestination, ipc.None]
 	owesMember bool
 
-	sentPrefixes, matePrefixes hlp.Prefixes
+	sentStatement, mateStatement hlp.Statement
 }
 
 func (r *relay) relayBacklog() int { return r.relayExits.Len() + r.relayLSAs.Len() + r.relayFPVs.Len() }
@@ -90,10 +90,10 @@ func (s *hlpStream) nextRelayed() (updates []*wire.Update) {
 	// A new mate takes us into its group, and so uses our exits, only once it knows all about them.
 	if s.owesMember && s.member.Leader.IsValid() && (!s.owesEnd || s.relayBacklog() == 0 && s.fpvs.Complete()) {
 		u := &wire.Update{Subject: wire.Subject{Class: hlp.Mates}, Member: new(s.member)}
-		if s.member.Prefixes != s.sentPrefixes {
-			u.Records = []wire.OriginRecord{{Origin: s.router.ASN, Record: hlp.Record{Sequence: 1, Prefixes: s.member.Prefixes}}}
+		if s.member.Statement != s.sentStatement {
+			u.Records = []wire.OriginRecord{{Origin: s.router.ASN, Record: hlp.Record{Sequence: 1, Statement: s.member.Statement}}}
 		}
-		updates, s.owesMember, s.sentPrefixes = append(updates, u), false, s.member.Prefixes
+		updates, s.owesMember, s.sentStatement = append(updates, u), false, s.member.Statement
 	}
 	return updates
 }

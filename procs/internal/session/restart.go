@@ -24,7 +24,6 @@ func (p *process) restore() {
 	keep := p.config.HLP.RestartTime
 	p.bgpAdjacencies.Persist(p.journal("bgp_adjacencies"), p.config.BGP.RestartTime)
 	p.adjacencies.Persist(p.journal("adjacencies"), keep)
-	p.heardRecords.Persist(p.journal("heard_records"), keep)
 	p.lsas.Persist(p.journal("told_lsas"), keep)
 	p.records.Persist(p.journal("told_records"), keep)
 	p.fpvs.Persist(p.journal("told_fpvs"), keep)

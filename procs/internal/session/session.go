@@ -51,7 +51,7 @@ type process struct {
 	adjacencies             *ipc.Table[hlp.Session, hlp.Adjacency]
 	heardLSAs               *heard[ipc.SessionLink, hlp.LSA]
 	heardFPVs               *heard[ipc.SessionDestination, hlp.FPV]
-	heardRecords            *ipc.Table[hlp.ASN, hlp.Record]
+	heardRecords            *heard[ipc.SessionDestination, hlp.Record]
 	told
 	mates
 
@@ -117,7 +117,8 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 func (p *process) ownTables() {
 	node, keep := p.node, p.config.HLP.RestartTime
 	p.disabled, p.former = ipc.Own(node, ipc.Disabled), group.New()
-	p.adjacencies, p.heardRecords = ipc.Own(node, ipc.Adjacencies), ipc.Own(node, ipc.HeardRecords)
+	p.adjacencies = ipc.Own(node, ipc.Adjacencies)
+	p.heardRecords = newHeard(p, ipc.HeardRecords, keep, func(k ipc.SessionDestination) netip.Addr { return k.Neighbor })
 	p.heardLSAs = newHeard(p, ipc.HeardLSAs, keep, func(k ipc.SessionLink) netip.Addr { return k.Neighbor })
 	p.heardLSAs.changed = func(k ipc.SessionLink, _ int) { p.toMates(func(s *hlpStream) { s.relayLSA(k) }) }
 	p.heardFPVs = newHeard(p, ipc.HeardFPVs, keep, func(k ipc.SessionDestination) netip.Addr { return k.Neighbor })

@@ -96,7 +96,7 @@ func (s *stream) publishAdjacency() {
 	n := s.neighbor
 	adj := hlp.Adjacency{
 		ASN: n.ASN, Relation: n.Relation, Cost: n.Cost, Interface: s.iface,
-		Indirect: n.IndirectPeering, Sibling: n.Arrangement == policy.Sibling, Backup: n.Backup,
+		Indirect: n.IndirectPeering, Sibling: n.Arrangement == policy.Sibling, Backup: n.Backup, Stub: n.Stub,
 	}
 	s.talk.describe(&adj)
 	if old, kept := s.adjacency(n.Address); kept && s.iface == routed && !s.ways.Complete() {

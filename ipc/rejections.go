@@ -1,0 +1,128 @@
+package ipc
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"hlpr/hlp"
+)
+
+const (
+	// listedRejections is how many of one neighbor's claims a process lists. Further ones are only counted.
+	listedRejections = 10_000
+	// benefitOfDoubt is ample for the messages that make a claim true to arrive.
+	benefitOfDoubt = 3 * time.Second
+)
+
+// A Rejection says why a claim is not believed.
+type Rejection struct {
+	Reason string `json:"reason"`           // one of a fixed few
+	Detail string `json:"detail,omitempty"` // what is particular to this claim
+	// Tolerated says that the claim is only reported, and is used all the same.
+	Tolerated bool  `json:"tolerated,omitzero"`
+	Seconds   int64 `json:"unix_seconds"`
+}
+
+// A Charge is the key under which rejections are counted.
+type Charge struct {
+	Neighbor netip.Addr `json:"neighbor,omitzero"`
+	Reason   string     `json:"reason"`
+}
+
+// Rejected returns the table of the claims that a process now rejects. Every process offers it in its first interface.
+func Rejected(of Interface) Spec[hlp.Claim, Rejection] {
+	return Spec[hlp.Claim, Rejection]{of, "rejected"}
+}
+
+// RejectionCounts returns the table of how many claims a process has rejected since it started.
+func RejectionCounts(of Interface) Spec[Charge, int64] {
+	return Spec[Charge, int64]{of, "rejection_counts"}
+}
+
+type rejections struct {
+	table   *Table[hlp.Claim, Rejection]
+	counts  *Table[Charge, int64]
+	listed  map[netip.Addr]int
+	doubted map[hlp.Claim]Rejection
+	logs    map[netip.Addr]*zerolog.Logger // each at a bounded rate, so that one neighbor cannot drown out another
+}
+
+func newRejections(n *Node, of Interface) rejections {
+	return rejections{
+		Own(n, Rejected(of)), Own(n, RejectionCounts(of)), map[netip.Addr]int{}, map[hlp.Claim]Rejection{}, map[netip.Addr]*zerolog.Logger{},
+	}
+}
+
+// Reject counts, logs and lists a claim that is not believed. Call it on the loop.
+func (n *Node) Reject(c hlp.Claim, why Rejection) {
+	r := &n.rejections
+	delete(r.doubted, c)
+	old, listed := r.table.Get(c)
+	if why.Seconds = old.Seconds; why == old {
+		return
+	}
+	if why.Seconds = time.Now().Unix(); listed || r.listed[c.Neighbor] < listedRejections {
+		if r.table.Set(c, why); !listed {
+			r.listed[c.Neighbor]++
+		}
+	}
+	count, _ := r.counts.Get(Charge{c.Neighbor, why.Reason})
+	r.counts.Set(Charge{c.Neighbor, why.Reason}, count+1)
+
+	if r.logs[c.Neighbor] == nil {
+		r.logs[c.Neighbor] = new(n.log.Sample(&zerolog.BurstSampler{Burst: 5, Period: time.Minute}))
+	}
+	if line := r.logs[c.Neighbor].Warn(); line.Enabled() {
+		if c.Neighbor.IsValid() {
+			line.Stringer("neighbor", c.Neighbor)
+		}
+		if why.Detail != "" {
+			line.Str("detail", why.Detail)
+		}
+		line.Msgf("%s %v: %s", why.Outcome(), c, why.Reason)
+	}
+}
+
+// Outcome returns "rejected" or "reported".
+func (r Rejection) Outcome() string {
+	if r.Tolerated {
+		return "reported"
+	}
+	return "rejected"
+}
+
+// Doubt is Reject for a claim that an honest neighbor may have made too early. It counts only if it stands for a few seconds.
+func (n *Node) Doubt(c hlp.Claim, why Rejection) {
+	r := &n.rejections
+	if _, listed := r.table.Get(c); listed {
+		n.Reject(c, why)
+		return
+	}
+	if why.Seconds = r.doubted[c].Seconds; why.Seconds == 0 {
+		why.Seconds = time.Now().Unix()
+	}
+	r.doubted[c] = why
+}
+
+// Acquit ends the rejection of a claim, because it is now believed or has been withdrawn.
+func (n *Node) Acquit(c hlp.Claim) {
+	r := &n.rejections
+	if len(r.doubted)+r.table.Len() == 0 {
+		return
+	}
+	delete(r.doubted, c)
+	if _, listed := r.table.Get(c); listed {
+		r.table.Delete(c)
+		r.listed[c.Neighbor]--
+	}
+}
+
+func (n *Node) settleDoubts(now time.Time) {
+	for c, why := range n.rejections.doubted {
+		if now.Sub(time.Unix(why.Seconds, 0)) > benefitOfDoubt {
+			n.Reject(c, why)
+		}
+	}
+}
