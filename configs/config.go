@@ -173,7 +173,7 @@ func (n Neighbor) Subject() policy.Neighbor {
 func (n Neighbor) ForDecision() decision.Neighbor {
 	return decision.Neighbor{
 		Neighbor: n.Subject(), Indirect: n.IndirectPeering, Sibling: n.Arrangement == policy.Sibling, RefuseExceptions: !n.AcceptExceptions,
-		BGP: n.Protocol == ProtocolBGP, Roles: n.Roles != RolesOff, Stub: n.Stub, ASSet: n.ASSet,
+		BGP: n.Protocol == ProtocolBGP, Roles: n.Roles != RolesOff, ASSet: n.ASSet,
 		Backup: n.Backup, MinCost: n.MinCost, MaxCost: n.MaxCost,
 	}
 }

@@ -32,6 +32,8 @@ func (c Claim) String() string {
 		return fmt.Sprintf("the link %v-%v", c.Link.Provider, c.Link.Customer)
 	case c.Kind == RecordClaim:
 		return fmt.Sprint("the record of ", c.AS)
+	case c.Kind == PrefixClaim && c.AS == 0:
+		return c.Prefix.String()
 	case c.Kind == PrefixClaim:
 		return fmt.Sprintf("%v of %v", c.Prefix, c.AS)
 	case c.Kind == RouteClaim && c.Prefix.IsValid():

@@ -55,6 +55,25 @@ func (l Prefixes) All() iter.Seq[netip.Prefix] {
 	}
 }
 
+// Contains reports whether p is in the list.
+func (l Prefixes) Contains(p netip.Prefix) bool {
+	for member := range l.All() {
+		if member == p {
+			return true
+		}
+	}
+	return false
+}
+
+// Set returns the prefixes, for many look-ups.
+func (l Prefixes) Set() map[netip.Prefix]bool {
+	set := map[netip.Prefix]bool{}
+	for p := range l.All() {
+		set[p] = true
+	}
+	return set
+}
+
 // Size returns the length of the binary form.
 func (l Prefixes) Size() int { return len(l.packed) }
 

@@ -15,7 +15,7 @@ type Reach struct {
 // An Offer is a neighbor AS through which link state reaches a destination.
 type Offer struct {
 	Via   ASN
-	Cost  Cost // from that neighbor onward
+	Cost  Cost // from that neighbor onward; Infinite if it is a customer whose cone has no way there that SPF may take
 	Trail Path // the ASes between it and the destination; traced only where something needs them
 }
 

@@ -45,7 +45,7 @@ func (s Statement) Merge(other Statement) Statement {
 	anycast, _ := union(s.Anycast, other.Anycast) // twice their limit fits
 	providers := slices.Compact(slices.Sorted(slices.Values(s.Providers.Then(other.Providers).ASes())))
 	keys := slices.AppendSeq(slices.Collect(s.Keys.All()), other.Keys.All())
-	slices.SortFunc(keys, func(a, b Key) int { return bytes.Compare(a[:], b[:]) })
+	slices.SortFunc(keys, Key.Compare)
 	if keys = slices.Compact(keys); tooMany != nil || anycast.Size() > MaxAnycastSize || len(providers) > MaxProviders || len(keys) > MaxKeys {
 		return s
 	}

@@ -1,6 +1,7 @@
 package hlp
 
 import (
+	"bytes"
 	"encoding/base64"
 	"fmt"
 	"unique"
@@ -8,6 +9,9 @@ import (
 
 // A Key is an Ed25519 public key.
 type Key [32]byte
+
+// Compare orders keys by their bytes.
+func (k Key) Compare(other Key) int { return bytes.Compare(k[:], other[:]) }
 
 // MarshalText returns the key in base64.
 func (k Key) MarshalText() ([]byte, error) { return base64.StdEncoding.AppendEncode(nil, k[:]), nil }

@@ -36,12 +36,12 @@ func setJournal[K, V comparable](t *Table[K, V], path string, wanted bool, maxAg
 // restoreCurrent hands the engines what the journals had. They then correct every row of it.
 func (d *Decider) restoreCurrent() {
 	for dest, choice := range d.routes.All() {
-		d.hlp.Keep(hlp.OriginPrefix{Origin: dest}, choice.Session)
+		d.hlp.Keep(hlp.OriginPrefix{Origin: dest}, choice)
 	}
 	for p, choice := range d.detours.All() {
-		d.hlp.Keep(p, choice.Session)
+		d.hlp.Keep(p, choice)
 	}
 	for p, choice := range d.bgpRoutes.All() {
-		d.bgp.Keep(p, choice.Primary.Neighbor)
+		d.bgp.Keep(p, choice)
 	}
 }

@@ -1,7 +1,6 @@
 package ipc
 
 import (
-	"fmt"
 	"math"
 	"net/netip"
 	"reflect"
@@ -38,10 +37,11 @@ type Decider struct {
 
 	config         decision.Config  // as it was given
 	rankings       []policy.Ranking // those of its rankings that the engines have
-	shared         map[hlp.ASN]bool // the neighbors that have no interface to themselves
+	warned         map[hlp.ASN]bool // the neighbors whose rankings are not used
 	linksChanged   bool
 	bgpAdjacencies *Replica[netip.Addr, hlp.Adjacency]
 	degraded       *DegradedFeed
+	origins        origins
 
 	// HLP's routes are broken down into prefixes only once there is a BGP neighbor to tell.
 	bordering bool
@@ -63,7 +63,7 @@ func NewDecider(n *Node, c decision.Config) *Decider {
 		node: n, hlp: decision.New(c), bgp: bgpdecision.New(c), limit: math.MaxInt, // what we publish first must be whole
 		routes: Own(n, Routes), detours: Own(n, Detours), dampings: Own(n, Dampings), told: Own(n, FPVs),
 		bgpRoutes: Own(n, BGPRoutes), adverts: Own(n, Adverts), ingress: Own(n, Ingress),
-		config: c, rankings: c.Policy.Rankings, degraded: NewDegradedFeed(n),
+		config: c, rankings: c.Policy.Rankings, degraded: NewDegradedFeed(n), origins: origins{invalid: map[hlp.ASN]hlp.Prefixes{}},
 	}
 	d.followHLP()
 	d.Adjacencies.Also(func(Change[hlp.Session, hlp.Adjacency]) { d.linksChanged = true })
@@ -81,6 +81,8 @@ func NewDecider(n *Node, c decision.Config) *Decider {
 	})
 	d.border(c)
 	d.keepCurrent(true)
+	d.configureOrigins(true)
+	d.bgp.OnReject = d.rejectBGP
 
 	d.hlp.WarmingUp = true
 	time.AfterFunc(warmUp, func() { n.Post(func() { d.hlp.WarmingUp = false }) })
@@ -107,10 +109,12 @@ func (d *Decider) followHLP() {
 			engine.Hear(c.Key.Session, c.Key.Destination, c.New)
 		} else {
 			engine.Forget(c.Key.Session, c.Key.Destination)
+			n.Acquit(hlp.Claim{Kind: hlp.RouteClaim, Neighbor: c.Key.Address(), AS: c.Key.Destination})
 		}
 	})
 	d.records = Follow(n, Records, func(c Change[hlp.ASN, hlp.FloodedRecord]) {
-		if engine.SetPrefixes(c.Key, c.New.Prefixes); d.bordering {
+		d.validateRecord(c.Key, c.New.Prefixes)
+		if engine.SetStatement(c.Key, c.New.Statement); d.bordering {
 			d.bgp.SetPrefixes(c.Key, c.New.Prefixes)
 		}
 	})
@@ -128,6 +132,7 @@ func (d *Decider) Configure(c decision.Config) {
 	d.configureEngines(d.rankingsInForce())
 	d.border(c)
 	d.keepCurrent(false)
+	d.configureOrigins(false)
 }
 
 func (d *Decider) configureEngines(rankings []policy.Ranking) {
@@ -168,6 +173,7 @@ func (d *Decider) Settle(now time.Time) {
 		d.hlp.Degrade(neighbors)
 		d.bgp.Degrade(neighbors)
 	}
+	d.revalidate(now)
 	d.hlp.Settle(now, hlpOutput{d})
 	more := d.bgp.Settle(d.limit, func(p netip.Prefix, choice bgpdecision.Choice, advert bgpdecision.Advert) {
 		d.bgpRoutes.Put(p, choice)
@@ -176,48 +182,4 @@ func (d *Decider) Settle(now time.Time) {
 	if d.limit = prefixesPerTurn; more {
 		d.node.Wake()
 	}
-}
-
-// hlpOutput implements decision.Output.
-type hlpOutput struct{ *Decider }
-
-func (o hlpOutput) Route(dest hlp.ASN, choice hlp.Choice) {
-	if old, _ := o.routes.Get(dest); o.OnRoute != nil {
-		o.OnRoute(dest, &old.Route, &choice.Route)
-	}
-	if o.routes.Put(dest, choice); o.bordering {
-		o.bgp.Island.SetRoute(dest, choice)
-	}
-}
-
-func (o hlpOutput) Detour(p hlp.OriginPrefix, choice hlp.Choice) {
-	if o.detours.Set(p, choice); o.bordering {
-		o.bgp.Island.SetDetour(p, choice, true)
-	}
-}
-
-func (o hlpOutput) Rejoin(p hlp.OriginPrefix) {
-	o.detours.Delete(p)
-	o.bgp.Island.SetDetour(p, hlp.Choice{}, false)
-}
-
-func (o hlpOutput) Announce(to hlp.Recipient, dest hlp.ASN, fpv hlp.FPV) {
-	o.told.Set(RecipientDestination{to, dest}, fpv)
-}
-
-func (o hlpOutput) Withdraw(to hlp.Recipient, dest hlp.ASN) {
-	o.told.Delete(RecipientDestination{to, dest})
-}
-
-func (o hlpOutput) Damp(dest hlp.ASN, damping decision.Damping) {
-	text := fmt.Sprintf("the route to %v oscillates; for now, %v", dest, damping)
-	if o.dampings.Put(dest, damping); damping == 0 {
-		text = fmt.Sprintf("the route to %v is no longer damped", dest)
-	}
-	o.warn(text, dest)
-}
-
-func (d *Decider) warn(text string, about hlp.ASN) {
-	d.node.log.Warn().Msg(text)
-	d.node.Record(Event{Kind: RouteEvent, Text: text, ASes: hlp.PathOf(about)})
 }

@@ -15,6 +15,7 @@ type DegradedFeed struct {
 	replica *Replica[netip.Addr, None] // nil until it is first wanted
 	changed bool
 	heeded  bool
+	touchAt time.Time
 }
 
 // NewDegradedFeed returns a feed that reads nothing yet.
@@ -29,6 +30,10 @@ func (f *DegradedFeed) Poll(now time.Time, wanted bool) (neighbors map[netip.Add
 	}
 	heeded := wanted && (f.replica.OrphanedAt().IsZero() || now.Sub(f.replica.OrphanedAt()) < probePatience)
 	changed, f.changed, f.heeded = f.changed || heeded != f.heeded, false, heeded
+	if heeded && now.After(f.touchAt) {
+		f.replica.rows.touchJournal(now)
+		f.touchAt = now.Add(tickInterval)
+	}
 	if changed && heeded {
 		neighbors = map[netip.Addr]bool{}
 		for addr := range f.replica.All() {

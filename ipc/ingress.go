@@ -32,15 +32,15 @@ func (d *Decider) rankingsInForce() (rankings []policy.Ranking) {
 		}
 	}
 
-	ranked := map[hlp.ASN]bool{}
+	ranked, warned := map[hlp.ASN]bool{}, map[hlp.ASN]bool{}
 	for _, r := range d.config.Policy.Rankings {
 		if !shared[r.For] {
 			rankings, ranked[r.For] = append(rankings, r), true
-		} else if !d.shared[r.For] {
+		} else if warned[r.For] = true; !d.warned[r.For] {
 			d.warn(fmt.Sprintf("%v shares an interface with another AS, so its ranking is not used", r.For), r.For)
 		}
 	}
-	d.shared = shared
+	d.warned = warned
 	for iface := range d.ingress.All() {
 		if len(ases[iface]) == 0 || !ranked[ases[iface][0]] {
 			d.ingress.Delete(iface)

@@ -59,7 +59,7 @@ func writeNeighbor(b *bytes.Buffer, g *topology.Graph, node topology.Node, p Ses
 		line string
 	}{
 		{link.Indirect[p.End], "indirect_peering = true"},
-		{link.Stub && p.BGP && p.Relation == hlp.Customer, "stub = true"},
+		{link.Stub && p.Relation == hlp.Customer, "stub = true"},
 		{link.Backup && (p.End == 1 || p.BGP), "backup = true"},
 		{link.MED[p.End] != 0, fmt.Sprint("med = ", link.MED[p.End])},
 		{link.Weight[p.End] != 0, fmt.Sprint("weight = ", link.Weight[p.End])},

@@ -70,7 +70,7 @@ func hlpRoute(tag hlp.Tag) hlp.Choice {
 func TestACustomerRouteWinsWhateverItsProtocolAndThenHLP(t *testing.T) {
 	f, p := newFixture(t), universe[1]
 	prefixes, _ := hlp.PrefixesOf(p)
-	f.SetPrefixes(7, prefixes)
+	f.SetStatement(7, hlp.Statement{Prefixes: prefixes})
 	f.setBGP(p, decision.Choice{Primary: bySecond})
 	f.expect(p, forward(rib.FromBGP, 2))
 	f.Island.SetRoute(7, hlpRoute(hlp.ProviderFPV))
@@ -91,7 +91,7 @@ func TestALostMatesPrefixIsUnreachableWhileOurASAnnouncesIt(t *testing.T) {
 	f.setBGP(covering, decision.Choice{Primary: bySecond})
 	f.connectMate(netip.PrefixFrom(mate, 32))
 	f.SetMatePrefixes(mate, prefixes)
-	f.SetPrefixes(100, prefixes)
+	f.SetStatement(100, hlp.Statement{Prefixes: prefixes})
 	f.expect(p, forward(rib.FromInternal, 3))
 
 	unreachable := rib.Entry{Source: rib.FromInternal, Action: rib.Unreachable}
@@ -99,7 +99,7 @@ func TestALostMatesPrefixIsUnreachableWhileOurASAnnouncesIt(t *testing.T) {
 	f.expect(p, unreachable)
 	f.SetMatePrefixes(mate, hlp.Prefixes{})
 	f.expect(p, unreachable)
-	f.SetPrefixes(100, hlp.Prefixes{})
+	f.SetStatement(100, hlp.Statement{})
 	f.expect(p, rib.Entry{})
 	f.expect(covering, forward(rib.FromBGP, 2))
 }

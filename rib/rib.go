@@ -19,8 +19,10 @@ import (
 
 // A RIB is the routing information base of one router.
 type RIB struct {
-	self      hlp.ASN
-	local     map[netip.Prefix]bool
+	self  hlp.ASN
+	local map[netip.Prefix]bool
+	conflicts
+	ownRecord hlp.Prefixes
 	announced map[netip.Prefix]bool // by our AS, which may be on behalf of a router that we have lost
 	statics   map[netip.Prefix]netip.Addr
 	subnets   map[netip.Prefix]int // to the interface
@@ -49,6 +51,7 @@ func New(self hlp.ASN, bgp BGPRoutes) *RIB {
 	return &RIB{
 		self: self, bgp: bgp, Island: join.New(), neighbors: map[netip.Addr]neighbor{},
 		igp: map[netip.Addr]Way{}, matePrefixes: map[netip.Addr]hlp.Prefixes{}, distrusted: map[Source]bool{},
+		conflicts: conflicts{anycast: map[hlp.ASN]map[netip.Prefix]bool{}, disputed: map[netip.Prefix]hlp.Path{}},
 	}
 }
 
@@ -111,22 +114,6 @@ func (r *RIB) SetConnected(c Connected) {
 	}
 	r.resolveNeighbors()
 	r.touchInternalRoutes()
-}
-
-// SetPrefixes notes what an AS originates in HLP.
-func (r *RIB) SetPrefixes(origin hlp.ASN, prefixes hlp.Prefixes) {
-	if origin != r.self {
-		r.Island.SetPrefixes(origin, prefixes)
-		return
-	}
-	for p := range r.announced {
-		r.Touch(p)
-	}
-	r.announced = map[netip.Prefix]bool{}
-	for p := range prefixes.All() {
-		r.announced[p] = true
-		r.Touch(p)
-	}
 }
 
 // Settle yields the entries that may have changed; the zero Entry removes one.

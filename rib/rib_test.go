@@ -81,7 +81,7 @@ func TestEachPrefixFollowsItsBestReachableOrigin(t *testing.T) {
 				as := origin()
 				m.records[as] = rapid.SliceOf(rapid.SampledFrom(universe)).Draw(t, "prefixes")
 				packed, _ := hlp.PrefixesOf(m.records[as]...)
-				r.SetPrefixes(as, packed)
+				r.SetStatement(as, hlp.Statement{Prefixes: packed})
 			},
 			"a little work": func(*rapid.T) { settle(1) },
 			"all the work": func(t *rapid.T) {

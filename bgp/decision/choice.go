@@ -40,6 +40,11 @@ func (c *Choice) Uses(concerned func(neighbor netip.Addr) bool) bool {
 	return concerned(c.Primary.Neighbor) || concerned(c.Backup.Neighbor) || shares || viewed
 }
 
+func (c *Choice) sharesWith(neighbor netip.Addr) bool {
+	_, shares := c.Equals.Find(func(hop NextHop) bool { return hop.Neighbor == neighbor })
+	return shares
+}
+
 // Beats reports whether the choice wins over an HLP route for the same prefix. A customer route wins
 // whatever its protocol, and then HLP does; but a last resort is still that. An HLP customer route never
 // loses, since link state has promised it to our providers.

@@ -29,6 +29,10 @@ import (
 type Engine struct {
 	// Island takes HLP's routes and records. It also keeps the list of prefixes to rework.
 	Island *join.Join
+	// Invalid says which origins the RPKI refutes. It may be nil. When its answers change, call Revisit.
+	Invalid func(p netip.Prefix, origin hlp.ASN) bool
+	// OnReject hears of a route that an honest neighbor does not send, and with no verdict when that is over. It may be nil.
+	OnReject func(from netip.Addr, p netip.Prefix, a wire.Attributes, why hlpdecision.Verdict)
 
 	config                    hlpdecision.Config
 	wantsAll, importsPrefixes bool
@@ -62,15 +66,25 @@ type rankedNeighbor struct {
 	exporter Exporter
 }
 
+// A use is the part that a route has had so far.
+type use uint8
+
+const (
+	current  use = 1 << iota // it stays among equals, and traffic returns to it once it is not degraded
+	carrying                 // packets take it
+)
+
 type heardRoute struct {
 	attributes flat.Ref
 	from       uint16
-	current    bool
+	use        use
+	offense    uint8 // as last reported; an index into offenses
 }
 
 // New returns an engine that knows no route.
 func New(c hlpdecision.Config) *Engine {
 	e := &Engine{Island: join.New(), byPrefix: flat.NewIndex[netip.Prefix, flat.List]()}
+	e.picker.InUse = e.work.carries
 	e.Configure(c)
 	return e
 }
@@ -95,30 +109,39 @@ func (e *Engine) Configure(c hlpdecision.Config) {
 			e.ranked = append(e.ranked, rankedNeighbor{ranking, x})
 		}
 	}
-	e.touchHeard()
+	e.Revisit(anyPrefix)
 	e.Island.TouchIf(anyRoute)
 	e.built.origin = 0
 }
 
-func (e *Engine) touchHeard() {
+// Revisit has the routes for some prefixes judged again.
+func (e *Engine) Revisit(concerned func(netip.Prefix) bool) {
 	for p := range e.byPrefix.All() {
-		e.Island.Touch(p)
+		if concerned(p) {
+			e.Island.Touch(p)
+		}
 	}
 }
+
+func anyPrefix(netip.Prefix) bool { return true }
 
 // Degrade notes the neighbors whose routes give way to others of their class.
 func (e *Engine) Degrade(neighbors map[netip.Addr]bool) {
 	if e.picker.Degrade(neighbors) {
-		e.touchHeard()
+		e.Revisit(anyPrefix)
 	}
 }
 
-// Keep takes over the neighbor that a prefix used before a restart, once that neighbor's routes are heard.
+// Keep takes over the choice that a prefix had before a restart, once its routes are heard.
 // An algorithm that keeps the route in use then moves no traffic. The next Settle reports on the prefix.
-func (e *Engine) Keep(p netip.Prefix, from netip.Addr) {
+func (e *Engine) Keep(p netip.Prefix, choice Choice) {
 	list, _ := e.byPrefix.Get(p)
 	for h := range e.heard.All(list) {
-		h.current = e.neighbors.Key(flat.Slot(h.from)) == from
+		if from := e.neighbors.Key(flat.Slot(h.from)); from == choice.Primary.Neighbor {
+			h.use = current | carrying
+		} else if choice.sharesWith(from) {
+			h.use = carrying
+		}
 	}
 	e.Island.Touch(p)
 }
@@ -158,6 +181,7 @@ func (e *Engine) Hear(from netip.Addr, p netip.Prefix, a wire.Attributes) {
 		e.heard.Push(&list, heardRoute{attributes: e.attributes.Acquire(a), from: uint16(n)})
 		e.neighbors.At(n).routes++
 	case a.IsZero():
+		e.report(h, p, "")
 		gone, _ := e.heard.Delete(&list, func(other *heardRoute) bool { return other == h })
 		e.attributes.Release(gone.attributes)
 		e.neighbors.At(n).routes--

@@ -35,8 +35,8 @@ func (e *Engine) Explain(addr netip.Addr) (all []Explanation) {
 	for bits := addr.BitLen(); bits >= 0; bits-- {
 		p, _ := addr.Prefix(bits)
 		var unusable []Candidate
-		l := e.gather(p, func(in *imported) {
-			unusable = append(unusable, Candidate{hlpdecision.Candidate{Route: in.route, Verdict: in.flaw, Rule: in.rule}, in.heard})
+		l := e.gather(p, func(in *imported, flaw hlpdecision.Verdict) {
+			unusable = append(unusable, Candidate{hlpdecision.Candidate{Route: in.route, Verdict: flaw, Rule: in.rule}, in.heard})
 		})
 		if candidates := append(e.explainUsable(p, l), unusable...); len(candidates) > 0 {
 			all = append(all, Explanation{p, candidates})
@@ -72,7 +72,7 @@ func (e *Engine) explainUsable(p netip.Prefix, l *lineup) (candidates []Candidat
 
 func (e *Engine) verdict(l *lineup, i, used int, choice *Choice) hlpdecision.Verdict {
 	switch r, best := &l.routes[i], &l.routes[used]; {
-	case choice.Equals.Contains(nextHop(&l.candidates[i].offer)):
+	case choice.sharesWith(r.Neighbor):
 		return hlpdecision.Shares
 	case e.picker.Degraded(r) && !e.picker.Degraded(best) && pick.OfOneClass(r, best):
 		return hlpdecision.LostAsDegraded

@@ -18,8 +18,10 @@ const MaxPrepend = 32
 const (
 	WrongFirstAS hlpdecision.Verdict = "unusable: its path does not start with the neighbor's AS"
 	Leaked       hlpdecision.Verdict = "unusable: it is marked as only for customers, so this is a leak"
-	NotFromStub  hlpdecision.Verdict = "unusable: the neighbor is a stub, and may only originate"
 )
+
+// offenses are the verdicts that are reported, after the lack of one.
+var offenses = [...]hlpdecision.Verdict{"", WrongFirstAS, Leaked, hlpdecision.NotFromStub, hlpdecision.InvalidOrigin}
 
 // imported is what becomes of some attributes from one neighbor.
 type imported struct {
@@ -63,8 +65,8 @@ func (e *Engine) check(n *neighbor, a wire.Attributes) hlpdecision.Verdict {
 		return WrongFirstAS
 	case n.config.Roles && otc != 0 && (n.Relation == hlp.Customer || n.Relation == hlp.Peer && otc != n.ASN):
 		return Leaked
-	case n.config.Stub && firstRun(a) != a.PathLen():
-		return NotFromStub
+	case n.Stub && firstRun(a) != a.PathLen():
+		return hlpdecision.NotFromStub
 	}
 	return ""
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"hlpr/hlp"
+	hlpdecision "hlpr/hlp/decision"
 	"hlpr/hlp/rank"
 	"hlpr/internal/flat"
 )
@@ -27,28 +28,43 @@ type candidate struct {
 }
 
 // gather lists the usable routes. The others go to rejected, if that is set.
-func (e *Engine) gather(p netip.Prefix, rejected func(*imported)) *lineup {
+func (e *Engine) gather(p netip.Prefix, rejected func(*imported, hlpdecision.Verdict)) *lineup {
 	l := &e.work
 	l.routes, l.candidates = l.routes[:0], l.candidates[:0]
 	list, _ := e.byPrefix.Get(p)
 	for h := range e.heard.All(list) {
 		n := e.neighbors.At(flat.Slot(h.from))
 		if n.ASN == 0 || n.config.ASN != n.ASN { // it is down, or we have yet to learn its policy
-			h.current = false
+			h.use = 0
 			continue
 		}
 		in := e.importRoute(e.neighbors.Key(flat.Slot(h.from)), n, p, e.attributes.Value(h.attributes))
-		if in.flaw == "" {
+		flaw := in.flaw
+		if flaw == "" && e.Invalid != nil && in.heard.PathLen() > 0 && e.Invalid(p, in.heard.OriginAS()) {
+			flaw = hlpdecision.InvalidOrigin
+		}
+		if e.report(h, p, flaw); flaw == "" {
 			c := candidate{heard: h, offer: in.offer, rule: in.rule}
 			if in.offer.Internal {
 				c.distance = n.Cost
 			}
 			l.routes, l.candidates = append(l.routes, in.route), append(l.candidates, c)
-		} else if h.current = false; rejected != nil {
-			rejected(in)
+		} else if h.use = 0; rejected != nil {
+			rejected(in, flaw)
 		}
 	}
 	return l
+}
+
+func (e *Engine) report(h *heardRoute, p netip.Prefix, flaw hlpdecision.Verdict) {
+	if offense := uint8(max(slices.Index(offenses[:], flaw), 0)); offense != h.offense && e.OnReject != nil {
+		h.offense = offense
+		e.OnReject(e.neighbors.Key(flat.Slot(h.from)), p, e.attributes.Value(h.attributes), offenses[offense])
+	}
+}
+
+func (l *lineup) carries(neighbor netip.Addr) bool {
+	return slices.ContainsFunc(l.candidates, func(c candidate) bool { return c.offer.From == neighbor && c.heard.use&carrying != 0 })
 }
 
 func (l *lineup) external(i int) bool { return !l.candidates[i].offer.Internal }
@@ -58,8 +74,8 @@ func (e *Engine) choose(l *lineup) (used int) {
 	if len(l.routes) == 0 {
 		return -1
 	}
-	current := slices.IndexFunc(l.candidates, func(c candidate) bool { return c.heard.current })
-	kept := e.picker.Choose(l.routes, current)
+	before := slices.IndexFunc(l.candidates, func(c candidate) bool { return c.heard.use&current != 0 })
+	kept := e.picker.Choose(l.routes, before)
 	if best := kept; !l.external(best) { // hot potato
 		ties, nearest := func(i int) bool { return i == best || rank.Ties(e.picker.Algorithm, l.routes, i, best) }, hlp.Infinite
 		for i := range l.routes {
@@ -67,11 +83,12 @@ func (e *Engine) choose(l *lineup) (used int) {
 				nearest = min(nearest, l.candidates[i].distance)
 			}
 		}
-		kept = e.picker.Among(l.routes, current, func(i int) bool { return l.candidates[i].distance == nearest && ties(i) })
+		kept = e.picker.Among(l.routes, before, func(i int) bool { return l.candidates[i].distance == nearest && ties(i) })
 	}
 	for i := range l.candidates {
-		l.candidates[i].heard.current = i == kept
+		l.candidates[i].heard.use &^= current
 	}
+	l.candidates[kept].heard.use |= current
 	return e.picker.Sound(l.routes, kept, l.external) // a mate may be turning to us for the same reason
 }
 
@@ -86,6 +103,12 @@ func (e *Engine) conclude(p netip.Prefix, l *lineup, used int) (Choice, Advert) 
 		safe := func(i int) bool { return i != used && l.external(i) } // an internal neighbor may be sending such packets to us
 		if backup := e.picker.Sound(l.routes, e.picker.Among(l.routes, -1, safe), safe); backup >= 0 {
 			choice.Backup = nextHop(&l.candidates[backup].offer)
+		}
+	}
+	for i := range l.routes {
+		h := l.candidates[i].heard
+		if h.use &^= carrying; i == used || choice.sharesWith(l.routes[i].Neighbor) {
+			h.use |= carrying
 		}
 	}
 	var hops []RankedHop

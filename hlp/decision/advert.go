@@ -99,7 +99,7 @@ func (e *Engine) applyExport(s *study, r *selected, to *target, p netip.Prefix) 
 // exportPrefixes lists in a the prefixes that we do not carry for a target, and reports whether the rules
 // accept any. They do for those that no rule names, if they accept the route as a whole.
 func (e *Engine) exportPrefixes(s *study, best *selected, to *target, accepted bool, a *hlp.Attributes) bool {
-	if len(s.detours) == 0 && (!e.exportsPrefixes || e.prefixes[s.dest].Size() == 0) {
+	if len(s.detours) == 0 && (!e.exportsPrefixes || e.statements[s.dest].Prefixes.Size() == 0) {
 		return accepted
 	}
 	carries := func(p netip.Prefix) bool {
@@ -118,10 +118,10 @@ func (e *Engine) exportPrefixes(s *study, best *selected, to *target, accepted b
 			except = append(except, d.prefix)
 		}
 	}
-	if e.exportsPrefixes && e.prefixes[s.dest].Size() > 0 {
+	if e.exportsPrefixes && e.statements[s.dest].Prefixes.Size() > 0 {
 		// Whether there is an FPV at all must not depend on detours, which may depend on who has that FPV.
 		accepted = false
-		for p := range e.prefixes[s.dest].All() {
+		for p := range e.statements[s.dest].Prefixes.All() {
 			if accepted = accepted || e.applyExport(s, best, to, p).Action != policy.Reject; !carries(p) {
 				except = append(except, p)
 			}

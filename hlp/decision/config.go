@@ -42,7 +42,6 @@ type Neighbor struct {
 	// These concern only the engine for BGP, and this one ignores such a neighbor.
 	BGP              bool
 	Roles            bool // its relation is one of RFC 9234
-	Stub             bool
 	ASSet            bool // it takes the summary of several paths as an AS_SET
 	Backup           bool
 	MinCost, MaxCost hlp.Cost // zero for no bound

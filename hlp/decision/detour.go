@@ -32,32 +32,13 @@ type prefixTerms struct {
 }
 
 func (e *Engine) findDetours(s *study) {
-	var special map[netip.Prefix][]prefixTerms
-	termsOf := func(p netip.Prefix, route int) *prefixTerms {
-		if special == nil {
-			special = map[netip.Prefix][]prefixTerms{}
-		}
-		if special[p] == nil {
-			special[p] = make([]prefixTerms, len(s.routes))
-		}
-		return &special[p][route]
-	}
-	for i := range s.routes {
-		if s.routes[i].Marks == (hlp.Marks{}) {
-			continue
-		}
-		a := s.routes[i].Marks.Get()
-		for p := range a.Except.All() {
-			termsOf(p, i).excepted = true
-		}
-		for p, preference := range a.Steering.All() {
-			terms := termsOf(p, i)
-			terms.steered, terms.preference = true, preference
-		}
-	}
-	if special == nil {
+	marked := slices.ContainsFunc(s.routes, func(r hlp.Route) bool {
+		return r.Marks != hlp.Marks{} && (r.Marks.Get().Except.Size() > 0 || r.Marks.Get().Steering != hlp.Steering{})
+	})
+	if !marked && e.invalid[s.dest].Size() == 0 {
 		return
 	}
+	special := e.specialPrefixes(s)
 	for _, p := range slices.SortedFunc(maps.Keys(special), netip.Prefix.Compare) {
 		if d := e.routePrefix(s, p, special[p]); d.best != s.best || d.choice != s.choice {
 			s.detours = append(s.detours, d)
@@ -65,27 +46,55 @@ func (e *Engine) findDetours(s *study) {
 	}
 }
 
+// specialPrefixes returns what each route says of the prefixes that any of them names. Only those of the
+// destination's record count, or a neighbor could make a million detours with one message.
+func (e *Engine) specialPrefixes(s *study) map[netip.Prefix][]prefixTerms {
+	special, recorded := map[netip.Prefix][]prefixTerms{}, e.statements[s.dest].Prefixes.Set()
+	var ignored prefixTerms
+	termsOf := func(p netip.Prefix, route int) *prefixTerms {
+		if !recorded[p] {
+			return &ignored
+		} else if special[p] == nil {
+			special[p] = make([]prefixTerms, len(s.routes))
+		}
+		return &special[p][route]
+	}
+	for i := range s.routes {
+		a := s.routes[i].Marks.Get()
+		for _, excepted := range []hlp.Prefixes{a.Except, e.invalid[s.dest]} {
+			for p := range excepted.All() {
+				termsOf(p, i).excepted = true
+			}
+		}
+		for p, preference := range a.Steering.All() {
+			terms := termsOf(p, i)
+			terms.steered, terms.preference = true, preference
+		}
+	}
+	return special
+}
+
 func (e *Engine) routePrefix(s *study, p netip.Prefix, terms []prefixTerms) detour {
-	var carriers, fromCustomers, alike lineup
+	var able, fromCustomers, alike lineup
 	for i, r := range s.routes {
 		if terms[i].excepted {
 			continue
 		}
-		if carriers.add(r, s.candidates[i]); r.Tag.Kind() == hlp.Customer {
+		if able.add(r, s.candidates[i]); r.Tag.Kind() == hlp.Customer {
 			fromCustomers.add(r, s.candidates[i])
 		}
 	}
 	// Providers hear of the prefix at the backup level of the whole route. If a last resort among our
 	// customers then lost to their route, which leads back to us, the prefix would never settle.
 	if s.best.Tag.Kind() == hlp.Customer && len(fromCustomers.routes) > 0 {
-		carriers = fromCustomers
+		able = fromCustomers
 	}
 	own := e.keptFor(s.dest, p)
 	current := s.kept // among equals, a prefix rejoins its origin's route
-	if carriers.index(current) < 0 {
+	if able.index(current) < 0 {
 		current = own
 	}
-	d := detour{prefix: p, outcome: e.choose(s, &carriers, current)}
+	d := detour{prefix: p, outcome: e.choose(s, &able, current)}
 
 	steered := false
 	for i, r := range s.routes {
@@ -124,12 +133,12 @@ func findKept(kept []keptDetour, p netip.Prefix) (at int, found bool) {
 	return slices.BinarySearchFunc(kept, p, func(d keptDetour, p netip.Prefix) int { return d.prefix.Compare(p) })
 }
 
-// Keep takes over the session that a destination, or a detour if the prefix is set, used before a restart.
+// Keep takes over the choice that a destination, or a detour if the prefix is set, had before a restart.
 // An algorithm that keeps the route in use then moves no traffic. The next Settle reports on the destination.
-func (e *Engine) Keep(p hlp.OriginPrefix, session hlp.Session) {
-	d, kept := e.touch(p.Origin), e.bySession.Ensure(session)+1
+func (e *Engine) Keep(p hlp.OriginPrefix, choice hlp.Choice) {
+	d, kept := e.touch(p.Origin), e.bySession.Ensure(choice.Session)+1
 	if !p.Prefix.IsValid() {
-		d.current = kept
+		d.current, e.inUse[p.Origin] = kept, carriers{choice.Neighbor, choice.Equals}
 	} else if at, found := findKept(e.detoured[p.Origin], p.Prefix); !found {
 		e.detoured[p.Origin] = slices.Insert(e.detoured[p.Origin], at, keptDetour{p.Prefix, kept})
 	}

@@ -18,6 +18,7 @@
 package decision
 
 import (
+	"net/netip"
 	"time"
 
 	"hlpr/hlp"
@@ -39,9 +40,11 @@ type Engine struct {
 	recipients   flat.Pool[hlp.Recipient]
 	fpvs         flat.Pool[hlp.FPV]
 	reaches      flat.Pool[hlp.Reach]
-	prefixes     map[hlp.ASN]hlp.Prefixes
+	statements   map[hlp.ASN]hlp.Statement
+	invalid      map[hlp.ASN]hlp.Prefixes
 	detoured     map[hlp.ASN][]keptDetour // in order
-	askedOfCone  map[hlp.ASN]bool         // the destinations whose choice depends on who else is in our cone
+	inUse        map[hlp.ASN]carriers
+	askedOfCone  map[hlp.ASN]bool // the destinations whose choice depends on who else is in our cone
 	restless     restlessness
 
 	stale               []flat.Slot
@@ -63,16 +66,19 @@ type destination struct {
 }
 
 type heardFPV struct {
-	from flat.Slot
-	fpv  flat.Ref
+	from    flat.Slot
+	fpv     flat.Ref
+	offense uint8 // as last reported; an index into offenses
 }
 
 // New returns an engine that knows no route.
 func New(c Config) *Engine {
 	e := &Engine{
 		ourPath: hlp.PathOf(c.Self), neighbors: newNeighbors(),
-		prefixes: map[hlp.ASN]hlp.Prefixes{hlp.Outside: hlp.DefaultRoutes}, detoured: map[hlp.ASN][]keptDetour{}, askedOfCone: map[hlp.ASN]bool{},
+		statements: map[hlp.ASN]hlp.Statement{hlp.Outside: {Prefixes: hlp.DefaultRoutes}}, invalid: map[hlp.ASN]hlp.Prefixes{},
+		detoured: map[hlp.ASN][]keptDetour{}, askedOfCone: map[hlp.ASN]bool{}, inUse: map[hlp.ASN]carriers{},
 	}
+	e.picker.InUse = e.carries
 	e.Configure(c)
 	e.touch(c.Self)
 	return e
@@ -94,12 +100,27 @@ func (e *Engine) SetReach(dest hlp.ASN, reach hlp.Reach) {
 	}
 }
 
-// SetPrefixes notes what an AS originates. Only rules that name prefixes need it.
-func (e *Engine) SetPrefixes(origin hlp.ASN, prefixes hlp.Prefixes) {
+// SetStatement notes what an AS says of itself in the prefix map.
+func (e *Engine) SetStatement(origin hlp.ASN, s hlp.Statement) {
 	if origin == hlp.Outside {
 		return
 	}
-	if e.prefixes[origin] = prefixes; e.importsPrefixes || e.exportsPrefixes {
+	providers := e.statements[origin].Providers
+	if e.statements[origin] = s; s == (hlp.Statement{}) {
+		delete(e.statements, origin)
+	}
+	if at, known := e.destinations.Find(origin); known {
+		e.markStale(at)
+	}
+	e.allStale = e.allStale || providers != s.Providers && len(e.sessions[origin]) > 0
+}
+
+// SetInvalid notes the prefixes that an AS has no right to originate. No route carries them.
+func (e *Engine) SetInvalid(origin hlp.ASN, prefixes hlp.Prefixes) {
+	if prefixes != e.invalid[origin] {
+		if e.invalid[origin] = prefixes; prefixes.Size() == 0 {
+			delete(e.invalid, origin)
+		}
 		e.touch(origin)
 	}
 }
@@ -167,6 +188,9 @@ type Output interface {
 	// Announce and Withdraw change what is told.
 	Announce(to hlp.Recipient, dest hlp.ASN, fpv hlp.FPV)
 	Withdraw(to hlp.Recipient, dest hlp.ASN)
+	// Reject says that an FPV is one that an honest neighbor does not send, or with no verdict that it no longer is.
+	// Nothing is said of one that is withdrawn.
+	Reject(from netip.Addr, dest hlp.ASN, why Verdict)
 	// Damp says what is done about a destination that oscillates. The zero Damping says that it is over.
 	Damp(dest hlp.ASN, damping Damping)
 }
@@ -195,6 +219,10 @@ func (e *Engine) decide(now time.Time, at flat.Slot, out Output) {
 	if dest != e.Self {
 		out.Route(dest, s.choice)
 		e.publishDetours(s, out)
+	}
+	for _, o := range s.offenses {
+		o.heard.offense = o.offense
+		out.Reject(e.bySession.Key(o.heard.from).Neighbor, dest, offenses[o.offense])
 	}
 	e.export(s, out)
 	if e.watch(now, s, out) {

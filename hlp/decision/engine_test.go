@@ -100,3 +100,5 @@ func TestWhileWarmingUpOnlyAWorseRouteIsHidden(t *testing.T) {
 		}
 	}
 }
+
+func (told) Reject(netip.Addr, hlp.ASN, decision.Verdict) {}

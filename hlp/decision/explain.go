@@ -97,13 +97,16 @@ func (e *Engine) explainExports(s *study) (exports []Export) {
 }
 
 func (e *Engine) verdict(s *study, way *detour, i int, p netip.Prefix) Verdict {
+	if e.invalid[s.dest].Contains(p) {
+		return InvalidOrigin
+	}
 	r, winner := &s.routes[i], slices.IndexFunc(s.routes, func(r hlp.Route) bool { return r.Session == way.best.Session })
 	if winner < 0 {
 		return NotCarried
 	}
 	best, used := &s.routes[winner], r.Session == way.choice.Session
 	switch {
-	case slices.Contains(slices.Collect(r.Marks.Get().Except.All()), p):
+	case r.Marks.Get().Except.Contains(p):
 		return NotCarried
 	case used && way.steered:
 		return Steered

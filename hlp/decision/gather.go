@@ -24,7 +24,13 @@ type study struct {
 	detours    []detour
 	views      []view
 	extraFPVs  []recipientFPV
+	offenses   []changedOffense
 	rejected   func(Candidate) // set while explaining
+}
+
+type changedOffense struct {
+	heard   *heardFPV
+	offense uint8
 }
 
 // A lineup is some usable routes, each with the candidate at the same index.
@@ -62,13 +68,17 @@ func (e *Engine) study(dest hlp.ASN, d *destination, rejected func(Candidate)) *
 	}
 	e.gatherOffers(s)
 	for h := range e.heard.All(d.heard) {
-		e.gatherFPV(s, h.from, e.fpvs.Value(h.fpv))
+		flaw := e.gatherFPV(s, h.from, e.fpvs.Value(h.fpv))
+		if offense := uint8(max(slices.Index(offenses[:], flaw), 0)); offense != h.offense && !e.bySession.Key(h.from).Remote() {
+			s.offenses = append(s.offenses, changedOffense{h, offense})
+		}
 	}
 	if s.ranked {
 		e.findSuspects(s)
 	}
 	s.outcome = e.choose(s, &s.lineup, d.current)
 	d.current = s.kept
+	e.noteInUse(s)
 	if dest == hlp.Outside && e.border && e.DefaultRoute { // we have the more specific routes, whatever our own default is
 		s.best, s.originated = selected{Route: hlp.Route{Tag: hlp.ProviderFPV, Standing: hlp.Ordinary}}, true
 		return s
@@ -80,6 +90,9 @@ func (e *Engine) study(dest hlp.ASN, d *destination, rejected func(Candidate)) *
 
 func (e *Engine) gatherOffers(s *study) {
 	for offer := range s.reach.Offers.All() {
+		if offer.Cost == hlp.Infinite {
+			continue
+		}
 		transit, link := false, hlp.Infinite
 		for _, at := range e.sessions[offer.Via] {
 			n, tag := e.bySession.At(at), hlp.CustomerLSA
@@ -106,7 +119,8 @@ func (e *Engine) gatherOffers(s *study) {
 	}
 }
 
-func (e *Engine) gatherFPV(s *study, from flat.Slot, fpv hlp.FPV) {
+// gatherFPV returns what makes the route unusable, if anything does.
+func (e *Engine) gatherFPV(s *study, from flat.Slot, fpv hlp.FPV) Verdict {
 	n, c, tag := e.bySession.At(from), candidate{from: from}, hlp.PeerFPV
 	switch {
 	case n.Relation == hlp.Provider:
@@ -114,23 +128,29 @@ func (e *Engine) gatherFPV(s *study, from flat.Slot, fpv hlp.FPV) {
 	case n.Relation == hlp.Customer && fpv.Path.Len() == 0:
 		tag = hlp.CustomerFPV
 	case n.ASN == 0:
-		return // the session is down
+		return "" // the session is down
 	}
 	if fpv.Path.Len() == 0 { // it stays in the hierarchy, and link state is the best guess of how
-		for offer := range s.reach.Offers.All() {
-			if offer.Via == n.ASN {
-				c.trail = offer.Trail
-			}
+		c.trail = s.offerVia(n.ASN).Trail
+	}
+	return e.consider(s, c, tag, fpv)
+}
+
+// offerVia returns the zero Offer if there is none.
+func (s *study) offerVia(neighbor hlp.ASN) hlp.Offer {
+	for offer := range s.reach.Offers.All() {
+		if offer.Via == neighbor {
+			return offer
 		}
 	}
-	e.consider(s, c, tag, fpv)
+	return hlp.Offer{}
 }
 
 // consider adds a neighbor's route to the lineup, if it is usable. Our mates learn the outcome, unless it
 // is what link state tells them anyway.
-func (e *Engine) consider(s *study, c candidate, tag hlp.Tag, offered hlp.FPV) {
+func (e *Engine) consider(s *study, c candidate, tag hlp.Tag, offered hlp.FPV) (flaw Verdict) {
 	session, fpv := e.bySession.Key(c.from), offered
-	flaw := e.check(s, c.from, tag, fpv)
+	flaw = e.check(s, c.from, tag, fpv)
 	if flaw == "" && !session.Remote() {
 		fpv, flaw = e.applyImport(s, &c, tag, fpv)
 	}
@@ -147,6 +167,7 @@ func (e *Engine) consider(s *study, c candidate, tag hlp.Tag, offered hlp.FPV) {
 	if e.audience.Includes(hlp.Mates) && !session.Remote() && (fpv != offered || tag != hlp.CustomerLSA && tag != hlp.ProviderLSA) {
 		s.extraFPVs = append(s.extraFPVs, recipientFPV{hlp.Recipient{Class: hlp.Mates, Neighbor: session.Neighbor}, fpv})
 	}
+	return flaw
 }
 
 // check returns what makes a route unusable whatever the policy, if anything does.
@@ -157,12 +178,16 @@ func (e *Engine) check(s *study, from flat.Slot, tag hlp.Tag, fpv hlp.FPV) Verdi
 		return DeniedByMate
 	case fpv.Cost == hlp.Infinite:
 		return Denied
+	case n.Stub && s.dest != n.ASN:
+		return NotFromStub
 	case fpv.CanLoop(n.Relation) && (fpv.Path.Len() > hlp.MaxPathLen-mostAdded || fpv.Path.Contains(e.Self)):
 		return Loops
-	case tag == hlp.CustomerFPV && !s.reach.InCone:
-		return OutsideCone
 	case len(e.suspended) > 0 && e.suspended[n.ASN]:
 		return Suspended
+	case tag == hlp.CustomerFPV && (!s.reach.InCone || s.offerVia(n.ASN).Via == 0):
+		return OutsideCone
+	case n.Relation == hlp.Customer && fpv.Path.Len() > 1 && e.statements[n.ASN].Providers.Contains(fpv.Path.ASes()[1]):
+		return BetweenProviders
 	}
 	return ""
 }

@@ -39,7 +39,7 @@ func (e *Engine) applyImport(s *study, c *candidate, tag hlp.Tag, fpv hlp.FPV) (
 	switch c.rule = outcome.Rule; {
 	case outcome.Communities.Size() > hlp.MaxCommunitiesSize:
 		flaw = Filtered
-	case e.importsPrefixes && e.prefixes[s.dest].Size() > 0:
+	case e.importsPrefixes && e.statements[s.dest].Prefixes.Size() > 0:
 		flaw = e.importPrefixes(subject, outcome.Preference, &a)
 	case outcome.Action == policy.Reject:
 		flaw = Filtered
@@ -65,7 +65,7 @@ func (e *Engine) importPrefixes(subject policy.Route, usual hlp.Preference, a *h
 	accepted := false
 	except := slices.Collect(a.Except.All())
 	var steering []byte
-	for subject.Prefix = range e.prefixes[subject.Destination].All() {
+	for subject.Prefix = range e.statements[subject.Destination].Prefixes.All() {
 		outcome := e.Policy.Import.Apply(&subject)
 		if outcome.Action == policy.Reject {
 			except = append(except, subject.Prefix)

@@ -58,6 +58,26 @@ func (e *Engine) choose(s *study, l *lineup, current flat.Slot) (o outcome) {
 	return o
 }
 
+// noteInUse remembers the neighbors that carry a destination's traffic, where those are not just the current one.
+func (e *Engine) noteInUse(s *study) {
+	if len(e.inUse) > 0 {
+		delete(e.inUse, s.dest)
+	}
+	if !s.choice.Equals.IsZero() || s.choice.Exists() && s.choice.Session != e.bySession.Key(s.kept-1) {
+		e.inUse[s.dest] = carriers{s.choice.Neighbor, s.choice.Equals}
+	}
+}
+
+type carriers struct {
+	first  netip.Addr
+	equals hlp.List[netip.Addr]
+}
+
+func (e *Engine) carries(neighbor netip.Addr) bool {
+	c := e.inUse[e.work.dest]
+	return c.first == neighbor || c.equals.Contains(neighbor)
+}
+
 func (e *Engine) choiceOf(s *study, l *lineup, used int, equals []int) hlp.Choice {
 	choice := hlp.Choice{Route: l.routes[used], Trail: l.candidates[used].trail}
 	if len(equals) == 0 {

@@ -2,6 +2,7 @@ package decision
 
 import (
 	"cmp"
+	"strings"
 
 	"hlpr/hlp"
 	"hlpr/hlp/rank"
@@ -35,17 +36,29 @@ const (
 	LostAsDegraded   Verdict = "lost: the probe finds the way through this neighbor degraded"
 	LostByAlgorithm  Verdict = "lost: the algorithm prefers another"
 
-	Overridden   Verdict = "unusable: the neighbor's FPV overrides link state"
-	Denied       Verdict = "unusable: the neighbor says that it has no route"
-	DeniedByMate Verdict = "unusable: the router with this exit cannot use it"
-	Loops        Verdict = "unusable: its path passes through us"
-	Suspended    Verdict = "unusable: the link closes a provider cycle"
-	OutsideCone  Verdict = "unusable: link state does not have the destination in our cone"
-	Refused      Verdict = "unusable: we refuse this customer's exceptions"
-	Filtered     Verdict = "unusable: import policy rejects it"
-	Overfiltered Verdict = "unusable: import policy rejects more of its prefixes than a route can leave out"
-	NotCarried   Verdict = "unusable: it does not carry this prefix"
+	Overridden       Verdict = "unusable: the neighbor's FPV overrides link state"
+	Denied           Verdict = "unusable: the neighbor says that it has no route"
+	DeniedByMate     Verdict = "unusable: the router with this exit cannot use it"
+	Loops            Verdict = "unusable: its path passes through us"
+	Suspended        Verdict = "unusable: the link closes a provider cycle"
+	OutsideCone      Verdict = "unusable: link state does not have the destination in this customer's cone"
+	NotFromStub      Verdict = "unusable: the neighbor is a stub, and may only originate"
+	BetweenProviders Verdict = "unusable: the customer has it from another of its providers, so this is a leak"
+	InvalidOrigin    Verdict = "unusable: the RPKI does not authorize this origin for this prefix"
+	Refused          Verdict = "unusable: we refuse this customer's exceptions"
+	Filtered         Verdict = "unusable: import policy rejects it"
+	Overfiltered     Verdict = "unusable: import policy rejects more of its prefixes than a route can leave out"
+	NotCarried       Verdict = "unusable: it does not carry this prefix"
 )
+
+// offenses are the verdicts on an FPV that are reported, after the lack of one.
+var offenses = [...]Verdict{"", OutsideCone, NotFromStub, BetweenProviders, Refused}
+
+// Reason returns the verdict without its first word.
+func (v Verdict) Reason() string {
+	_, reason, _ := strings.Cut(string(v), ": ")
+	return reason
+}
 
 // Loss names the step at which an algorithm puts a route behind the best one. It finds the step by giving the
 // best route one trait of the other at a time, so it needs to know nothing of the algorithm.

@@ -91,7 +91,9 @@ func (j *Join) index(origin hlp.ASN, prefixes hlp.Prefixes) {
 		j.origins.Push(&list, origin)
 		j.byPrefix.Set(p, list)
 	}
-	j.records[origin] = prefixes
+	if j.records[origin] = prefixes; prefixes.Size() == 0 {
+		delete(j.records, origin)
+	}
 }
 
 // Touch has a prefix looked at again.
@@ -132,6 +134,16 @@ func (j *Join) Stale(limit int) iter.Seq[netip.Prefix] {
 
 // HasStale reports whether Stale would yield any more.
 func (j *Join) HasStale() bool { return j.stalePrefixes.Len()+j.staleOrigins.Len() > 0 }
+
+// Prefixes returns what an AS originates.
+func (j *Join) Prefixes(origin hlp.ASN) hlp.Prefixes { return j.records[origin] }
+
+// Shared reports whether a prefix has several origins.
+func (j *Join) Shared(p netip.Prefix) bool {
+	list, _ := j.byPrefix.Get(p)
+	origins := 0
+	return j.origins.Find(list, func(*hlp.ASN) bool { origins++; return origins > 1 }) != nil
+}
 
 // Origins returns the ASes that originate a prefix, in order.
 func (j *Join) Origins(p netip.Prefix) (origins []hlp.ASN) {

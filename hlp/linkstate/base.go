@@ -20,9 +20,11 @@ import (
 
 // A Base is the link-state base of one AS.
 type Base struct {
-	asn      hlp.ASN
-	settings Settings
-	group    hlp.Group
+	asn       hlp.ASN
+	settings  Settings
+	group     hlp.Group
+	signer    func(hlp.Link, hlp.LSA) hlp.Signature
+	resigning bool
 
 	neighbors        flat.Slab[hlp.Session, neighbor]
 	ourselves        flat.Slot // the neighbor from which our own LSAs come

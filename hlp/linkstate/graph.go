@@ -32,6 +32,7 @@ const (
 	isCustomer                      // we have a working link down to it
 	isStale                         // it is in the region being reworked
 	isVisited                       // by the SPF run in progress
+	isBeyond                        // in that run, it has the destination in its cone, but only behind a link that SPF may not take
 )
 
 func (a *as) has(p property) bool { return a.is&p != 0 }

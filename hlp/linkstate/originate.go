@@ -7,6 +7,19 @@ import (
 	"hlpr/hlp"
 )
 
+// SetSigner has the LSAs that we originate from now on signed by a function; by none if it is nil.
+func (b *Base) SetSigner(sign func(hlp.Link, hlp.LSA) hlp.Signature) { b.signer = sign }
+
+// Resign renews those of our LSAs that an earlier signer has signed.
+func (b *Base) Resign() { b.resigning, b.neighborsChanged = true, true }
+
+func (b *Base) sign(link hlp.Link, lsa hlp.LSA) hlp.Signature {
+	if b.signer == nil {
+		return hlp.Signature{}
+	}
+	return b.signer(link, lsa)
+}
+
 // originate brings our own LSAs in line with the customers' sessions, at all the routers of our group.
 // A lost link is announced as down, which lets the first copy to arrive anywhere overrule the older ones.
 // While our routers are apart it is withdrawn instead, since another of them may still have it.
@@ -35,13 +48,16 @@ func (b *Base) originate(now time.Time) {
 			old = b.newest(l, hlp.Customer)
 		}
 		lsa.Sequence, lsa.Scope, lsa.NoTransit = old.Sequence, b.scope(), lsa.NoTransit || b.group.Opaque
+		lsa.Signature = old.Signature
 		if b.group.Apart && !lsa.Up() {
 			b.store(b.ourselves, name, hlp.LSA{})
-		} else if lsa != old {
+		} else if lsa != old || b.resigning && b.sign(name, old) != old.Signature {
 			lsa.Sequence = old.Sequence.Next(now)
+			lsa.Signature = b.sign(name, lsa)
 			b.store(b.ourselves, name, lsa)
 		}
 	}
+	b.resigning = false
 }
 
 // joinedWith adds a session to the link that its parallel sessions make. The link has the least of their

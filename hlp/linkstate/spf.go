@@ -37,6 +37,7 @@ type offer struct {
 
 type spfScratch struct {
 	visited, queue []flat.Slot
+	barred         []flat.Slot // the providers of the links that the run may not take
 	offers         []offer
 	trail          []hlp.ASN
 	packed         []byte
@@ -103,6 +104,7 @@ func (b *Base) spf(destination flat.Slot) []byte {
 			s.offers = append(s.offers, offer{via: b.ases.Key(at), cost: a.down, at: at})
 		}
 	}
+	b.offerBarred()
 	b.costAncestors()
 	for _, up := range b.ancestors[len(b.ancestors)-1].providers {
 		if provider := &b.ancestors[up.ancestor]; provider.cost != hlp.Infinite {
@@ -121,10 +123,35 @@ func (b *Base) spf(destination flat.Slot) []byte {
 	return s.packed
 }
 
+// offerBarred adds an offer of infinite cost for each customer that has the destination in its cone, and no way
+// down that link state suggests. Only such a customer, or one with a finite offer, may send an FPV for it.
+func (b *Base) offerBarred() {
+	s := &b.scratch
+	s.queue = s.queue[:0]
+	for i := 0; i < len(s.barred); i++ {
+		at := s.barred[i]
+		a := b.ases.At(at)
+		if a.has(isVisited | isBeyond) {
+			continue
+		}
+		if a.is, s.queue = a.is|isBeyond, append(s.queue, at); a.has(isCustomer) {
+			s.offers = append(s.offers, offer{via: b.ases.Key(at), cost: hlp.Infinite, at: at})
+		}
+		for l := range b.linksAbove(at) {
+			if l.listed && l.lsa.Up() {
+				s.barred = append(s.barred, l.provider)
+			}
+		}
+	}
+	for _, at := range s.queue {
+		b.ases.At(at).is &^= isBeyond
+	}
+}
+
 // trail retraces the run in progress, from an offer's neighbor to the destination. It leaves out both.
 func (b *Base) trail(o offer, destination flat.Slot) []hlp.ASN {
 	trail := b.scratch.trail[:0]
-	for b.settings.Trails && o.at != destination && len(trail) < hlp.MaxPathLen {
+	for b.settings.Trails && o.cost != hlp.Infinite && o.at != destination && len(trail) < hlp.MaxPathLen {
 		if a := b.ases.At(o.at); a.has(isVisited) {
 			o.at = a.next
 		} else {
@@ -142,7 +169,7 @@ func (b *Base) trail(o offer, destination flat.Slot) []hlp.ASN {
 // climbFrom visits every AS that has the destination in its cone, and gives it its cost down to there.
 func (b *Base) climbFrom(destination flat.Slot) {
 	s := &b.scratch
-	s.visited, s.queue = s.visited[:0], s.queue[:0]
+	s.visited, s.queue, s.barred = s.visited[:0], s.queue[:0], s.barred[:0]
 	relax := func(at, next flat.Slot, cost hlp.Cost) {
 		a := b.ases.At(at)
 		if !a.has(isVisited) {
@@ -163,6 +190,8 @@ func (b *Base) climbFrom(destination flat.Slot) {
 		for l := range b.linksAbove(s.queue[i]) {
 			if l.listed && l.lsa.LeadsTo(b.ases.Key(destination)) {
 				relax(l.provider, s.queue[i], below.Plus(l.lsa.Cost))
+			} else if l.listed && l.lsa.Up() {
+				s.barred = append(s.barred, l.provider)
 			}
 		}
 	}

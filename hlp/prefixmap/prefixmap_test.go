@@ -25,7 +25,7 @@ func settle(m *prefixmap.Map, after time.Duration) map[hlp.ASN]hlp.FloodedRecord
 }
 
 func TestOnlyANewerRecordIsFloodedAndOnlyOurConeGoesUp(t *testing.T) {
-	m := prefixmap.New(1, hlp.Prefixes{})
+	m := prefixmap.New(1, hlp.Statement{})
 	record := hlp.Record{Sequence: 5, Statement: hlp.Statement{Prefixes: prefixes(t, "198.18.2.0/24")}}
 	m.Hear(2, record)
 	if got := settle(m, 0)[2]; got.Record != record || got.To.Includes(hlp.Providers|hlp.Peers) || !got.To.Includes(hlp.Customers) {
@@ -44,7 +44,7 @@ func TestOnlyANewerRecordIsFloodedAndOnlyOurConeGoesUp(t *testing.T) {
 
 func TestAnUntrueRecordOfOursIsOutbidAtABoundedRate(t *testing.T) {
 	ours, untrue := prefixes(t, "198.18.1.0/24"), prefixes(t, "198.18.9.0/24")
-	m := prefixmap.New(1, ours)
+	m := prefixmap.New(1, hlp.Statement{Prefixes: ours})
 	const future = 1 << 60
 	m.Hear(1, hlp.Record{Sequence: future, Statement: hlp.Statement{Prefixes: untrue}})
 	if got := settle(m, 0)[1].Record; got != (hlp.Record{Sequence: future + 1, Statement: hlp.Statement{Prefixes: ours}}) {
@@ -66,10 +66,10 @@ func apart(own hlp.Prefixes) hlp.Group {
 
 func TestAPrefixThatHasMovedToAnotherRouterSurvivesAPartition(t *testing.T) {
 	moved := prefixes(t, "198.18.1.0/24")
-	m := prefixmap.New(1, moved)
+	m := prefixmap.New(1, hlp.Statement{Prefixes: moved})
 	m.SetGroup(hlp.Group{Routers: 2, Statement: hlp.Statement{Prefixes: moved}})
 	settle(m, 0)
-	m.SetPrefixes(hlp.Prefixes{})
+	m.SetStatement(hlp.Statement{})
 	settle(m, time.Minute)
 	m.SetGroup(apart(hlp.Prefixes{}))
 	if got := settle(m, time.Hour); len(got) != 0 {
@@ -79,10 +79,10 @@ func TestAPrefixThatHasMovedToAnotherRouterSurvivesAPartition(t *testing.T) {
 
 func TestRoutersThatAreApartDoNotOutbidEachOtherForEver(t *testing.T) {
 	shared := prefixes(t, "198.18.1.0/24")
-	m := prefixmap.New(1, shared)
+	m := prefixmap.New(1, hlp.Statement{Prefixes: shared})
 	m.SetGroup(apart(shared))
 	settle(m, 0)
-	m.SetPrefixes(hlp.Prefixes{})
+	m.SetStatement(hlp.Statement{})
 	settle(m, time.Second) // the group hears of it later
 	m.SetGroup(apart(hlp.Prefixes{}))
 	without, flooded := settle(m, time.Minute)[1]

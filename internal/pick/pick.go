@@ -21,6 +21,9 @@ type Picker struct {
 	rank.Algorithm
 	degraded map[netip.Addr]bool
 
+	// InUse says which neighbors have had the traffic so far, besides the current one. They stay among equals. It may be nil.
+	InUse func(netip.Addr) bool
+
 	some    []hlp.Route
 	indexes []int
 }
@@ -62,14 +65,17 @@ func (p *Picker) Among(routes []hlp.Route, current int, eligible Test) int {
 	return p.indexes[p.Choose(p.some, slices.Index(p.indexes, current))]
 }
 
+func (p *Picker) inUse(r *hlp.Route) bool { return p.InUse != nil && p.InUse(r.Neighbor) }
+
 // Sound returns the chosen route, unless it is degraded and an eligible one of its class is not.
 func (p *Picker) Sound(routes []hlp.Route, chosen int, eligible Test) int {
 	if chosen < 0 || !p.Degraded(&routes[chosen]) {
 		return chosen
 	}
-	sound := p.Among(routes, -1, func(i int) bool {
+	standsIn := func(i int) bool {
 		return OfOneClass(&routes[i], &routes[chosen]) && routes[i].Regular() && !p.Degraded(&routes[i]) && eligible(i)
-	})
+	}
+	sound := p.Among(routes, p.Among(routes, -1, func(i int) bool { return p.inUse(&routes[i]) && standsIn(i) }), standsIn)
 	if sound < 0 {
 		return chosen
 	}
@@ -93,10 +99,15 @@ func (p *Picker) Equals(routes []hlp.Route, used, most int, eligible Test) (equa
 			equals = append(equals, i)
 		}
 	}
-	slices.SortFunc(equals, func(a, b int) int {
+	byName := func(a, b int) int {
 		return cmp.Or(cmp.Compare(routes[a].Via, routes[b].Via), routes[a].Neighbor.Compare(routes[b].Neighbor))
-	})
-	return equals[:min(len(equals), most-1)]
+	}
+	if slices.SortFunc(equals, byName); len(equals) >= most {
+		newcomers := slices.DeleteFunc(slices.Clone(equals), func(i int) bool { return p.inUse(&routes[i]) })
+		equals = append(slices.DeleteFunc(equals, func(i int) bool { return !p.inUse(&routes[i]) }), newcomers...)[:most-1]
+		slices.SortFunc(equals, byName)
+	}
+	return equals
 }
 
 // Ranked returns the eligible route that a neighbor's ranking puts first. A last resort does not take the

@@ -65,6 +65,7 @@ func (n *Network) SetPolicy(node topology.Node, p policy.Policy) {
 	n.graph.ASes[node].Policy = p
 	r := n.routers[node]
 	r.configure(n.graph, node)
+	n.sharePrefixMap()
 	for i := range r.ports {
 		n.tell(node, &r.ports[i])
 	}
@@ -147,7 +148,7 @@ func (n *Network) tell(as topology.Node, p *port) {
 		link := &n.graph.Links[p.Link]
 		adj.Backup, adj.Sibling, adj.MED = link.Backup, link.Arrangement == policy.Sibling, link.MED[1-p.End]
 		if p.Relation == hlp.Customer {
-			adj.Except = n.graph.ASes[as].Policy.Withdrawn()
+			adj.Except, adj.Stub = n.graph.ASes[as].Policy.Withdrawn(), link.Stub
 		}
 	}
 	if p.hlp {

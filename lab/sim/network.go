@@ -2,7 +2,7 @@
 // router. A run depends only on its graph, its delays and its events, however many cores it uses.
 //
 // Routers take no time to think, and the ends of a link notice its failure at once. The prefix map is
-// not flooded, since no link event changes it: a router whose policy needs it has it from the start.
+// not flooded, since no link event changes it: where policy needs it, the routers have it from the start.
 //
 // The package imports the engines and topology.
 package sim
@@ -27,11 +27,12 @@ const innerDelay = time.Millisecond
 
 // A Network is a simulated router for each node of a graph.
 type Network struct {
-	graph   *topology.Graph
-	ports   [][]topology.Port
-	delay   Delay
-	routers []*router
-	links   []linkState
+	graph     *topology.Graph
+	ports     [][]topology.Port
+	delay     Delay
+	routers   []*router
+	links     []linkState
+	mapShared bool
 
 	now     time.Duration
 	agenda  agenda
@@ -62,7 +63,21 @@ func New(g *topology.Graph, delay Delay) *Network {
 		}
 	}
 	n.runIGP()
+	n.sharePrefixMap()
 	return n
+}
+
+// sharePrefixMap gives it to all routers, once there is BGP or a policy that names prefixes.
+func (n *Network) sharePrefixMap() {
+	needed := slices.ContainsFunc(n.graph.Links, func(l topology.Link) bool { return l.BGP }) ||
+		slices.ContainsFunc(n.graph.ASes, func(as topology.AS) bool { return as.Policy.Import.NamePrefixes() || as.Policy.Export.NamePrefixes() })
+	if needed && !n.mapShared {
+		n.mapShared = true
+		for node, r := range n.routers {
+			r.learnPrefixes(n.graph)
+			n.awake[topology.Node(node)] = true
+		}
+	}
 }
 
 // Boot takes a new network straight to a stable state, in next to no simulated time. Each router waits until

@@ -14,6 +14,8 @@ import (
 	"hlpr/hlp/policy"
 	"hlpr/internal/reference"
 	"hlpr/internal/seeded"
+	"hlpr/internal/testenv"
+	"hlpr/lab/sim"
 	"hlpr/lab/topology"
 )
 
@@ -243,5 +245,35 @@ func TestAShortenedPathAttractsTrafficOnlyUnderTheStandardAlgorithm(t *testing.T
 	})
 	if moved[policy.Decision{}] == 0 {
 		t.Error("the shorter paths attract nothing even under the standard algorithm")
+	}
+}
+
+// S has three equal providers, which all reach D. The lowest is away at first.
+func TestAnEqualNewcomerTakesNothingFromAStandInOrAShare(t *testing.T) {
+	for _, protocol := range []string{"hlp", "bgp"} {
+		for _, most := range []int{1, 2} {
+			text := fmt.Sprintf("decision = { algorithm = 'next-hop', multipath = %d }\n", most)
+			for _, ends := range []string{"AS", "BS", "CS", "AD", "BD", "CD"} {
+				text += fmt.Sprintf("[[link]]\nprovider = '%c'\ncustomer = '%c'\nprotocol = %q\n", ends[0], ends[1], protocol)
+			}
+			g, err := topology.Parse("equals", text)
+			testenv.Check(t, err)
+			const viaA, viaB, viaC, s, d = 0, 1, 2, 1, 4
+			tr := trial{Network: sim.New(g, evenDelay), graph: g}
+			tr.SetLink(viaA, false)
+			tr.SetLink(viaB, false)
+			settle(t, tr.Network)
+			tr.SetLink(viaB, true)
+			want := []topology.Edge{viaB, viaC}
+			if most == 1 {
+				tr.SetDegraded(s, viaC)
+				want = want[:1]
+			}
+			settle(t, tr.Network)
+			tr.SetLink(viaA, true)
+			if settle(t, tr.Network); !slices.Equal(tr.exits(s, d, 0), want) {
+				t.Errorf("%s, multipath %d: the links are %v, want %v", protocol, most, tr.exits(s, d, 0), want)
+			}
+		}
 	}
 }

@@ -80,7 +80,7 @@ func (r *router) configure(g *topology.Graph, node topology.Node) {
 			link := &g.Links[p.Link]
 			n.Indirect, n.Sibling = p.class == hlp.IndirectPeers, link.Arrangement == policy.Sibling
 			n.RefuseExceptions = link.RefuseExceptions && p.Relation == hlp.Customer
-			n.Roles, n.Stub, n.Backup = link.Arrangement == "" && !n.Indirect, link.Stub && p.Relation == hlp.Customer, link.Backup
+			n.Roles, n.Backup = link.Arrangement == "" && !n.Indirect, link.Backup
 		}
 		if p.hlp {
 			if c.Neighbors = append(c.Neighbors, n); p.told == nil && (n.Sibling || as.Policy.SinglesOut(n.Neighbor)) {
@@ -97,14 +97,16 @@ func (r *router) configure(g *topology.Graph, node topology.Node) {
 	if r.mates != nil {
 		r.mates.configure(g, node)
 	}
-	if r.border != nil || as.Policy.Import.NamePrefixes() || as.Policy.Export.NamePrefixes() {
-		all := map[hlp.ASN][]netip.Prefix{}
-		for i, origin := range g.ASes {
-			all[origin.ASN] = append(all[origin.ASN], g.Prefixes(topology.Node(i))...)
-			prefixes, _ := hlp.PrefixesOf(all[origin.ASN]...) // a topology has few
-			if r.decision.SetPrefixes(origin.ASN, prefixes); r.border != nil {
-				r.border.engine.SetPrefixes(origin.ASN, prefixes)
-			}
+}
+
+// learnPrefixes gives the router the prefix map.
+func (r *router) learnPrefixes(g *topology.Graph) {
+	all := map[hlp.ASN][]netip.Prefix{}
+	for i, origin := range g.ASes {
+		all[origin.ASN] = append(all[origin.ASN], g.Prefixes(topology.Node(i))...)
+		prefixes, _ := hlp.PrefixesOf(all[origin.ASN]...) // a topology has few
+		if r.decision.SetStatement(origin.ASN, hlp.Statement{Prefixes: prefixes}); r.border != nil {
+			r.border.engine.SetPrefixes(origin.ASN, prefixes)
 		}
 	}
 }
@@ -209,6 +211,9 @@ func (r *router) Rejoin(p hlp.OriginPrefix) {
 		r.border.engine.Island.SetDetour(p, hlp.Choice{}, false)
 	}
 }
+
+// Reject implements decision.Output. [Network.Explain] shows the same.
+func (*router) Reject(netip.Addr, hlp.ASN, decision.Verdict) {}
 
 // Damp implements decision.Output.
 func (r *router) Damp(dest hlp.ASN, damping decision.Damping) {

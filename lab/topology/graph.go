@@ -52,7 +52,7 @@ type Link struct {
 	// BGP gives the link a session of that protocol. It runs over the family that HLP's does not, or would not.
 	BGP   bool `json:"bgp,omitempty"`
 	NoHLP bool `json:"no_hlp,omitempty"`
-	Stub  bool `json:"stub,omitempty"` // in BGP, the customer may only originate
+	Stub  bool `json:"stub,omitempty"` // the customer may only originate
 
 	Internal         bool               `json:"internal,omitempty"`    // it joins two routers of one AS
 	Arrangement      policy.Arrangement `json:"arrangement,omitempty"` // of a peering link

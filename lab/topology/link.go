@@ -58,8 +58,8 @@ func (r *tomlReader) readLink(t *toml.Table) (link Link, sound bool) {
 		t.Failf("", "a link needs two different ASes")
 	case link.Internal != (a.RouterOf != "" && strings.EqualFold(a.RouterOf, b.RouterOf)):
 		t.Failf("", "a link is internal just if its ends have the same router_of")
-	case link.Stub && (!link.BGP || link.Peering), link.BGP && link.Internal:
-		t.Failf("", "protocol is for links between ASes, and stub for a BGP link to a customer")
+	case link.Stub && (link.Internal || link.Peering), link.BGP && link.Internal:
+		t.Failf("", "protocol is for links between ASes, and stub for a link to a customer")
 	case link.Internal && (link.Backup || link.MED != [2]uint32{} || t.Has("weight")), link.RefuseExceptions && (link.Peering || link.Internal):
 		t.Failf("", "backup, med and weight are for links between ASes, and accept_exceptions for those of a provider")
 	}

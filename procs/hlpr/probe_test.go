@@ -162,6 +162,9 @@ func TestTrafficLeavesAProviderThatDropsPacketsAndComesBack(t *testing.T) {
 			n.awaitLoss(100)
 			n.awaitExits("to-Q")
 			check(t, contains(n.hlpr("S", "events").succeeds(t), "is degraded it loses"))
+			if c.protocol == "bgp" {
+				n.awaitJournalKeptFresh()
+			}
 			n.undisturbed(func() {
 				killProcess(t, n.dir(), "probe")
 				killProcess(t, n.dir(), "decision")
@@ -227,4 +230,17 @@ func TestTheProbeHasMetrics(t *testing.T) {
 	r.connect(1, hlp.Provider)
 	const labels = `{asn="64501",neighbor="198.19.1.2"} `
 	r.awaitHTTP(webURL+"/metrics", "hlpr_probe_degraded"+labels+"0", "hlpr_probe_loss_ratio"+labels+"0", "hlpr_probe_rtt_seconds"+labels)
+}
+
+// awaitJournalKeptFresh ages decision's copy of the verdicts. Left like that, a restart would not use it.
+func (n probeLab) awaitJournalKeptFresh() {
+	journal, old := filepath.Join(string(n.dir()), "decision", "degraded"), time.Now().Add(-time.Hour)
+	check(n, os.Chtimes(journal, old, old))
+	eventually(n, func() error {
+		info, err := os.Stat(journal)
+		if err == nil && time.Since(info.ModTime()) > time.Minute {
+			err = fmt.Errorf("%s is still from %v", journal, info.ModTime())
+		}
+		return err
+	})
 }

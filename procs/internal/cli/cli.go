@@ -33,6 +33,7 @@ func Main() int {
 	root := group("hlpr", "A router suite for Linux that speaks HLP and BGP",
 		runCommand(), procCommand(), checkCommand(), reloadCommand(), neighborCommand(), restartCommand(), withdrawCommand(),
 		showCommand(), statusCommand(), whyCommand(), eventsCommand(), callCommand(), mrtCommand(),
+		keyCommand(),
 		labCommand(), simCommand(), manCommand())
 	root.SilenceErrors, root.SilenceUsage = true, true
 	if info, ok := debug.ReadBuildInfo(); ok {

@@ -58,6 +58,9 @@ func checkCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
+		if err := checkCredentials(c, time.Now()); err != nil {
+			return err
+		}
 		prefixes := 0
 		for range c.Router.Prefixes.All() {
 			prefixes++

@@ -30,6 +30,8 @@ func showCommand() *cobra.Command {
 		view(o, "prefixes", "The map from prefixes to their origin ASes", show.Prefixes),
 		view(o, "fib", "Forwarding entries, and whether the kernel has them", show.FIB),
 		view(o, "probes", "Loss and delay through each probed neighbor", show.Probes),
+		view(o, "rejected", "What neighbors say that we do not believe, and why", show.Rejections),
+		view(o, "rejections", "How many claims have been rejected, by neighbor and reason", show.RejectionCounts),
 		view(o, "procs", "The router's processes", show.Procs),
 	)
 	dirFlag(cmd, &o.dir)

@@ -11,47 +11,92 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/linkstate"
 	"hlpr/hlp/prefixmap"
+	"hlpr/internal/screen"
 	"hlpr/ipc"
 )
 
+type process struct {
+	node   *ipc.Node
+	log    zerolog.Logger
+	config *configs.Config
+
+	screen    *screen.Screen
+	base      *linkstate.Base
+	prefixMap *prefixmap.Map
+	aspas     *ipc.Replica[hlp.ASN, hlp.Path] // nil until they are first wanted
+	keyring
+
+	lsas      *ipc.Table[hlp.Link, hlp.FloodedLSA]
+	offers    *ipc.Table[hlp.ASN, hlp.Reach]
+	records   *ipc.Table[hlp.ASN, hlp.FloodedRecord]
+	cycles    *ipc.Table[hlp.ASN, hlp.Path]
+	statement *ipc.Table[ipc.None, hlp.Statement]
+}
+
 // Run is the lib process.
 func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolog.Logger) error {
-	base := linkstate.New(config.Router.ASN, config.ForLinkState())
-	prefixMap := prefixmap.New(config.Router.ASN, config.Router.Prefixes)
-
-	ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[hlp.Session, hlp.Adjacency]) { base.SetNeighbor(c.Key, c.New) })
-	ipc.Follow(node, ipc.HeardLSAs, func(c ipc.Change[ipc.SessionLink, hlp.LSA]) { base.Hear(c.Key.Session, c.Key.Link, c.New) })
-	ipc.Follow(node, ipc.HeardRecords, func(c ipc.Change[ipc.SessionDestination, hlp.Record]) { prefixMap.Hear(c.Key.Destination, c.New) })
+	self := config.Router.ASN
+	p := &process{
+		node: node, log: log, config: config,
+		screen: screen.New(self), base: linkstate.New(self, config.ForLinkState()), prefixMap: prefixmap.New(self, config.Statement()),
+		lsas: ipc.Own(node, ipc.LSAs), offers: ipc.Own(node, ipc.Offers), records: ipc.Own(node, ipc.Records),
+		cycles: ipc.Own(node, ipc.Cycles), statement: ipc.Own(node, ipc.OwnStatement),
+	}
+	ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[hlp.Session, hlp.Adjacency]) {
+		p.screen.SetNeighbor(c.Key, c.New)
+		p.base.SetNeighbor(c.Key, c.New)
+	})
+	ipc.Follow(node, ipc.HeardLSAs, func(c ipc.Change[ipc.SessionLink, hlp.LSA]) { p.screen.HearLink(c.Key.Session, c.Key.Link, c.New) })
+	ipc.Follow(node, ipc.HeardRecords, func(c ipc.Change[ipc.SessionDestination, hlp.Record]) {
+		p.screen.HearRecord(c.Key.Session, c.Key.Destination, c.New)
+	})
 	ipc.Follow(node, ipc.Group, func(c ipc.Change[ipc.None, hlp.Group]) {
-		base.SetGroup(c.New)
-		prefixMap.SetGroup(c.New)
+		p.base.SetGroup(c.New)
+		p.prefixMap.SetGroup(c.New)
 	})
-	ipc.Recall(node, ipc.ToldLSAs, func(link hlp.Link, told hlp.FloodedLSA) { base.Adopt(link, told.LSA) })
-	ipc.Recall(node, ipc.ToldRecords, func(origin hlp.ASN, told hlp.FloodedRecord) { prefixMap.Hear(origin, told.Record) })
-	ipc.OnReload(node, nil, func(c *configs.Config) {
-		base.Configure(c.ForLinkState())
-		prefixMap.SetPrefixes(c.Router.Prefixes)
+	ipc.Recall(node, ipc.ToldLSAs, func(link hlp.Link, told hlp.FloodedLSA) { p.base.Adopt(link, told.LSA) })
+	ipc.Recall(node, ipc.ToldRecords, func(origin hlp.ASN, told hlp.FloodedRecord) {
+		if p.screen.Adopt(origin, told.Record); origin == self {
+			p.prefixMap.Hear(self, told.Record)
+			p.retire(told.Keys, time.Now())
+		}
 	})
+	p.followASPAs(ipc.Follow)
+	if err := p.loadKeys(time.Now()); err != nil {
+		return err
+	}
+	ipc.OnReload(node, checkKeys, p.configure)
+	return node.Run(ctx, p.settle)
+}
 
-	ipc.Own(node, ipc.OwnStatement)
-	lsas, offers := ipc.Own(node, ipc.LSAs), ipc.Own(node, ipc.Offers)
-	records, cycles := ipc.Own(node, ipc.Records), ipc.Own(node, ipc.Cycles)
+func (p *process) configure(c *configs.Config) {
+	p.config = c
+	p.base.Configure(c.ForLinkState())
+	p.followASPAs(ipc.Watch)
+	p.reloadKeys(time.Now())
+}
 
-	return node.Run(ctx, func(now time.Time) {
-		changes := base.Settle(now)
-		recordLinks(node, config.Router.ASN, lsas, changes)
-		for _, f := range changes.Floods {
-			lsas.Put(f.Link, f.FloodedLSA)
+func (p *process) settle(now time.Time) {
+	p.tendKeys(now)
+	p.screen.Settle(now, screened{p})
+	changes := p.base.Settle(now)
+	recordLinks(p.node, p.config.Router.ASN, p.lsas, changes)
+	for _, f := range changes.Floods {
+		p.lsas.Put(f.Link, f.FloodedLSA)
+	}
+	for _, r := range changes.Routes {
+		p.offers.Put(r.Destination, r.Reach)
+		p.prefixMap.SetInCone(r.Destination, r.InCone)
+	}
+	for _, c := range changes.Cycles {
+		p.cycles.Put(c.Neighbor, c.Members)
+		report(p.log, c)
+	}
+	p.prefixMap.Settle(now, func(origin hlp.ASN, record hlp.FloodedRecord) {
+		if p.records.Put(origin, record); origin == p.config.Router.ASN {
+			p.screen.Adopt(origin, record.Record)
+			p.node.Wake()
 		}
-		for _, r := range changes.Routes {
-			offers.Put(r.Destination, r.Reach)
-			prefixMap.SetInCone(r.Destination, r.InCone)
-		}
-		for _, c := range changes.Cycles {
-			cycles.Put(c.Neighbor, c.Members)
-			report(log, c)
-		}
-		prefixMap.Settle(now, records.Set)
 	})
 }
 

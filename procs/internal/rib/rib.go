@@ -4,6 +4,7 @@ package rib
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"math"
 	"net/netip"
 	"slices"
@@ -51,9 +52,10 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.
 	bgpRoutes.Also(func(c ipc.Change[netip.Prefix, decision.Choice]) { p.Touch(c.Key) })
 	ipc.Follow(node, ipc.Routes, func(c ipc.Change[hlp.ASN, hlp.Choice]) { p.Island.SetRoute(c.Key, c.New) })
 	ipc.Follow(node, ipc.Detours, func(c ipc.Change[hlp.OriginPrefix, hlp.Choice]) { p.Island.SetDetour(c.Key, c.New, c.Present) })
-	ipc.Follow(node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) { p.SetPrefixes(c.Key, c.New.Prefixes) })
+	ipc.Follow(node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) { p.SetStatement(c.Key, c.New.Statement) })
 	ipc.Follow(node, ipc.Ingress, nil).Relay(ipc.RankedInterfaces)
 	p.followNeighbors()
+	p.OnConflict = p.reportConflict
 
 	p.configure(config)
 	ipc.OnReload(node, nil, p.configure)
@@ -78,6 +80,16 @@ func (p *process) followNeighbors() {
 		p.changed.ways = true
 	})
 	p.addresses = ipc.Follow(p.node, ipc.Addresses, func(ipc.Change[rib.Address, ipc.None]) { p.changed.addresses = true })
+}
+
+// reportConflict allows a moment for a prefix that is moving from one AS to another.
+func (p *process) reportConflict(prefix netip.Prefix, origins hlp.Path) {
+	if claim := (hlp.Claim{Kind: hlp.PrefixClaim, Prefix: prefix}); origins.Len() == 0 {
+		p.node.Acquit(claim)
+	} else {
+		const reason = "it has several origins, and not all of them declare it as anycast"
+		p.node.Doubt(claim, ipc.Rejection{Reason: reason, Detail: fmt.Sprintf("%.200s", fmt.Sprint(origins.ASes())), Tolerated: true})
+	}
 }
 
 func (p *process) configure(c *configs.Config) {

@@ -86,6 +86,19 @@ func (x Explanation) Print(w io.Writer) error {
 			return err
 		}
 	}
+	if len(x.Degraded) > 0 {
+		fmt.Fprintf(w, "\nThe probe finds %s degraded; traffic avoids that where it can.\n", render.Join(x.Degraded))
+	}
+	for i, r := range x.Rejected {
+		from := ""
+		if r.Neighbor.IsValid() {
+			from = fmt.Sprint(" from ", r.Neighbor)
+		}
+		if i == 0 {
+			fmt.Fprintln(w)
+		}
+		fmt.Fprintf(w, "We have %s %v%s: %s.\n", r.Outcome, r.Claim, from, r.why())
+	}
 	if x.Kernel != nil {
 		printAnswer(w, x.Kernel)
 	}

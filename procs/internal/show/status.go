@@ -75,6 +75,7 @@ func Status(ctx context.Context, node *ipc.Node) (Summary, error) {
 	if ready[ipc.Session] && ready[ipc.RIB] && rows[ipc.Group.String()] > 0 {
 		s.checkGroup(ctx, node, config.HLP)
 	}
+	s.checkRejections(rows)
 	if !running.RollbackAt.IsZero() {
 		s.warn("the configuration rolls back in %v, unless confirmed", time.Until(running.RollbackAt).Round(time.Second))
 	}
@@ -96,6 +97,16 @@ func (s *Summary) problem(format string, args ...any) {
 }
 func (s *Summary) warn(format string, args ...any) {
 	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))
+}
+
+func (s *Summary) checkRejections(rows map[string]int) {
+	rejected := 0
+	for _, judge := range judges {
+		rejected += rows[ipc.Rejected(judge).String()]
+	}
+	if rejected > 0 {
+		s.warn("claims that are rejected or reported: %d; see hlpr show rejected", rejected)
+	}
 }
 
 func (s *Summary) checkSessions(ctx context.Context, node *ipc.Node) {

@@ -20,6 +20,8 @@ type Explanation struct {
 	Prefixes     []rib.Match       `json:"prefixes,omitempty"` // the longest first; only the last can have an entry
 	Destinations []Destination     `json:"destinations"`
 	BGP          []BGPPrefix       `json:"bgp,omitempty"`
+	Degraded     []netip.Addr      `json:"degraded,omitempty"` // the neighbors that the probe wants traffic to leave
+	Rejected     []Rejection       `json:"rejected,omitempty"`
 	Kernel       *ipc.KernelAnswer `json:"kernel,omitempty"`
 }
 
@@ -73,5 +75,12 @@ func Why(ctx context.Context, node *ipc.Node, target string) (x Explanation, err
 			x.Destinations = append(x.Destinations, Destination{origin.Origin, origin.Prefix, account})
 		}
 	}
-	return x, nil
+	probes, _ := Probes(ctx, node) // mostly there is no such process
+	for _, p := range probes {
+		if p.Degraded {
+			x.Degraded = append(x.Degraded, p.Neighbor)
+		}
+	}
+	err = x.explainRejections(ctx, node)
+	return x, err
 }

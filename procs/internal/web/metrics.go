@@ -53,6 +53,13 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		}
 	})
 	reads.Go(func() { c.collectProbes(ctx, out) })
+	reads.Go(func() {
+		counts, _ := show.From(ctx, c.dir, show.RejectionCounts)
+		for _, r := range counts {
+			neighbor, _ := r.Neighbor.MarshalText() // empty if it is unset
+			put("rejections_total", "Claims that were rejected or reported.", counter, int(r.Count), labels{"neighbor": string(neighbor), "reason": r.Reason})
+		}
+	})
 	neighbors, _ := show.From(ctx, c.dir, show.Neighbors)
 	for _, n := range neighbors {
 		l := labels{"neighbor": n.Address.String(), "asn": strconv.FormatUint(uint64(n.ASN), 10)}

@@ -1,0 +1,169 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"hlpr/hlp/policy"
+	"hlpr/internal/testenv"
+	"hlpr/lab"
+	"hlpr/lab/topology"
+)
+
+// In each of these labs one router misbehaves. Packets show the damage without the defence, and none with it.
+
+// reloadWith reloads a router with its configuration from the graph, some texts replaced, and more tables.
+func (n *network) reloadWith(router, tables string, oldAndNew ...string) {
+	n.Helper()
+	config := strings.NewReplacer(oldAndNew...).Replace(string(lab.RouterConfig(n.Graph, n.node(router)))) + tables
+	check(n, os.WriteFile(filepath.Join(string(n.RouterDir(n.node(router))), "hlpr.toml"), []byte(config), 0o600))
+	n.hlpr(router, "reload").succeeds(n)
+}
+
+func (n *network) awaitCutOff(from, to string) {
+	n.Helper()
+	eventually(n, func() error {
+		if n.ping(n.node(from), n.node(to), lab.IPv4).Received > 0 {
+			return errors.New("packets still arrive")
+		}
+		return nil
+	})
+}
+
+func (n *network) awaitRejected(router string, parts ...string) {
+	n.Helper()
+	eventually(n, func() error { return contains(n.hlpr(router, "show", "rejected").stdout, parts...) })
+}
+
+func TestAHijackIsReportedAndOriginValidationEndsIt(t *testing.T) {
+	inLongRuns(t)
+	n := startExample(t, "attacks.toml")
+	v, m := &n.Graph.ASes[n.node("V")], &n.Graph.ASes[n.node("M")]
+	stolen := lab.Prefix(n.node("V"), lab.IPv4)
+	m.Prefixes = append(m.Prefixes, stolen)
+	n.reload("M")
+	n.awaitWay("T", "V", "to-M", lab.IPv4)
+	n.awaitCutOff("S", "V")
+	n.awaitRejected("T", stolen.String()+" reported", "it has several origins")
+
+	vrps := testFile(t, "vrps.csv", fmt.Sprintf("ASN,IP Prefix,Max Length\n%v,%v,24\n", v.ASN, stolen))
+	n.reloadWith("T", fmt.Sprintf("[rpki]\nfile = %q\n", vrps))
+	n.awaitPackets("S", "V", 3)
+	n.awaitPackets("S", "M", 2)
+	n.awaitWhy("T", stolen.String(), "unusable: the RPKI does not authorize this origin", fmt.Sprintf("We have rejected %v of %v", stolen, m.ASN))
+	n.awaitWhy("S", stolen.String(), "it does not carry this prefix")
+}
+
+func TestALeakDrawsTrafficUntilRolesOrAStubMarkStopIt(t *testing.T) {
+	inLongRuns(t)
+	g, err := topology.Parse("leak", `link = [
+		{ peers = ["A", "B"], protocol = "bgp" }, { provider = "A", customer = "V", protocol = "bgp" },
+		{ provider = "A", customer = "L", protocol = "bgp" }, { provider = "B", customer = "L", protocol = "bgp" },
+		{ provider = "B", customer = "P" }, { provider = "P", customer = "W" }, { provider = "B", customer = "K" }, { peers = ["K", "W"] },
+	]`)
+	check(t, err)
+	n := startNetwork(t, g)
+	n.awaitPackets("B", "V", 2)
+
+	// In BGP, L takes its provider B for a customer.
+	const toL = "description = \"L\"\n"
+	n.reloadWith("B", "", toL, "roles = 'off'\n")
+	toB := lab.Sessions(g, n.node("L"), g.Ports()[n.node("L")])[1]
+	asProvider := fmt.Sprintf("address = %q\nasn = %d\nprotocol = \"bgp\"\nrelation = \"provider\"", toB.Address, g.ASes[n.node("B")].ASN)
+	n.reloadWith("L", "", asProvider, strings.Replace(asProvider, `"provider"`, "'customer'\nroles = 'off'", 1))
+	n.awaitPackets("B", "V", 3)
+	n.reloadWith("B", "", toL, "roles = 'off'\nstub = true\n")
+	n.awaitRejected("B", "the neighbor is a stub")
+	n.awaitPackets("B", "V", 2)
+	n.reload("B")
+	n.awaitRejected("B", "it is marked as only for customers, so this is a leak")
+	n.awaitPackets("B", "V", 2)
+
+	// In HLP, K offers its provider a way to its peer W, which has lost its own.
+	n.setLinks(false, "P-W")
+	n.awaitWay("B", "W", "")
+	w, b := g.ASes[n.node("W")].ASN, g.ASes[n.node("B")].ASN
+	n.setPolicy("K", policy.Policy{Exceptions: []policy.Exception{
+		{Destination: w, From: policy.Selector{ASN: w}, To: policy.Selector{ASN: b}}, {Destination: b, From: policy.Selector{ASN: b}, To: policy.Selector{ASN: w}},
+	}})
+	n.awaitPackets("B", "W", 2)
+	g.Links[n.links("B-K")[0]].Stub = true
+	n.reload("B")
+	n.awaitWay("B", "W", "")
+	n.awaitRejected("B", "the route to "+w.String())
+	n.awaitPackets("B", "K", 1)
+}
+
+// A certifier plays the operators of a lab, with hlpr key.
+type certifier struct {
+	*network
+	dir string
+}
+
+func (c certifier) path(name string) string { return filepath.Join(c.dir, name) }
+
+// certify gives an AS the key of that name, unless it has it, and a certificate by the key of its provider.
+func (c certifier) certify(as, key, issuer, valid string) {
+	asn := c.Graph.ASes[c.node(as)].ASN.String()
+	save := func(name string, args ...string) { // at one stroke, since a router may be reading it
+		check(c, os.WriteFile(c.path("new"), []byte(hlpr(append([]string{"key"}, append(args, "--asn", asn)...)...).succeeds(c)), 0o600))
+		check(c, os.Rename(c.path("new"), c.path(name)))
+	}
+	if _, err := os.Stat(c.path(key + ".key")); err != nil {
+		save(key+".req", "create", c.path(key+".key"))
+	}
+	if issuer == "" {
+		save(key+".crt", "anchor", c.path(key+".key"))
+	} else {
+		save(key+".crt", "certify", c.path(key+".req"), "--key", c.path(issuer+".key"), "--certificate", c.path(issuer+".crt"), "--valid", valid)
+	}
+}
+
+func (c certifier) trust(router, key, mode string) {
+	c.reloadWith(router, fmt.Sprintf("[trust]\nmode = %q\nanchors_file = %q\nkey_file = %q\ncertificate_file = %q\n",
+		mode, c.path("T.crt"), c.path(key+".key"), c.path(key+".crt")))
+}
+
+func TestSignaturesEndAForgedLinkAndKeysRollOverAndExpire(t *testing.T) {
+	inLongRuns(t)
+	g, _, err := topology.Load(testenv.Root("configs/labs/attacks.toml"))
+	check(t, err)
+	v, _ := g.Find("V")
+	f, _ := g.Find("F")
+	g.ASes[f].ASN = g.ASes[v].ASN // so M announces a link to V, and F confirms it in V's name
+	c := certifier{startNetwork(t, g), t.TempDir()}
+
+	// Unsigned, the two outbid each other. It is the impostor's turn for as long as V does not.
+	lib := pidOf(t, c.RouterDir(v), "lib")
+	c.awaitWay("A", "T", "to-T")
+	check(t, syscall.Kill(lib, syscall.SIGSTOP))
+	c.awaitCutOff("S", "V")
+	check(t, syscall.Kill(lib, syscall.SIGCONT))
+
+	for _, pair := range [][2]string{{"T", ""}, {"S", "T"}, {"A", "T"}, {"M", "T"}, {"V", "A"}} {
+		c.certify(pair[0], pair[0], pair[1], "1h")
+		c.trust(pair[0], pair[0], "off")
+	}
+	for _, router := range []string{"V", "A", "S", "T"} {
+		c.trust(router, router, "enforce")
+	}
+	c.awaitRejected("T", fmt.Sprintf("the link %v-%v rejected", g.ASes[c.node("M")].ASN, g.ASes[v].ASN))
+	c.awaitPackets("S", "V", 3)
+
+	c.underTraffic([][2]string{{"S", "V"}}, func() {
+		c.certify("A", "A2", "T", "1h")
+		c.trust("A", "A2", "enforce")
+		killProcess(t, c.RouterDir(c.node("T")), "lib")
+		killProcess(t, c.RouterDir(c.node("A")), "lib")
+	})
+	c.certify("V", "V", "A2", "3s")
+	c.awaitRejected("A", "its certificate has expired")
+	c.awaitWay("S", "V", "")
+	c.certify("V", "V", "A2", "1h")
+	c.awaitPackets("S", "V", 3)
+}

@@ -1,0 +1,80 @@
+package lib
+
+import (
+	"fmt"
+	"os"
+	"time"
+
+	"hlpr/configs"
+	"hlpr/hlp"
+	"hlpr/hlp/wire"
+	"hlpr/internal/screen"
+	"hlpr/ipc"
+	"hlpr/procs/internal/credentials"
+)
+
+const pollInterval = time.Second
+
+type keyring struct {
+	rollover
+	stamp  string // of the files, as last read
+	pollAt time.Time
+	own    hlp.Statement
+}
+
+func checkKeys(c *configs.Config) error {
+	_, _, err := credentials.Load(c)
+	return err
+}
+
+func stamp(t configs.Trust) string {
+	text := fmt.Sprint(t)
+	for _, path := range []string{t.AnchorsFile, t.KeyFile, t.CertificateFile} {
+		if info, err := os.Stat(path); err == nil {
+			text += fmt.Sprint(info.ModTime(), info.Size(), info.Mode())
+		}
+	}
+	return text
+}
+
+func (p *process) loadKeys(now time.Time) error {
+	p.stamp, p.own = stamp(p.config.Trust), p.config.Statement()
+	anchors, identity, err := credentials.Load(p.config)
+	if err != nil {
+		return err
+	}
+	alone := len(p.config.InternalAddresses()) == 0
+	p.screen.Configure(screen.Settings{Anchors: anchors, Enforce: p.config.Trust.Mode == configs.TrustEnforce, Alone: alone})
+	if identity == nil {
+		p.use(hlp.Key{}, now)
+		p.base.SetSigner(nil)
+		p.prefixMap.SetSigner(nil)
+		return nil
+	}
+	p.use(identity.Key(), now)
+	p.base.SetSigner(func(link hlp.Link, lsa hlp.LSA) hlp.Signature { return identity.Sign(wire.SignedLSA(link, lsa)) })
+	p.prefixMap.SetSigner(identity)
+	return nil
+}
+
+// reloadKeys keeps the keys that we have if the files are faulty, as they are while one is new and the other is not.
+func (p *process) reloadKeys(now time.Time) {
+	if err := p.loadKeys(now); err != nil {
+		p.log.Error().Err(err).Msg("cannot read the files of [trust]; keeping what they held before")
+	}
+}
+
+// tendKeys takes up renewed files, and moves a rollover on.
+func (p *process) tendKeys(now time.Time) {
+	if p.config.Trust.AnchorsFile+p.config.Trust.KeyFile != "" && now.After(p.pollAt) {
+		if p.pollAt = now.Add(pollInterval); stamp(p.config.Trust) != p.stamp {
+			p.reloadKeys(now)
+		}
+	}
+	var resign bool
+	if p.own.Keys, resign = p.step(now); resign {
+		p.base.Resign()
+	}
+	p.prefixMap.SetStatement(p.own)
+	p.statement.Set(ipc.None{}, p.own)
+}
