@@ -73,11 +73,12 @@ func Anchor(keyPEM []byte, as hlp.ASN, now time.Time, valid time.Duration) (chai
 // A stub cannot certify others.
 func (id *Identity) Certify(requestPEM []byte, as hlp.ASN, stub bool, now time.Time, valid time.Duration) (chainPEM []byte, err error) {
 	asked, key, err := readRequest(requestPEM)
-	if err != nil {
+	switch {
+	case err != nil:
 		return nil, err
-	} else if asked != as {
+	case asked != as:
 		return nil, fmt.Errorf("the request is for %v, not %v", asked, as)
-	} else if len(id.path.grants) == hlp.MaxChain {
+	case len(id.path.grants) == hlp.MaxChain:
 		return nil, fmt.Errorf("the chain of %v has %d certificates already, which is the limit", id.ASN(), hlp.MaxChain)
 	}
 	if err := errors.Join(id.path.admits(as), id.path.validAt(now)); err != nil {

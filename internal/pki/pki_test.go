@@ -201,7 +201,7 @@ func TestASignatureFitsOneKeyAndMessage(t *testing.T) {
 	if !Check(a.Key(), message, s) || Check(b.Key(), message, s) || Check(a.Key(), message[1:], s) || Check(a.Key(), message, hlp.Signature{}) {
 		t.Error("Check is wrong")
 	}
-	if printed := fmt.Sprint(*a.Identity); strings.Contains(printed, strings.Trim(fmt.Sprint(a.key().Seed()), "[]")) {
+	if printed := fmt.Sprint(*a.Identity); strings.Contains(printed, strings.Trim(fmt.Sprintf("%d", a.key().Seed()), "[]")) {
 		t.Error("an identity prints its key")
 	}
 }
