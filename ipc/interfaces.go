@@ -2,6 +2,7 @@ package ipc
 
 import (
 	"net/netip"
+	"time"
 
 	bgpdecision "hlpr/bgp/decision"
 	"hlpr/bgp/wire"
@@ -65,6 +66,8 @@ var (
 	Records = Spec[hlp.ASN, hlp.FloodedRecord]{Lib, "records"}
 	// OwnStatement has one row: what this router adds to the record of its AS.
 	OwnStatement = Spec[None, hlp.Statement]{Lib, "statement"}
+	// CertifiedUntil returns when our chain of certificates expires; the zero time if we have none.
+	CertifiedUntil = Method[None, time.Time]{Lib, "certified_until"}
 	// Offers has the routes that link state gives, by destination.
 	Offers = Spec[hlp.ASN, hlp.Reach]{Lib, "offers"}
 	// Cycles has the members of a provider cycle, by the neighbor AS whose link is suspended for it.

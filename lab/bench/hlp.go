@@ -34,23 +34,18 @@ func (r *rig) connectHLP(n neighbor) (conn net.Conn, err error) {
 }
 
 // loadHLP is load for HLP. Each upstream sends the routes to ASes and then the prefix map, as a router does.
-func (r *rig) loadHLP(t table, probes []netip.Addr) (main net.Conn, took time.Duration, err error) {
+func (r *rig) loadHLP(t table, probes []netip.Addr, rest wire.Update) (main net.Conn, took time.Duration, err error) {
 	var feeds []func() error
 	for _, n := range r.neighbors {
-		routes, records := wire.Update{}, wire.Update{End: true}
+		var routes wire.Update
 		for _, o := range t {
-			prefixes, err := hlp.PrefixesOf(o.all()...)
-			if err != nil {
-				return nil, 0, err
-			}
 			routes.FPVs = append(routes.FPVs, wire.DestinationFPV{Destination: o.asn, FPV: fpv(o.asn, hlp.Cost(2*n.link))})
-			records.Records = append(records.Records, wire.OriginRecord{Origin: o.asn, Record: hlp.Record{Sequence: 1, Statement: hlp.Statement{Prefixes: prefixes}}})
 		}
 		conn, err := r.connectHLP(n)
 		if main = cmp.Or(main, conn); err != nil {
 			return nil, 0, err
 		}
-		messages := records.Append(routes.Append(nil))
+		messages := rest.Append(routes.Append(nil))
 		feeds = append(feeds, func() error {
 			_, err := conn.Write(messages)
 			return err
@@ -60,19 +55,37 @@ func (r *rig) loadHLP(t table, probes []netip.Addr) (main net.Conn, took time.Du
 	return main, took, err
 }
 
+func (t table) prefixMap() (u wire.Update, err error) {
+	for _, o := range t {
+		prefixes, tooMany := hlp.PrefixesOf(o.all()...)
+		record := hlp.Record{Sequence: 1, Statement: hlp.Statement{Prefixes: prefixes}}
+		u.Records, err = append(u.Records, wire.OriginRecord{Origin: o.asn, Record: record}), cmp.Or(err, tooMany)
+	}
+	u.End = true
+	return u, err
+}
+
 func fpv(dest hlp.ASN, cost hlp.Cost) hlp.FPV {
 	const transits = 500
 	return hlp.FPV{Cost: cost, Path: hlp.PathOf(4_200_000_000, 4_200_000_001+dest%transits)}
 }
 
 func (b *bench) hlpTable() error {
+	u, err := b.table.prefixMap()
+	if err != nil {
+		return err
+	}
+	return b.measureHLP(b.ours(), "HLP table", u)
+}
+
+func (b *bench) measureHLP(routers []daemon, name string, u wire.Update) error {
 	probes := b.table.probes()
-	return b.measure(b.ours(), plan{protocol: "hlp"}, func(r *rig) error {
-		_, took, err := r.loadHLP(b.table, probes)
+	return b.measure(routers, plan{protocol: "hlp"}, func(r *rig) error {
+		_, took, err := r.loadHLP(b.table, probes, u)
 		if err == nil {
-			r.note("HLP table into the kernel", "s", took.Seconds())
+			r.note(name+" into the kernel", "s", took.Seconds())
 			r.sleep(quietTime)
-			r.note("memory with two HLP feeds", "MB", r.memory())
+			r.note(name+", memory with two feeds", "MB", r.memory())
 		}
 		return err
 	})
@@ -88,8 +101,9 @@ func (b *bench) fpvRate() error {
 			p := netip.PrefixFrom(netip.AddrFrom4([4]byte{byte(1 + i>>16), byte(i >> 8), byte(i)}), 24)
 			t[i] = origin{hlp.ASN(100_000 + i), [2][]netip.Prefix{{p}}}
 		}
+		u, _ := t.prefixMap() // each has one prefix
 		err := b.measure(b.ours(), plan{protocol: "hlp"}, func(r *rig) error {
-			conn, _, err := r.loadHLP(t, t.probes())
+			conn, _, err := r.loadHLP(t, t.probes(), u)
 			var total time.Duration
 			for round, random := 0, rand.New(rand.NewPCG(4, 0)); round < bursts/2 && err == nil; round++ {
 				var moved table

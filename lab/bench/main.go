@@ -38,7 +38,7 @@ var suites = []struct {
 	run  func(*bench) error
 }{
 	{"table", (*bench).fullTable}, {"tenth", (*bench).tenth}, {"export", (*bench).export}, {"hlp", (*bench).hlpTable},
-	{"fpv", (*bench).fpvRate}, {"lsa", (*bench).lsaTime}, {"restart", (*bench).restarts}, {"soak", (*bench).flap},
+	{"signed", (*bench).signedTable}, {"fpv", (*bench).fpvRate}, {"lsa", (*bench).lsaTime}, {"restart", (*bench).restarts}, {"soak", (*bench).flap},
 }
 
 func main() {

@@ -75,7 +75,8 @@ func TestALeakDrawsTrafficUntilRolesOrAStubMarkStopIt(t *testing.T) {
 	n.reloadWith("B", "", toL, "roles = 'off'\n")
 	toB := lab.Sessions(g, n.node("L"), g.Ports()[n.node("L")])[1]
 	asProvider := fmt.Sprintf("address = %q\nasn = %d\nprotocol = \"bgp\"\nrelation = \"provider\"", toB.Address, g.ASes[n.node("B")].ASN)
-	n.reloadWith("L", "", asProvider, strings.Replace(asProvider, `"provider"`, "'customer'\nroles = 'off'", 1))
+	ignoringB := fmt.Sprintf("[[import]]\nfrom = %q\naction = 'reject'\n", toB.Address)
+	n.reloadWith("L", ignoringB, asProvider, strings.Replace(asProvider, `"provider"`, "'customer'\nroles = 'off'", 1))
 	n.awaitPackets("B", "V", 3)
 	n.reloadWith("B", "", toL, "roles = 'off'\nstub = true\n")
 	n.awaitRejected("B", "the neighbor is a stub")
@@ -164,6 +165,7 @@ func TestSignaturesEndAForgedLinkAndKeysRollOverAndExpire(t *testing.T) {
 	c.certify("V", "V", "A2", "3s")
 	c.awaitRejected("A", "its certificate has expired")
 	c.awaitWay("S", "V", "")
+	check(t, contains(c.hlpr("V", "status").stdout, "our certificate has expired"))
 	c.certify("V", "V", "A2", "1h")
 	c.awaitPackets("S", "V", 3)
 }

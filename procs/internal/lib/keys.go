@@ -17,9 +17,10 @@ const pollInterval = time.Second
 
 type keyring struct {
 	rollover
-	stamp  string // of the files, as last read
-	pollAt time.Time
-	own    hlp.Statement
+	stamp   string // of the files, as last read
+	pollAt  time.Time
+	expires time.Time
+	own     hlp.Statement
 }
 
 func checkKeys(c *configs.Config) error {
@@ -45,12 +46,13 @@ func (p *process) loadKeys(now time.Time) error {
 	}
 	alone := len(p.config.InternalAddresses()) == 0
 	p.screen.Configure(screen.Settings{Anchors: anchors, Enforce: p.config.Trust.Mode == configs.TrustEnforce, Alone: alone})
-	if identity == nil {
+	if p.expires = (time.Time{}); identity == nil {
 		p.use(hlp.Key{}, now)
 		p.base.SetSigner(nil)
 		p.prefixMap.SetSigner(nil)
 		return nil
 	}
+	p.expires = identity.Expires()
 	p.use(identity.Key(), now)
 	p.base.SetSigner(func(link hlp.Link, lsa hlp.LSA) hlp.Signature { return identity.Sign(wire.SignedLSA(link, lsa)) })
 	p.prefixMap.SetSigner(identity)

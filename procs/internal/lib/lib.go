@@ -65,6 +65,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	if err := p.loadKeys(time.Now()); err != nil {
 		return err
 	}
+	ipc.Handle(node, ipc.CertifiedUntil, func(ipc.None) (time.Time, error) { return p.expires, nil })
 	ipc.OnReload(node, checkKeys, p.configure)
 	return node.Run(ctx, p.settle)
 }

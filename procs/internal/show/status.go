@@ -82,6 +82,9 @@ func Status(ctx context.Context, node *ipc.Node) (Summary, error) {
 	if ready[ipc.Session] {
 		s.checkSessions(ctx, node)
 	}
+	if ready[ipc.Lib] && config.Trust.KeyFile != "" {
+		s.checkCertificate(ctx, node)
+	}
 	if ready[ipc.FEA] {
 		s.checkKernel(ctx, node)
 	}
@@ -97,6 +100,18 @@ func (s *Summary) problem(format string, args ...any) {
 }
 func (s *Summary) warn(format string, args ...any) {
 	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))
+}
+
+func (s *Summary) checkCertificate(ctx context.Context, node *ipc.Node) {
+	const notice = 30 * 24 * time.Hour
+	switch until, err := ipc.Call(ctx, node, ipc.CertifiedUntil, ipc.None{}); {
+	case err != nil:
+		s.problem("%v", err)
+	case time.Until(until) <= 0:
+		s.problem("our certificate has expired; routers that enforce signatures cannot reach us")
+	case time.Until(until) < notice:
+		s.warn("our certificate expires at %s; have a provider renew it", until.Format(time.RFC3339))
+	}
 }
 
 func (s *Summary) checkRejections(rows map[string]int) {
