@@ -65,6 +65,7 @@ func (s Source) Parse() (*Config, error) {
 	}
 	c.Policy = readPolicy(file, c)
 	c.Probe = readProbe(file, c)
+	c.RPKI = readRPKI(file)
 	c.Trust = readTrust(file.Table("trust"))
 	c.Statics = readStatics(file.Tables("static"))
 	readOperation(file, c)

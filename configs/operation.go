@@ -17,7 +17,7 @@ const (
 )
 
 // replaceable are the processes that another program can stand in for.
-var replaceable = []string{"finder", "session", "lib", "decision", "rib", "fea", "probe", "web"}
+var replaceable = []string{"finder", "session", "lib", "decision", "rib", "fea", "probe", "rpki", "web"}
 
 // Supervisor is the [supervisor] table.
 type Supervisor struct {

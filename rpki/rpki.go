@@ -4,7 +4,9 @@
 package rpki
 
 import (
-	"iter"
+	"encoding/binary"
+	"errors"
+	"fmt"
 	"net/netip"
 
 	"hlpr/hlp"
@@ -17,6 +19,33 @@ type VRP struct {
 	ASN       hlp.ASN      `json:"asn"` // zero authorizes nobody
 }
 
+// Check reports why v cannot be a VRP, if it cannot.
+func (v VRP) Check() error {
+	switch p := v.Prefix; {
+	case !p.IsValid():
+		return errors.New("there is no prefix")
+	case p != p.Masked():
+		return fmt.Errorf("%v has bits set beyond its length; did you mean %v?", p, p.Masked())
+	case int(v.MaxLength) < p.Bits() || int(v.MaxLength) > p.Addr().BitLen():
+		return fmt.Errorf("the maximum length of %v must be from %d to %d, not %d", p, p.Bits(), p.Addr().BitLen(), v.MaxLength)
+	}
+	return nil
+}
+
+// MarshalBinary returns the AS in four bytes, the maximum length, the address, and the prefix's length.
+func (v VRP) MarshalBinary() ([]byte, error) {
+	return v.Prefix.AppendBinary(append(binary.BigEndian.AppendUint32(make([]byte, 0, 22), uint32(v.ASN)), v.MaxLength))
+}
+
+// UnmarshalBinary is the inverse of MarshalBinary.
+func (v *VRP) UnmarshalBinary(b []byte) error {
+	if len(b) < 5 || v.Prefix.UnmarshalBinary(b[5:]) != nil {
+		return fmt.Errorf("%x is not a VRP", b)
+	}
+	v.ASN, v.MaxLength = hlp.ASN(binary.BigEndian.Uint32(b)), b[4]
+	return v.Check()
+}
+
 // A State is the outcome of origin validation.
 type State uint8
 
@@ -26,44 +55,3 @@ const (
 	Valid
 	Invalid
 )
-
-// A Set is a set of VRPs. The zero Set is empty.
-type Set struct{ vrps map[VRP]bool }
-
-// Put adds a VRP or removes it, and reports whether that is a change.
-func (s *Set) Put(v VRP, present bool) (changed bool) {
-	if s.vrps == nil {
-		s.vrps = map[VRP]bool{}
-	}
-	changed = s.vrps[v] != present
-	if delete(s.vrps, v); present {
-		s.vrps[v] = true
-	}
-	return changed
-}
-
-// Len returns the number of VRPs.
-func (s *Set) Len() int { return len(s.vrps) }
-
-// All yields the VRPs. The current one may be removed meanwhile.
-func (s *Set) All() iter.Seq[VRP] {
-	return func(yield func(VRP) bool) {
-		for v := range s.vrps {
-			if !yield(v) {
-				return
-			}
-		}
-	}
-}
-
-// Validate judges an origin. Zero stands for a path that ends in a set, which no VRP authorizes.
-func (s *Set) Validate(p netip.Prefix, origin hlp.ASN) (state State) {
-	for v := range s.vrps {
-		if v.Prefix.Bits() <= p.Bits() && v.Prefix.Contains(p.Addr()) {
-			if state = Invalid; v.ASN == origin && origin != 0 && p.Bits() <= int(v.MaxLength) {
-				return Valid
-			}
-		}
-	}
-	return state
-}

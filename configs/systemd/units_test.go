@@ -241,6 +241,7 @@ func TestTheDebianPackageUnderSystemd(t *testing.T) {
 		step{"a kill touches one unit", r.survivesKills},
 		step{"a reload applies a change", r.reloads},
 		step{"the probe works with only its own privilege", r.probes},
+		step{"rpki works without privilege", r.readsVRPs},
 		step{"an upgrade restarts the processes in turn", r.upgrades},
 		step{"stopping withdraws the routes", r.withdraws},
 		step{"removal withdraws the routes", r.isRemoved})
@@ -275,7 +276,7 @@ func (r router) verifies(t *testing.T) {
 	if out := r.run(t, append([]string{"systemd-analyze", "verify", "--man=no", "hlpr.target"}, units(t)...)...); out != "" {
 		t.Error(out)
 	}
-	for _, name := range []string{"probe", "web"} {
+	for _, name := range []string{"probe", "rpki", "web"} {
 		if state := r.property(t, unit(name), "ActiveState"); state != "inactive" {
 			t.Errorf("%s is %s, though nobody enabled it", name, state)
 		}
@@ -296,6 +297,21 @@ func (r router) probes(t *testing.T) {
 	eventually(t, func() error {
 		if out := r.run(t, "hlpr", "show", "probes", "--json"); !strings.Contains(out, `"evidence": "full"`) {
 			return fmt.Errorf("no echo comes back: %s", out)
+		}
+		return nil
+	})
+}
+
+// readsVRPs leaves the unit enabled, as probes does.
+func (r router) readsVRPs(t *testing.T) {
+	r.run(t, "sh", "-ec", `printf 'ASN,IP Prefix,Max Length\nAS64511,203.0.113.0/24,24\n' >/etc/vrps.csv; chmod 644 /etc/vrps.csv`)
+	r.run(t, "systemctl", "enable", "--now", unit("rpki"))
+	mustContain(t, r.run(t, "cat", "/proc/"+r.property(t, unit("rpki"), "MainPID")+"/status"), "CapBnd:\t0000000000000000")
+	r.configure(t, configuration+"[rpki]\nfile = '/etc/vrps.csv'\n")
+	r.run(t, "systemctl", "reload", "hlpr.service")
+	eventually(t, func() error {
+		if out := r.run(t, "hlpr", "show", "rpki", "--json"); !strings.Contains(out, `"vrps": 1,`) {
+			return fmt.Errorf("the file is not read: %s", out)
 		}
 		return nil
 	})

@@ -61,6 +61,9 @@ func checkCommand() *cobra.Command {
 		if err := checkCredentials(c, time.Now()); err != nil {
 			return err
 		}
+		if err := checkRPKI(cmd.OutOrStdout(), c.RPKI); err != nil {
+			return err
+		}
 		prefixes := 0
 		for range c.Router.Prefixes.All() {
 			prefixes++

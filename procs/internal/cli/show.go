@@ -32,6 +32,7 @@ func showCommand() *cobra.Command {
 		view(o, "probes", "Loss and delay through each probed neighbor", show.Probes),
 		view(o, "rejected", "What neighbors say that we do not believe, and why", show.Rejections),
 		view(o, "rejections", "How many claims have been rejected, by neighbor and reason", show.RejectionCounts),
+		view(o, "rpki", "The source of RPKI data, and how fresh that is", show.RPKI),
 		view(o, "procs", "The router's processes", show.Procs),
 	)
 	dirFlag(cmd, &o.dir)

@@ -18,6 +18,7 @@ import (
 	"hlpr/procs/internal/probe"
 	"hlpr/procs/internal/rib"
 	"hlpr/procs/internal/roster"
+	"hlpr/procs/internal/rpki"
 	"hlpr/procs/internal/session"
 	"hlpr/procs/internal/web"
 )
@@ -31,6 +32,7 @@ var bodies = map[ipc.Interface]body{
 	ipc.RIB:      rib.Run,
 	ipc.FEA:      fea.Run,
 	ipc.Probe:    probe.Run,
+	ipc.RPKI:     rpki.Run,
 	ipc.Web:      web.Run,
 }
 

@@ -91,6 +91,9 @@ func Status(ctx context.Context, node *ipc.Node) (Summary, error) {
 	if ready[ipc.Probe] {
 		s.checkProbes(ctx, node)
 	}
+	if ready[ipc.RPKI] {
+		s.checkRPKI(ctx, node)
+	}
 	s.Healthy = len(s.Problems) == 0
 	return s, err
 }
