@@ -1,0 +1,165 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+
+	"hlpr/hlp"
+	"hlpr/internal/testenv"
+	"hlpr/ipc"
+	"hlpr/procs/internal/show"
+)
+
+const rtrServer = "[rpki]\nserver = '127.0.0.1:8282'\nretry = '100ms'\n"
+
+// publish replaces a validator's file. The AS may originate 198.18.64.0/18, and has the given ASPA providers.
+func publish(t testing.TB, path string, origin hlp.ASN, providers string) {
+	text := fmt.Sprintf(`{"roas": [{"asn": %d, "prefix": "198.18.64.0/18", "maxLength": 24}, {"asn": 0, "prefix": "2001:db8:bad::/48", "maxLength": 48}],
+		"aspas": [%[2]s], "provider_authorizations": {"ipv4": [%[2]s], "ipv6": [%[2]s]}}`, origin, `{"customer_asid": 64999, "providers": [`+providers+`]}`)
+	check(t, os.WriteFile(path+".new", []byte(text), 0o600))
+	check(t, os.Rename(path+".new", path))
+}
+
+// stayrtr serves a local file on the router's own loopback.
+func (r *rig) stayrtr(file string, version int) (stop func()) {
+	if _, err := exec.LookPath("stayrtr"); err != nil {
+		testenv.Skip(r, "this test needs stayrtr")
+	}
+	cmd := exec.Command("stayrtr", "-bind", "127.0.0.1:8282", "-cache", file, "-metrics.addr", "", "-checktime=false", "-refresh", "1", "-protocol", fmt.Sprint(version))
+	check(r, r.inside.Do(cmd.Start))
+	stop = sync.OnceFunc(func() {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+	})
+	r.Cleanup(stop)
+	return stop
+}
+
+func (r *rig) awaitRPKI(state ipc.Freshness, vrps int) (status ipc.RPKIStatus) {
+	r.Helper()
+	eventually(r, func() error {
+		sources, err := show.From(r.Context(), r.dir, show.RPKI)
+		if len(sources) != 1 || sources[0].State != state || sources[0].VRPs != vrps {
+			return fmt.Errorf("want %d VRPs that are %s, have %+v (%w)", vrps, state, sources, err)
+		}
+		status = sources[0].RPKIStatus
+		return nil
+	})
+	return status
+}
+
+func (r *rig) awaitProviders(want ...hlp.ASN) {
+	r.Helper()
+	eventually(r, func() error {
+		node, err := ipc.Dial(r.dir)
+		check(r, err)
+		defer node.Close()
+		aspas := ipc.Follow(node, ipc.ASPAs, nil)
+		check(r, node.Sync(r.Context()))
+		if got, _ := aspas.Get(64999); got != hlp.PathOf(want...) {
+			return fmt.Errorf("the providers are %v, want %v", got.ASes(), want)
+		}
+		return nil
+	})
+}
+
+func TestAnRTRServerKeepsInvalidRoutesOutUntilItsDataExpires(t *testing.T) {
+	t.Parallel()
+	const of7, of8, ofHLP, ofNobody, unknown = "198.18.67.1", "198.18.68.1", "198.18.69.1", "2001:db8:bad::1", "198.18.9.1"
+	config := ourRouter + bgpNeighborOn(1, hlp.Provider) + neighborOn(2, hlp.Provider) + rtrServer
+	r, file := startRig(t, 2, config), filepath.Join(t.TempDir(), "vrps.json")
+	bgp := r.bgpSpeakerOn(1, hlp.Provider).start()
+	bgp.announce("198.18.67.0/24", 7)
+	bgp.announce("198.18.68.0/24", 8)
+	bgp.announce("2001:db8:bad::/48", 8)
+	r.connect(2, hlp.Provider).offer(9, 1, "198.18.69.0/24", "198.18.9.0/24")
+	r.awaitVia(eth(1), of7, of8, ofNobody)
+	r.awaitVia(eth(2), ofHLP, unknown)
+	check(t, contains(r.hlpr("status").stdout, "is missing, so no origin is invalid", "connection refused"))
+
+	publish(t, file, 7, "3, 2")
+	stop := r.stayrtr(file, 2)
+	r.awaitVia(noRoute, of8, ofHLP, ofNobody)
+	r.awaitProviders(2, 3)
+	publish(t, file, 8, "4")
+	r.awaitVia(noRoute, of7)
+	r.awaitVia(eth(1), of8)
+	r.awaitProviders(4)
+
+	changed := r.watchRoutes()
+	stop()
+	r.awaitRPKI(ipc.RPKIStale, 2)
+	r.kill("rpki")
+	r.kill("decision")
+	r.awaitProviders(4)
+	check(t, contains(r.hlpr("status").stdout, "is stale"))
+	for _, version := range []int{1, 0} {
+		stop = r.stayrtr(file, version)
+		if got := *r.awaitRPKI(ipc.RPKIFresh, 2).Version; int(got) != version {
+			t.Errorf("a server of version %d is spoken to in version %d", version, got)
+		}
+		stop()
+		r.awaitRPKI(ipc.RPKIStale, 2)
+	}
+	bgp.announce("198.18.10.0/24", 7) // whatever the restarts had let in would come before it
+	r.awaitVia(eth(1), "198.18.10.1")
+	if got := changed(1); strings.Contains(got, "198.18.67.") || strings.Contains(got, "198.18.69.") || strings.Contains(got, "bad") {
+		t.Errorf("the restarts changed %s", got)
+	}
+
+	r.reload(config + "expire = '1s'\n")
+	r.awaitVia(eth(1), of7, of8, ofNobody)
+	r.awaitVia(eth(2), ofHLP, unknown)
+	check(t, contains(r.hlpr("status").stdout, "is expired"))
+	r.stayrtr(file, 2)
+	r.awaitVia(noRoute, of7, ofHLP, ofNobody)
+	r.checkUndisturbed(1)
+}
+
+func TestAFaultyVRPFileLeavesTheOldDataInUse(t *testing.T) {
+	t.Parallel()
+	file := filepath.Join(t.TempDir(), "vrps.json")
+	publish(t, file, 7, "2")
+	r := startRig(t, 0, ourRouter+fmt.Sprintf("[rpki]\nfile = %q\nrefresh = '100ms'\n", file))
+	check(t, contains(hlpr("check", r.config).succeeds(t), "VRPs: 2, ASPA records: 1"))
+	r.awaitRPKI(ipc.RPKIFresh, 2)
+
+	publish(t, file, 7, "-2")
+	fault := file + `:2: "-2" is not an AS number`
+	check(t, contains(r.awaitRPKI(ipc.RPKIStale, 2).Error, fault))
+	check(t, contains(r.hlpr("show", "rpki").succeeds(t), "stale", fault))
+	hlpr("check", r.config).fails(t, fault)
+	r.awaitProviders(2)
+
+	publish(t, file, 7, "3")
+	r.awaitProviders(3)
+	r.awaitRPKI(ipc.RPKIFresh, 2)
+}
+
+// The prefixes are the Internet's, so they are only looked up.
+func TestRealVRPFilesJudgeRealPrefixes(t *testing.T) {
+	t.Parallel()
+	config := func(name string) string {
+		path, err := filepath.Abs(testenv.Data(t, "rpki/"+name))
+		check(t, err)
+		return ourRouter + bgpNeighborOn(1, hlp.Provider) + fmt.Sprintf("[rpki]\nfile = %q\n", path)
+	}
+	r := startRig(t, 1, config("vrps-20190304.csv"))
+	bgp := r.bgpSpeakerOn(1, hlp.Provider).start()
+	bgp.announce("195.234.56.0/24", 7)
+	bgp.announce("1.0.64.0/19", 18144) // too long for its VRP of 2025
+	bgp.announce("1.1.4.0/22", 4134)
+	bgp.announce("103.249.152.0/24", 17539)
+	r.awaitVia(eth(1), "103.249.152.1", "1.0.64.1", "1.1.4.1")
+	r.awaitVia(noRoute, "195.234.56.1")
+
+	r.reload(config("rpkiclient_summary_20250720T100145Z.json.bz2"))
+	r.awaitVia(noRoute, "1.0.64.1")
+	r.awaitVia(eth(1), "1.1.4.1")
+	r.awaitShown("rpki", " 723524 ", " 100 ")
+}
