@@ -10,6 +10,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
+	"hlpr/internal/inputfile"
 	"hlpr/internal/textfile"
 	toml "hlpr/internal/tomlfile"
 )
@@ -29,7 +30,7 @@ type Source struct{ Path, Text string }
 
 // Read reads a file, without checking it.
 func Read(path string) (Source, error) {
-	text, err := textfile.Read(path)
+	text, err := textfile.ReadWithin(inputfile.TOML, path)
 	return Source{path, text}, err
 }
 

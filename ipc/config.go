@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"hlpr/configs"
+	"hlpr/internal/inputfile"
 )
 
 // The finder holds the configuration that the router is running with, which the file may no longer be.
@@ -50,7 +51,7 @@ func (d Document) Parse() (*configs.Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("unpacking the configuration: %w", err)
 	}
-	text, err := io.ReadAll(unzipper)
+	text, err := io.ReadAll(io.LimitReader(unzipper, 2*inputfile.TOML.Bytes)) // Parse refuses what this cuts short
 	if err != nil {
 		return nil, fmt.Errorf("unpacking the configuration: %w", err)
 	}

@@ -2,22 +2,19 @@ package mrt
 
 import (
 	"bufio"
-	"bytes"
-	"compress/bzip2"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"time"
 
 	"hlpr/bgp/wire"
+	"hlpr/internal/inputfile"
 )
 
 // ReadFile is Read for the file at path.
 func ReadFile(path string, visit func(Entry) error) (Skipped, error) {
-	f, err := os.Open(path)
+	f, err := inputfile.MRT.Open(path)
 	if err != nil {
 		return Skipped{}, err
 	}
@@ -33,7 +30,7 @@ func Read(in io.Reader, name string, visit func(Entry) error) (Skipped, error) {
 	session.FourOctet = true
 	r.fourOctet = wire.NewDecoder(session)
 
-	plain, err := decompress(bufio.NewReader(in))
+	plain, err := inputfile.MRT.Unpack(in)
 	if err == nil {
 		err = r.records(bufio.NewReaderSize(plain, 64<<10))
 	}
@@ -41,18 +38,6 @@ func Read(in io.Reader, name string, visit func(Entry) error) (Skipped, error) {
 		return r.skipped, &Error{name, r.offset, err}
 	}
 	return r.skipped, r.stopped
-}
-
-func decompress(in *bufio.Reader) (io.Reader, error) {
-	start, _ := in.Peek(6) // a shorter file is plain, and a read error will come again
-	switch {
-	case bytes.HasPrefix(start, []byte{0x1f, 0x8b}):
-		return gzip.NewReader(in)
-	case len(start) == 6 && string(start[:3]) == "BZh" && start[4] != 0:
-		// As a time, "BZh" falls in April 2005. But then a type would follow, whose high byte is zero.
-		return bzip2.NewReader(in), nil
-	}
-	return in, nil
 }
 
 type reader struct {

@@ -5,21 +5,25 @@ package textfile
 import (
 	"bufio"
 	"bytes"
-	"compress/bzip2"
-	"compress/gzip"
+	"errors"
 	"fmt"
 	"io"
-	"os"
 	"regexp"
 	"strings"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/transform"
+
+	"hlpr/internal/inputfile"
 )
 
-// maxLine is far above any line of the formats that we read.
-const maxLine = 16 << 20
+const (
+	// maxLine is far above any line of the formats that are read line by line.
+	maxLine = 1 << 20
+	// maxCause keeps an error that quotes the file from flooding a terminal.
+	maxCause = 2000
+)
 
 // An Error is a fault at a place in a file.
 type Error struct {
@@ -29,29 +33,54 @@ type Error struct {
 }
 
 func (e *Error) Error() string {
-	if e.Line == 0 {
-		return fmt.Sprintf("%s: %v", e.File, e.Err)
+	cause := e.Err.Error()
+	if len(cause) > maxCause {
+		cause = strings.ToValidUTF8(cause[:maxCause/2]+" [...] "+cause[len(cause)-maxCause/2:], "")
 	}
-	return fmt.Sprintf("%s:%d: %v", e.File, e.Line, e.Err)
+	if e.Line == 0 {
+		return fmt.Sprintf("%s: %s", e.File, cause)
+	}
+	return fmt.Sprintf("%s:%d: %s", e.File, e.Line, cause)
 }
 
 func (e *Error) Unwrap() error { return e.Err }
 
-// Lines calls visit with each line of a file, in UTF-8 and without its ending.
+// Lines calls visit with each line of a data file, in UTF-8 and without its ending.
 // An error from visit stops the reading, and is returned with the file's name and the line's number.
 func Lines(path string, visit func(line string) error) error {
-	f, err := os.Open(path)
+	return scan(inputfile.Data, maxLine, path, visit)
+}
+
+// Read returns the whole text of a data file, as Lines gives it. It may all be one line.
+func Read(path string) (string, error) { return ReadWithin(inputfile.Data, path) }
+
+// ReadWithin is Read for another kind of file.
+func ReadWithin(limit inputfile.Limit, path string) (string, error) {
+	var text strings.Builder
+	err := scan(limit, int(limit.Bytes), path, func(line string) error {
+		if err := limit.Check(int64(text.Len() + len(line))); err != nil {
+			return err // text can grow on its way to UTF-8
+		}
+		text.Grow(len(line) + 1)
+		text.WriteString(line)
+		return text.WriteByte('\n')
+	})
+	return text.String(), err
+}
+
+func scan(limit inputfile.Limit, longest int, path string, visit func(line string) error) error {
+	f, err := limit.Open(path)
 	if err != nil {
 		return err
 	}
 	defer f.Close()
-	plain, err := decompress(bufio.NewReader(f))
+	plain, err := limit.Unpack(f)
 	if err != nil {
 		return &Error{File: path, Err: err}
 	}
 	lines := bufio.NewScanner(decode(bufio.NewReader(plain)))
-	lines.Buffer(nil, maxLine)
-	lines.Split(splitLines)
+	lines.Buffer(nil, longest+len("\r\n"))
+	lines.Split(new(splitter).split)
 	n := 1
 	for ; lines.Scan() && lines.Err() == nil; n++ {
 		// Files that were joined with cat keep a mark at the start of each part.
@@ -59,37 +88,20 @@ func Lines(path string, visit func(line string) error) error {
 			return &Error{path, n, err}
 		}
 	}
-	if err := lines.Err(); err != nil {
+	if err := lines.Err(); errors.Is(err, bufio.ErrTooLong) {
+		return &Error{path, n, fmt.Errorf("the line is longer than the limit of %d bytes", longest)}
+	} else if err != nil {
 		return &Error{File: path, Err: fmt.Errorf("cannot read beyond line %d: %w", n-1, err)}
 	}
 	return nil
-}
-
-// Read returns the whole text of a file, as Lines gives it.
-func Read(path string) (string, error) {
-	var text strings.Builder
-	err := Lines(path, func(line string) error {
-		text.WriteString(line + "\n")
-		return nil
-	})
-	return text.String(), err
-}
-
-func decompress(r *bufio.Reader) (io.Reader, error) {
-	start, _ := r.Peek(4) // a shorter file is plain, and a read error will come again
-	switch {
-	case bytes.HasPrefix(start, []byte{0x1f, 0x8b}):
-		return gzip.NewReader(r)
-	case len(start) == 4 && string(start[:3]) == "BZh" && start[3] >= '1' && start[3] <= '9':
-		return bzip2.NewReader(r), nil
-	}
-	return r, nil
 }
 
 func decode(r *bufio.Reader) io.Reader {
 	start, _ := r.Peek(4)
 	decoder := unicode.BOMOverride(unicode.UTF8.NewDecoder())
 	switch {
+	case bytes.HasPrefix(start, []byte("\ufeff")):
+		decoder = unicode.UTF8BOM.NewDecoder() // the other one would believe the mark, and check nothing
 	case len(start) < 4:
 	case string(start) == "\xff\xfe\x00\x00" || string(start) == "\x00\x00\xfe\xff":
 		decoder = utf32.UTF32(utf32.LittleEndian, utf32.UseBOM).NewDecoder()
@@ -102,14 +114,22 @@ func decode(r *bufio.Reader) io.Reader {
 	return transform.NewReader(r, decoder)
 }
 
-func splitLines(data []byte, atEOF bool) (advance int, line []byte, err error) {
-	end := bytes.IndexAny(data, "\r\n")
-	switch {
-	case end < 0 && atEOF && len(data) > 0:
+// A splitter remembers how much of a line it has searched, or a long one would take quadratic time.
+type splitter struct{ searched int }
+
+func (s *splitter) split(data []byte, atEOF bool) (advance int, line []byte, err error) {
+	end := len(data)
+	if at := bytes.IndexAny(data[s.searched:], "\r\n"); at >= 0 {
+		end = s.searched + at
+	}
+	s.searched = 0
+	switch rest := data[end:]; {
+	case len(rest) == 0 && atEOF && len(data) > 0:
 		return len(data), bytes.TrimSuffix(data, []byte{0x1a}), nil // DOS ends a file with Ctrl-Z
-	case end < 0, data[end] == '\r' && end+1 == len(data) && !atEOF:
+	case len(rest) == 0, string(rest) == "\r" && !atEOF:
+		s.searched = end
 		return 0, nil, nil
-	case bytes.HasPrefix(data[end:], []byte("\r\n")):
+	case bytes.HasPrefix(rest, []byte("\r\n")):
 		return end + 2, data[:end], nil
 	}
 	return end + 1, data[:end], nil
@@ -120,7 +140,12 @@ var spreadsheetError = regexp.MustCompile(`^#(N/A|VALUE!|REF!|NAME\?|NUM!|DIV/0!
 // Records calls visit with the fields of each line. White space separates fields, and so does each of the
 // given characters. It leaves out comments from # on, lines that start with ; and lines without a field.
 func Records(path, separators string, visit func(fields []string) error) error {
-	return Lines(path, func(line string) error {
+	return RecordsWithin(inputfile.Data, path, separators, visit)
+}
+
+// RecordsWithin is Records for another kind of file.
+func RecordsWithin(limit inputfile.Limit, path, separators string, visit func(fields []string) error) error {
+	return scan(limit, maxLine, path, func(line string) error {
 		if strings.HasPrefix(line, "#") && spreadsheetError.MatchString(line) {
 			return fmt.Errorf("%s is a spreadsheet's error, where a value should be", spreadsheetError.FindString(line))
 		}

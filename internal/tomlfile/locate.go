@@ -7,14 +7,20 @@ import (
 	"github.com/BurntSushi/toml"
 )
 
+// maxEffort is enough to locate a fault in the largest file. Later faults in such a file go without their line.
+const maxEffort = 64 << 20
+
 // locate returns the line that defines a path, or as much of the path as the file has; zero if none.
 //
 // The parser keeps no positions for the members of an array. Rather than guess at TOML's syntax, we
 // ask the parser how many lines it takes before the path exists.
 func (f *file) locate(path []any) int {
-	for whole := f.head(len(f.lines)); len(path) > 0; path = path[:len(path)-1] {
-		if exists(whole, path) {
-			return sort.Search(len(f.lines), func(n int) bool { return exists(f.head(n), path) })
+	for ; len(path) > 0 && f.effort < maxEffort; path = path[:len(path)-1] {
+		if !exists(f.values, path) {
+			continue
+		}
+		if line := sort.Search(len(f.lines), func(n int) bool { return exists(f.head(n), path) }); f.effort < maxEffort {
+			return line
 		}
 	}
 	return 0
@@ -22,14 +28,17 @@ func (f *file) locate(path []any) int {
 
 // head parses the first n lines, closing whatever value they leave open.
 func (f *file) head(n int) map[string]any {
-	text := strings.Join(f.lines[:n], "")
-	for _, closer := range []string{"", "]", "}", "}]", "]]", "]}", "]}]", `"""`, `'''`} {
-		var values map[string]any
-		if _, err := toml.Decode(text+closer, &values); err == nil {
-			return values
+	for ; n > 0 && f.effort < maxEffort; n-- {
+		text := strings.Join(f.lines[:n], "")
+		for _, closer := range []string{"", "]", "}", "}]", "]]", "]}", "]}]", `"""`, `'''`} {
+			var values map[string]any
+			f.effort += len(text)
+			if _, err := toml.Decode(text+closer, &values); err == nil {
+				return values
+			}
 		}
 	}
-	return f.head(n - 1) // no lines at all do parse
+	return nil
 }
 
 func exists(v any, path []any) bool {

@@ -14,6 +14,7 @@ import (
 	"github.com/BurntSushi/toml"
 	"github.com/agnivade/levenshtein"
 
+	"hlpr/internal/inputfile"
 	"hlpr/internal/textfile"
 )
 
@@ -23,6 +24,8 @@ const maxFaults = 20
 type file struct {
 	name   string
 	lines  []string
+	values map[string]any
+	effort int // the bytes parsed to locate faults
 	tables []*Table
 	faults []*textfile.Error
 }
@@ -41,7 +44,7 @@ type Table struct {
 
 // Read parses a file.
 func Read(path string) (*Table, error) {
-	text, err := textfile.Read(path)
+	text, err := textfile.ReadWithin(inputfile.TOML, path)
 	if err != nil {
 		return nil, err
 	}
@@ -50,6 +53,12 @@ func Read(path string) (*Table, error) {
 
 // Parse parses the text of a file.
 func Parse(name, text string) (*Table, error) {
+	if err := inputfile.TOML.Check(int64(len(strings.TrimSuffix(text, "\n")))); err != nil {
+		return nil, &textfile.Error{File: name, Err: err}
+	}
+	if at, err := checkShape(text); err != nil {
+		return nil, &textfile.Error{File: name, Line: lineOf(text, toml.Position{Start: at}), Err: err}
+	}
 	var values map[string]any
 	if _, err := toml.Decode(text, &values); err != nil {
 		fault := &textfile.Error{File: name, Err: err}
@@ -58,7 +67,7 @@ func Parse(name, text string) (*Table, error) {
 		}
 		return nil, fault
 	}
-	f := &file{name: name, lines: strings.SplitAfter(text, "\n")}
+	f := &file{name: name, lines: strings.SplitAfter(text, "\n"), values: values}
 	return f.table("", nil, values), nil
 }
 
@@ -173,7 +182,7 @@ func (t *Table) Err() error {
 
 func (t *Table) checkKeys() {
 	for _, key := range slices.Sorted(maps.Keys(t.values)) {
-		if slices.Contains(t.known, key) {
+		if slices.Contains(t.known, key) || t.Faults() == maxFaults {
 			continue
 		}
 		meant := t.closest(key)

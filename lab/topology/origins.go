@@ -8,7 +8,14 @@ import (
 	"strings"
 
 	"hlpr/hlp"
+	"hlpr/internal/inputfile"
 	"hlpr/internal/textfile"
+)
+
+// Today's table has a million prefixes, and its largest AS set a few dozen members.
+const (
+	maxPrefixes = 4_000_000
+	maxOrigins  = 1000
 )
 
 // Origins maps each prefix to the ASes that originate it.
@@ -18,7 +25,7 @@ type Origins map[netip.Prefix][]hlp.ASN
 // A prefix with several origins, or with an AS set, belongs to each of those ASes.
 func LoadOrigins(path string) (Origins, error) {
 	origins := Origins{}
-	err := textfile.Records(path, ",;_{}|", func(fields []string) error {
+	err := textfile.RecordsWithin(inputfile.Origins, path, ",;_{}|", func(fields []string) error {
 		text, ases := fields[0], fields[1:]
 		if !strings.Contains(text, "/") && len(ases) > 0 {
 			text, ases = text+"/"+ases[0], ases[1:]
@@ -36,6 +43,12 @@ func LoadOrigins(path string) (Origins, error) {
 			if !slices.Contains(origins[prefix], asn) {
 				origins[prefix] = append(origins[prefix], asn)
 			}
+			if len(origins[prefix]) > maxOrigins {
+				return fmt.Errorf("%v has more than %d origins, which is the limit", prefix, maxOrigins)
+			}
+		}
+		if len(origins) > maxPrefixes {
+			return fmt.Errorf("the file lists more than %d prefixes, which is the limit", maxPrefixes)
 		}
 		return nil
 	})

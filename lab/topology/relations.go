@@ -4,13 +4,21 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"hlpr/hlp"
+	"hlpr/internal/inputfile"
 	"hlpr/internal/textfile"
 	toml "hlpr/internal/tomlfile"
+)
+
+// Today's Internet has 80,000 ASes and 600,000 known links.
+const (
+	maxASes  = 500_000
+	maxLinks = 3_000_000
 )
 
 // Repairs counts what was changed to make a file of AS relationships into a hierarchy.
@@ -62,7 +70,8 @@ var labels = map[string]hlp.Relation{
 func loadRelations(path string) (*Graph, Repairs, error) {
 	var repairs Repairs
 	relations, conflicting := map[[2]hlp.ASN]hlp.Relation{}, map[[2]hlp.ASN]bool{}
-	err := textfile.Records(path, "|,;", func(fields []string) error {
+	ases := map[hlp.ASN]bool{}
+	err := textfile.RecordsWithin(inputfile.Relationships, path, "|,;", func(fields []string) error {
 		pair, relation, err := parseRelation(fields)
 		if err != nil {
 			return err
@@ -78,7 +87,10 @@ func loadRelations(path string) (*Graph, Repairs, error) {
 		if old != 0 && relation != 0 && old != relation {
 			conflicting[pair], relation = true, hlp.Peer
 		}
-		relations[pair] = cmp.Or(relation, old)
+		relations[pair], ases[pair[0]], ases[pair[1]] = cmp.Or(relation, old), true, true
+		if len(ases) > maxASes || len(relations) > maxLinks {
+			return fmt.Errorf("the file lists more than %d ASes or %d links, which are the limits", maxASes, maxLinks)
+		}
 		return nil
 	})
 	if err == nil && len(relations) == 0 {
@@ -105,6 +117,8 @@ func parseRelation(fields []string) (pair [2]hlp.ASN, relation hlp.Relation, err
 	for i := range pair {
 		if pair[i], err = hlp.ParseASN(fields[i]); err != nil {
 			return pair, 0, err
+		} else if pair[i] == hlp.Outside {
+			return pair, 0, fmt.Errorf("%v is reserved", hlp.Outside)
 		}
 	}
 	relation, known := labels[strings.ToLower(fields[2])]
@@ -121,16 +135,16 @@ func parseRelation(fields []string) (pair [2]hlp.ASN, relation hlp.Relation, err
 
 // graphOf orders ASes and links by number, so that the order of a file's lines changes no result.
 func graphOf(relations map[[2]hlp.ASN]hlp.Relation) *Graph {
-	pairs := make([][2]hlp.ASN, 0, len(relations))
-	asns := make([]hlp.ASN, 0, 2*len(relations))
-	for pair := range relations {
-		pairs, asns = append(pairs, pair), append(asns, pair[:]...)
+	pairs := slices.SortedFunc(maps.Keys(relations), func(a, b [2]hlp.ASN) int { return slices.Compare(a[:], b[:]) })
+	asns := make([]hlp.ASN, 0, 2*len(pairs))
+	for _, pair := range pairs {
+		asns = append(asns, pair[:]...)
 	}
-	slices.SortFunc(pairs, func(a, b [2]hlp.ASN) int { return slices.Compare(a[:], b[:]) })
 	slices.Sort(asns)
+	asns = slices.Compact(asns)
 
-	g, nodes := &Graph{}, map[hlp.ASN]Node{}
-	for i, asn := range slices.Compact(asns) {
+	g, nodes := &Graph{ASes: make([]AS, 0, len(asns)), Links: make([]Link, 0, len(pairs))}, map[hlp.ASN]Node{}
+	for i, asn := range asns {
 		g.ASes = append(g.ASes, AS{Name: asn.String(), ASN: asn, Threshold: hlp.DefaultThreshold})
 		nodes[asn] = Node(i)
 	}

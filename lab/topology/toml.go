@@ -45,7 +45,7 @@ func fromTOML(file *toml.Table) (*Graph, error) {
 			r.Links, links = append(r.Links, link), append(links, t)
 		}
 	}
-	if !file.Has("as") && !file.Has("link") {
+	if len(r.ASes) == 0 && file.Faults() == 0 {
 		file.Failf("", "the topology has no [[link]]")
 	}
 	r.numberTheRest()
@@ -122,7 +122,9 @@ func (r *tomlReader) add(t *toml.Table, as AS) Node {
 	if named, err := hlp.ParseASN(cmp.Or(as.RouterOf, as.Name)); err == nil && as.ASN == 0 {
 		as.ASN = named
 	}
-	if first := r.firstRouter(as); first != nil && as.ASN != 0 && as.ASN != first.ASN {
+	if as.ASN == hlp.Outside {
+		t.Failf("asn", "%v is reserved", as.ASN)
+	} else if first := r.firstRouter(as); first != nil && as.ASN != 0 && as.ASN != first.ASN {
 		t.Failf("asn", "the number of %s goes with its first router, %s", as.RouterOf, first.Name)
 	} else if first == nil && as.ASN != 0 && r.asns[as.ASN] {
 		t.Failf("asn", "%v is listed twice", as.ASN)
