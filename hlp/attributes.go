@@ -102,7 +102,7 @@ func (s *Steering) UnmarshalBinary(b []byte) (err error) {
 		return errors.New("too many prefixes are steered")
 	}
 	for rest := string(b); rest != ""; {
-		if _, rest, err = cutPrefix(rest[min(2, len(rest)):]); err != nil {
+		if rest, err = skipPrefix(rest[min(2, len(rest)):]); err != nil {
 			return err
 		}
 	}

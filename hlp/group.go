@@ -78,6 +78,9 @@ func (r RouterIDs) MarshalJSON() ([]byte, error) { return json.Marshal(r.List())
 func (r *RouterIDs) UnmarshalJSON(b []byte) error {
 	var ids []netip.Addr
 	err := json.Unmarshal(b, &ids)
+	if slices.ContainsFunc(ids, func(id netip.Addr) bool { return !id.Is4() }) {
+		return errors.New("a router ID is an IPv4 address")
+	}
 	*r = RouterIDsOf(ids...)
 	return err
 }

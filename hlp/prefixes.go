@@ -102,17 +102,23 @@ func (l *Prefixes) UnmarshalBinary(b []byte) error {
 	}
 	packed := string(b)
 	for s := packed; s != ""; {
-		p, rest, err := cutPrefix(s)
+		rest, err := skipPrefix(s)
 		if err != nil {
 			return err
-		}
-		if p != p.Masked() {
-			return fmt.Errorf("prefix %s has bits set beyond its length", p)
 		}
 		s = rest
 	}
 	l.packed = packed
 	return nil
+}
+
+// skipPrefix checks the prefix that starts s.
+func skipPrefix(s string) (rest string, err error) {
+	p, rest, err := cutPrefix(s)
+	if err == nil && p != p.Masked() {
+		err = fmt.Errorf("prefix %s has bits set beyond its length", p)
+	}
+	return rest, err
 }
 
 var errShortPrefix = errors.New("a prefix is cut short")

@@ -35,6 +35,9 @@ const (
 	// maxSubject leaves room for an address, with the name of its interface.
 	maxSubject = sectionHeader + 64
 
+	// memberHead is what comes before a member's followers.
+	memberHead = 4 + 4 + 2 + 4 + 1
+
 	flagIndirect = 0x01
 	flagSibling  = 0x02
 	flagBackup   = 0x04
@@ -58,9 +61,9 @@ func (d *Decoder) readSubject(c *cursor) (s Subject) {
 	if k == kindAboutClass {
 		s.Class = hlp.Audience(value.uint8())
 	} else {
-		value.packed(&s.Exit, maxSubject)
+		value.packed(&s.Exit, maxSubject-sectionHeader)
 	}
-	if value.err != nil || s == (Subject{}) {
+	if oneClass := s.Class <= hlp.Mates && s.Class&(s.Class-1) == 0; value.err != nil || value.more() || s == (Subject{}) || !oneClass {
 		c.fail("the subject is malformed")
 	}
 	return s
@@ -111,7 +114,7 @@ func (c *cursor) member() hlp.Member {
 	if c.uint8()&flagCone != 0 {
 		m.Scope = hlp.Cone
 	}
-	c.packed(&m.Followers, maxSection)
+	c.packed(&m.Followers, maxSection-memberHead)
 	return m
 }
 

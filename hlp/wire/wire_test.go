@@ -2,6 +2,7 @@ package wire_test
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/hex"
 	"errors"
 	"io"
@@ -69,11 +70,41 @@ func drawAttributes(t *rapid.T) (a hlp.Attributes) {
 	return a
 }
 
+func drawSignature(t *rapid.T) (s hlp.Signature) {
+	if rapid.Bool().Draw(t, "signed") {
+		if err := s.UnmarshalBinary(bytes.Repeat([]byte{rapid.Byte().Draw(t, "signature")}, 64)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	return s
+}
+
+// drawRecord fills each list with nothing, a little, or all that it holds.
+func drawRecord(t *rapid.T) hlp.Record {
+	upTo := func(most int, name string) int { return rapid.SampledFrom([]int{0, 1, most}).Draw(t, name) }
+	r := hlp.Record{Sequence: aSequence.Draw(t, "sequence"), Statement: hlp.Statement{Prefixes: drawPrefixes(t)}, Signature: drawSignature(t)}
+	if anycast := drawPrefixes(t); anycast.Size() <= hlp.MaxAnycastSize {
+		r.Anycast = anycast
+	}
+	for i := range hlp.ASN(upTo(hlp.MaxProviders, "providers")) {
+		r.Providers = r.Providers.Then(hlp.PathOf(i + 1))
+	}
+	keys, chain := make([]hlp.Key, upTo(hlp.MaxKeys, "keys")), make([]hlp.Certificate, upTo(hlp.MaxChain, "certificates"))
+	for i := range keys {
+		keys[i] = hlp.Key{byte(i), 31: 1}
+	}
+	for i := range chain {
+		chain[i] = hlp.Certificate(bytes.Repeat([]byte{byte(i)}, hlp.MaxCertificateSize))
+	}
+	r.Keys, r.Chain = hlp.ListOf(keys...), hlp.ListOf(chain...)
+	return r
+}
+
 func drawUpdate(t *rapid.T) wire.Update {
 	u := wire.Update{Terms: new(drawTerms(t)), End: rapid.Bool().Draw(t, "end")}
 	lsas := []hlp.LSA{
 		{}, {Sequence: aSequence.Draw(t, "sequence"), Cost: aLinkCost.Draw(t, "cost")}, {Sequence: 1, Cost: hlp.Infinite, Scope: hlp.Cone},
-		{Sequence: 2, Cost: 1, NoTransit: true, Except: hlp.PathOf(7, 8)},
+		{Sequence: 2, Cost: 1, NoTransit: true, Except: hlp.PathOf(7, 8), Signature: drawSignature(t)},
 	}
 	for i := range aCount.Draw(t, "LSAs") {
 		u.LSAs = append(u.LSAs, wire.LinkLSA{Link: hlp.Link{Provider: 1 << 31, Customer: hlp.ASN(i + 1)}, LSA: lsas[i%len(lsas)]})
@@ -85,15 +116,14 @@ func drawUpdate(t *rapid.T) wire.Update {
 	}
 	u.FPVs = append(u.FPVs, wire.DestinationFPV{Destination: 1 << 31, FPV: hlp.NoRoute})
 	for range rapid.IntRange(0, 2).Draw(t, "records") {
-		record := hlp.Record{Sequence: aSequence.Draw(t, "sequence"), Statement: hlp.Statement{Prefixes: drawPrefixes(t)}}
-		u.Records = append(u.Records, wire.OriginRecord{Origin: anASN.Draw(t, "origin"), Record: record})
+		u.Records = append(u.Records, wire.OriginRecord{Origin: anASN.Draw(t, "origin"), Record: drawRecord(t)})
 	}
 	return u
 }
 
-// decode reads a provider's messages, and joins them into one update.
-func decode(data []byte) (all wire.Update, err error) {
-	messages, decoder := bgp.NewReader(bytes.NewReader(data)), wire.NewDecoder(1, hlp.Provider)
+// decode reads the messages of AS1, and joins them into one update.
+func decode(data []byte, sender hlp.Relation) (all wire.Update, err error) {
+	messages, decoder := bgp.NewReader(bytes.NewReader(data)), wire.NewDecoder(1, sender)
 	for {
 		m, err := messages.Next()
 		if errors.Is(err, io.EOF) {
@@ -105,9 +135,8 @@ func decode(data []byte) (all wire.Update, err error) {
 		if bad != nil {
 			return all, bad
 		}
-		if u.Terms != nil {
-			all.Terms = u.Terms
-		}
+		all.Terms, all.Member, all.Adjacency = cmp.Or(u.Terms, all.Terms), cmp.Or(u.Member, all.Member), cmp.Or(u.Adjacency, all.Adjacency)
+		all.Subject = cmp.Or(u.Subject, all.Subject)
 		all.LSAs, all.Records, all.End = append(all.LSAs, u.LSAs...), append(all.Records, u.Records...), u.End
 		all.FPVs, all.ASDown = append(all.FPVs, u.FPVs...), append(all.ASDown, u.ASDown...)
 	}
@@ -124,7 +153,7 @@ func set[T comparable](list []T) map[T]int {
 func TestUpdatesSurviveTheWire(t *testing.T) {
 	seeded.Check(t, 50, func(t *rapid.T) {
 		sent := drawUpdate(t)
-		got, err := decode(sent.Append(nil))
+		got, err := decode(sent.Append(nil), hlp.Provider)
 		if err != nil || *got.Terms != *sent.Terms || got.End != sent.End || !maps.Equal(set(got.LSAs), set(sent.LSAs)) ||
 			!slices.Equal(got.FPVs, sent.FPVs) || !slices.Equal(got.ASDown, sent.ASDown) || !slices.Equal(got.Records, sent.Records) {
 			t.Fatalf("the update came out differently: %v", err)
@@ -169,7 +198,7 @@ func TestOpenSurvivesTheWire(t *testing.T) {
 	})
 }
 
-func unhex(t *testing.T, text string) []byte {
+func unhex(t testing.TB, text string) []byte {
 	data, err := hex.DecodeString(strings.Join(strings.Fields(text), ""))
 	if err != nil {
 		t.Fatal(err)
@@ -187,7 +216,7 @@ func TestTheBytesAreAsDocumented(t *testing.T) {
 		"002b 10  02 0015 0000fbf2 0000fbf4 0000000000000007 ffffffff 00": {
 			LSAs: []wire.LinkLSA{{Link: hlp.Link{Provider: 64498, Customer: 64500}, LSA: hlp.LSA{Sequence: 7, Cost: hlp.Infinite}}},
 		},
-		"002e 11  01 0018 0000fbf4 0000000000000007 00  01 18 c61205  02 20 20010db8": {
+		"0030 11  01 001a 0000fbf4 0000000000000007 00  0000  01 18 c61205  02 20 20010db8": {
 			Records: []wire.OriginRecord{{Origin: 64500, Record: hlp.Record{Sequence: 7, Statement: hlp.Statement{Prefixes: prefixes}}}},
 		},
 	} {
@@ -208,8 +237,12 @@ func TestAFaultIsNamedAndAnExtensionIsSkipped(t *testing.T) {
 		{2, "02 000e 00000002 00 0003 890000 00000007", "must start with that peer"},
 		{2, "01 0004 00000000", "AS number 0"},
 		{2, "01 0003 000001", "cut short"},
-		{17, "01 0011 00000007 0000000000000001 00 01 09 c6ff", "bits set beyond its length"},
-		{17, "01 000f 00000007 0000000000000001 00 03 00", "no prefix has family 3"},
+		{17, "01 0013 00000007 0000000000000001 00 0000 01 09 c6ff", "bits set beyond its length"},
+		{17, "01 0011 00000007 0000000000000001 00 0000 03 00", "no prefix has family 3"},
+		{17, "01 0013 00000007 0000000000000001 00 0004 7f0001 00", ""},
+		{17, "01 0012 00000007 0000000000000001 00 0003 ff0000", "the record of AS7: section 255 is critical"},
+		{17, "01 0013 00000007 0000000000000001 00 0004 030001 00", "section 3: a field of 32 bytes is cut short"},
+		{17, "01 0013 00000007 0000000000000001 00 0004 050001 00", "a signature takes 64 bytes"},
 		{17, "01 000d 00000007 0000000000000001 01  01 000d 00000008 0000000000000001 00", "breaks off"},
 		{18, "01 000c 00000000 00000001 00000001", "a link cannot cost 0"},
 		{18, "02 0005 c000020100", "1 bytes too many"},
@@ -231,7 +264,7 @@ func TestDamageIsANotificationAndNeverACrash(t *testing.T) {
 		for range 3 {
 			data[rapid.IntRange(0, len(data)-1).Draw(t, "where")] = rapid.Byte().Draw(t, "what")
 		}
-		if _, err := decode(data); err != nil && !errors.As(err, new(*bgp.Notification)) {
+		if _, err := decode(data, hlp.Provider); err != nil && !errors.As(err, new(*bgp.Notification)) {
 			t.Fatalf("the error %v is no NOTIFICATION", err)
 		}
 	})
