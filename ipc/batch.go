@@ -1,6 +1,12 @@
 package ipc
 
-import "github.com/fxamacker/cbor/v2"
+import (
+	"errors"
+	"net/netip"
+	"slices"
+
+	"github.com/fxamacker/cbor/v2"
+)
 
 // A credit goes from a reader to an owner, as JSON.
 type credit struct {
@@ -36,6 +42,30 @@ func (b *batch[K, V]) each(row func(k K, v V, present bool)) {
 	for _, k := range b.Deleted {
 		row(k, *new(V), false)
 	}
+}
+
+// check refuses the keys that decode as prefixes, and that no table can hold.
+func (b *batch[K, V]) check() error {
+	if !soundKeys(b.Deleted) || slices.ContainsFunc(b.Rows, func(g group[K, V]) bool { return !soundKeys(g.Keys) }) {
+		return errors.New("a key is not a prefix")
+	}
+	return nil
+}
+
+func soundKeys[K any](keys []K) bool {
+	for i := range keys {
+		switch k := any(&keys[i]).(type) {
+		case *netip.Prefix:
+			if !k.IsValid() {
+				return false
+			}
+		case *NeighborPrefix:
+			if !k.Prefix.IsValid() {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 // encoded is a value beside its CBOR. Updates that follow each other often have the same, and reflection is slow.

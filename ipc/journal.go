@@ -58,6 +58,8 @@ func (t *Table[K, V]) restore(path string, maxAge time.Duration) error {
 		var b batch[K, V]
 		if in.Decode(&b) != nil {
 			return nil // the end, or a batch that was cut short before any reader had it
+		} else if b.check() != nil {
+			return nil // damage ends a journal in the same way
 		}
 		b.each(func(k K, v V, present bool) {
 			if present {

@@ -2,6 +2,7 @@ package ipc
 
 import (
 	"bytes"
+	"cmp"
 	"net/netip"
 )
 
@@ -16,7 +17,7 @@ func newDecoder[K, V any](row func(k K, v V, present bool)) decoder {
 			b = new(batch[K, V])
 			err = decoding.Unmarshal(data, b)
 		}
-		return b.header, func() { b.each(row) }, err
+		return b.header, func() { b.each(row) }, cmp.Or(err, b.check())
 	}
 }
 
@@ -31,7 +32,7 @@ func (u *unbatcher[K, V]) read(data []byte) (b *batch[K, V], ours bool) {
 	fields := u.head(cborMap)
 	b.Incarnation = string(u.field("incarnation").bytes(cborText))
 	b.Number = u.field("number").head(cborNumber)
-	b.Complete = u.field("complete").head(cborSimple) == cborTrue-cborSimple
+	b.Complete = u.field("complete").flag()
 	b.Rows = make([]group[K, V], u.field("rows").length(cborArray))
 	for i := range b.Rows {
 		if u.head(cborMap) != groupFields {
@@ -57,6 +58,15 @@ func (u *unbatcher[K, V]) head(major byte) (n uint64) {
 		long = long<<8 | uint64(b)
 	}
 	return long
+}
+
+func (u *unbatcher[K, V]) flag() bool {
+	b := u.take(1)
+	if b == nil || b[0] != cborFalse && b[0] != cborTrue {
+		u.rest = nil
+		return false
+	}
+	return b[0] == cborTrue
 }
 
 func (u *unbatcher[K, V]) take(size uint64) (taken []byte) {

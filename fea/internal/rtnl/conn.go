@@ -181,6 +181,19 @@ func family(a netip.Addr) byte {
 	return unix.AF_INET6
 }
 
+// number reads a value of one, two or four bytes. Any other is zero.
+func number(b []byte) uint32 {
+	switch len(b) {
+	case 1:
+		return uint32(b[0])
+	case 2:
+		return uint32(native.Uint16(b))
+	case 4:
+		return native.Uint32(b)
+	}
+	return 0
+}
+
 func addr(b []byte) netip.Addr {
 	a, _ := netip.AddrFromSlice(b)
 	return a

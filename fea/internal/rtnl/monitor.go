@@ -70,6 +70,9 @@ func (m *Monitor) Run(ctx context.Context, report func(Event)) error {
 func summarize(messages []syscall.NetlinkMessage) (e Event) {
 	const interfaceOffset = 4 // in both struct ifinfomsg and struct ifaddrmsg
 	for _, m := range messages {
+		if len(m.Data) < sizeofNhmsg { // the shortest of the headers
+			continue
+		}
 		switch m.Header.Type {
 		case unix.RTM_NEWLINK, unix.RTM_DELLINK, unix.RTM_NEWADDR, unix.RTM_DELADDR:
 			e.Interfaces = append(e.Interfaces, int(native.Uint32(m.Data[interfaceOffset:])))

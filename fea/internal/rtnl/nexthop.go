@@ -121,17 +121,17 @@ func parseNexthop(m []byte) Nexthop {
 	for kind, value := range attributes(m[sizeofNhmsg:]) {
 		switch kind {
 		case unix.NHA_ID:
-			n.ID = ipc.NexthopID(native.Uint32(value))
+			n.ID = ipc.NexthopID(number(value))
 		case unix.NHA_OIF:
-			n.Gateway.Interface = int(native.Uint32(value))
+			n.Gateway.Interface = int(number(value))
 		case unix.NHA_GATEWAY:
 			n.Gateway.Addr = addr(value)
 		case unix.NHA_GROUP: // the kernel keeps the members in our order
 			for ; len(value) >= sizeofMember; value = value[sizeofMember:] {
-				n.Group.Members = append(n.Group.Members, Member{ipc.NexthopID(native.Uint32(value)), value[memberWeight] + 1})
+				n.Group.Members = append(n.Group.Members, Member{ipc.NexthopID(number(value[:memberWeight])), value[memberWeight] + 1})
 			}
 		case unix.NHA_GROUP_TYPE:
-			n.Group.Shared = native.Uint16(value) != groupTypeResilient
+			n.Group.Shared = number(value) != groupTypeResilient
 		}
 	}
 	return n

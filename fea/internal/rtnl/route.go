@@ -152,6 +152,9 @@ func (c *Conn) Routes() (tables map[Table]*Routes, err error) {
 
 // parseRoute also reports whether the route has our metric and one of our tables.
 func parseRoute(m []byte) (table Table, w Write, inOurPlace bool) {
+	if len(m) < unix.SizeofRtMsg {
+		return table, w, false
+	}
 	var ourTable, ourMetric bool
 	dst := netip.IPv6Unspecified()
 	if m[rtmFamily] == unix.AF_INET {
@@ -165,23 +168,24 @@ func parseRoute(m []byte) (table Table, w Write, inOurPlace bool) {
 		case unix.RTA_DST:
 			dst = addr(value)
 		case unix.RTA_PRIORITY:
-			ourMetric = native.Uint32(value) == Metric
+			ourMetric = number(value) == Metric
 		case unix.RTA_TABLE:
-			table, ourTable = tableOf(native.Uint32(value))
+			table, ourTable = tableOf(number(value))
 		case unix.RTA_PREFSRC:
 			r.Source = addr(value)
 		case rtaNexthopID:
-			r.Group = ipc.NexthopID(native.Uint32(value))
+			r.Group = ipc.NexthopID(number(value))
 		case unix.RTA_OIF:
-			r.Gateway.Interface = int(native.Uint32(value))
+			r.Gateway.Interface = int(number(value))
 		case unix.RTA_GATEWAY:
 			r.Gateway.Addr = addr(value)
 		case unix.RTA_VIA:
-			r.Gateway.Addr = addr(value[2:])
+			r.Gateway.Addr = addr(value[min(2, len(value)):])
 		}
 	}
 	if r.Group != 0 || r.Action != rib.Forward {
 		r.Gateway = rib.Gateway{} // what the kernel filled in, and we did not ask for
 	}
-	return table, Write{netip.PrefixFrom(dst, int(m[rtmDstLen])), r}, ourTable && ourMetric
+	w = Write{netip.PrefixFrom(dst, int(m[rtmDstLen])), r}
+	return table, w, ourTable && ourMetric && w.Prefix.IsValid()
 }

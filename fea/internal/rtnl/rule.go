@@ -59,16 +59,19 @@ func (c *Conn) Rules() (rules map[Rule]bool, err error) {
 }
 
 func parseRule(m []byte) (r Rule, ours bool) {
+	if len(m) < sizeofRule {
+		return r, false
+	}
 	var ourTable bool
 	r.IPv6 = m[0] == unix.AF_INET6
 	for kind, value := range attributes(m[sizeofRule:]) {
 		switch kind {
 		case unix.FRA_TABLE:
-			r.Table, ourTable = tableOf(native.Uint32(value))
+			r.Table, ourTable = tableOf(number(value))
 		case unix.FRA_IIFNAME:
 			r.Interface = unix.ByteSliceToString(value)
 		case unix.FRA_PROTOCOL:
-			ours = value[0] == Protocol
+			ours = number(value) == Protocol
 		}
 	}
 	return r, ours && ourTable && r.Table != Main

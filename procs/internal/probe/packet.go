@@ -14,6 +14,8 @@ const (
 
 	hopLimit = 64
 	echoSize = 16
+
+	leastHeaderWords = 5 // of IPv4
 )
 
 // A tag is what a reply repeats of its request: the identifier, the sequence number, and a payload.
@@ -55,7 +57,10 @@ func checksum(data []byte) uint16 {
 // parseReply reads what a raw socket delivers, which includes the IP header only in IPv4.
 func parseReply(packet []byte, is4 bool) (t tag, ok bool) {
 	kind := byte(echoReply6)
-	if is4 && len(packet) > 0 {
+	if is4 {
+		if len(packet) == 0 || packet[0]&0xf < leastHeaderWords {
+			return t, false
+		}
 		kind, packet = echoReply4, packet[min(4*int(packet[0]&0xf), len(packet)):]
 	}
 	if len(packet) != echoSize || packet[0] != kind {
