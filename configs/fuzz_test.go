@@ -20,6 +20,7 @@ func TestAFileThatWouldOverwhelmTheParserIsRefused(t *testing.T) {
 		"a = [\n1]\n[[" + long + "]]":                               "f:3: no key is longer",
 		"a = {'" + long + "' = 1}":                                  "f:1: no key is longer",
 		strings.Repeat("\n", 4<<20+2):                               "f: it holds more than 4 MiB",
+		"a = [" + strings.Repeat("{},", 200_000):                    "f:1: the file has more than 200000 keys",
 		edit("provider", strings.Repeat(long, 1000)):                "[...]",
 		fmt.Sprintf("# %s\nx = [\n%q]", "[[[[[[[[[[[", long+"=[[["): `f:2: unknown key "x"`,
 	} {

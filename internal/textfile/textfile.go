@@ -138,7 +138,8 @@ func (s *splitter) split(data []byte, atEOF bool) (advance int, line []byte, err
 var spreadsheetError = regexp.MustCompile(`^#(N/A|VALUE!|REF!|NAME\?|NUM!|DIV/0!)`)
 
 // Records calls visit with the fields of each line. White space separates fields, and so does each of the
-// given characters. It leaves out comments from # on, lines that start with ; and lines without a field.
+// given characters. It leaves out comments from # on, lines that start with ; or with
+// a spreadsheet's sep=, and lines without a field.
 func Records(path, separators string, visit func(fields []string) error) error {
 	return RecordsWithin(inputfile.Data, path, separators, visit)
 }
@@ -149,11 +150,11 @@ func RecordsWithin(limit inputfile.Limit, path, separators string, visit func(fi
 		if strings.HasPrefix(line, "#") && spreadsheetError.MatchString(line) {
 			return fmt.Errorf("%s is a spreadsheet's error, where a value should be", spreadsheetError.FindString(line))
 		}
-		line, _, _ = strings.Cut(line, "#")
+		line, _, _ = strings.Cut(strings.ReplaceAll(line, "\u2212", "-"), "#") // the typographic minus
 		fields := strings.FieldsFunc(line, func(r rune) bool {
 			return r <= ' ' || r == '"' || r == '\u00a0' || strings.ContainsRune(separators, r)
 		})
-		if len(fields) == 0 || strings.HasPrefix(strings.TrimSpace(line), ";") {
+		if len(fields) == 0 || strings.HasPrefix(strings.TrimSpace(line), ";") || strings.HasPrefix(line, "sep=") {
 			return nil
 		}
 		return visit(fields)

@@ -6,16 +6,18 @@ import (
 )
 
 // The parser recurses into each bracket, and copies the whole path for each key. Without these limits, a
-// small file could overflow the stack or take all memory. Our formats need half as much.
+// small file could overflow the stack or take all memory. Our formats need far less.
 const (
 	maxDepth    = 10
 	maxKeyBytes = 64
 	maxKeyParts = 6
+	// maxEntries counts keys, tables and arrays, each of which takes the parser up to a kilobyte.
+	maxEntries = 200_000
 )
 
 // checkShape returns the offset of the first place that is beyond those limits.
 func checkShape(text string) (at int, err error) {
-	var depth, size, dots int // the last two since the last punctuation
+	var entries, depth, size, dots int // the last two since the last punctuation
 	inValue := false
 	for ; at < len(text); at++ {
 		switch c := text[at]; c {
@@ -27,12 +29,20 @@ func checkShape(text string) (at int, err error) {
 			n := quotedLength(text[at:])
 			at, size = at+n-1, size+n
 		case '[', '{':
+			if inValue { // else it heads a table, which counts as its key
+				entries++
+			}
 			if depth++; depth > maxDepth {
 				return at, fmt.Errorf("brackets are nested more than %d deep", maxDepth)
 			}
 		case '=', ']', '}', ',', '\n':
 			if isKey := c == '=' || c == ']' && !inValue; isKey && (size > maxKeyBytes || dots >= maxKeyParts) {
 				return at, fmt.Errorf("no key is longer than %d bytes, or has more than %d parts", maxKeyBytes, maxKeyParts)
+			} else if isKey && size > 0 {
+				entries += 1 + dots
+			}
+			if entries > maxEntries {
+				return at, fmt.Errorf("the file has more than %d keys, tables and arrays, which is the limit", maxEntries)
 			} else if c == ']' || c == '}' {
 				depth = max(depth-1, 0)
 			}

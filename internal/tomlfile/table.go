@@ -63,7 +63,7 @@ func Parse(name, text string) (*Table, error) {
 	if _, err := toml.Decode(text, &values); err != nil {
 		fault := &textfile.Error{File: name, Err: err}
 		if syntax, ok := errors.AsType[toml.ParseError](err); ok {
-			fault.Line, fault.Err = lineOf(text, syntax.Position), errors.New(syntax.Message+quoteHint(text, syntax))
+			fault.Line, fault.Err = lineOf(text, syntax.Position), errors.New(oneLine.Replace(syntax.Message)+hint(text, syntax))
 		}
 		return nil, fault
 	}
@@ -76,9 +76,17 @@ func lineOf(text string, at toml.Position) int {
 	return 1 + strings.Count(text[:min(max(at.Start, 0), max(len(text)-1, 0))], "\n")
 }
 
-// quoteHint explains the commonest fault of syntax: an address or a word without its quotes.
-func quoteHint(text string, syntax toml.ParseError) string {
+// The parser quotes a stray character as it is.
+var oneLine = strings.NewReplacer("\n", `\n`, "\r", `\r`)
+
+// hint explains the commonest faults of syntax: what comes along from a web page, and a word without its quotes.
+func hint(text string, syntax toml.ParseError) string {
 	line := strings.Split(text, "\n")[lineOf(text, syntax.Position)-1]
+	if strings.HasPrefix(line, "```") {
+		return "; remove the lines of Markdown's code fence"
+	} else if strings.Contains(syntax.Message, `\u00a0`) {
+		return "; replace the no-break space with a plain one"
+	}
 	line, _, _ = strings.Cut(line, "#")
 	_, value, _ := strings.Cut(line, "=")
 	if value = strings.TrimSpace(value); value == "" || strings.ContainsAny(value, `"'[{ `) {

@@ -39,6 +39,8 @@ func LoadOrigins(path string) (Origins, error) {
 			asn, err := hlp.ParseASN(as)
 			if err != nil {
 				return err
+			} else if doubtful(as) {
+				return fmt.Errorf("%q may be a spreadsheet's number; write it with digits alone (%d, if it is a dotted AS number)", as, asn)
 			}
 			if !slices.Contains(origins[prefix], asn) {
 				origins[prefix] = append(origins[prefix], asn)

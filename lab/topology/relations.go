@@ -28,6 +28,7 @@ type Repairs struct {
 	Conflicting int `json:"conflicting"` // pairs whose lines disagree, taken as peering
 	SelfLinks   int `json:"self_links"`  // lines that join an AS to itself, left out
 	CycleLinks  int `json:"cycle_links"` // links that closed a provider cycle, taken as peering
+	Doubtful    int `json:"doubtful"`    // lines with a number such as 64.496, taken as dotted; Cyclops has a few
 }
 
 // Notes describes the repairs, one kind to a line.
@@ -43,6 +44,7 @@ func (r Repairs) Notes() []string {
 	note(r.Conflicting, "links whose lines disagree, taken as peering")
 	note(r.SelfLinks, "links from an AS to itself, left out")
 	note(r.CycleLinks, "links that close a provider cycle, taken as peering")
+	note(r.Doubtful, "lines with a number that may be a spreadsheet's, such as 64.496 or 64496.0, taken as a dotted AS number")
 	return notes
 }
 
@@ -75,6 +77,9 @@ func loadRelations(path string) (*Graph, Repairs, error) {
 		pair, relation, err := parseRelation(fields)
 		if err != nil {
 			return err
+		}
+		if doubtful(fields[0]) || doubtful(fields[1]) {
+			repairs.Doubtful++
 		}
 		if pair[0] == pair[1] {
 			repairs.SelfLinks++
@@ -114,6 +119,9 @@ func parseRelation(fields []string) (pair [2]hlp.ASN, relation hlp.Relation, err
 	if len(fields) < 3 {
 		return pair, 0, fmt.Errorf("expected two AS numbers and a relation, as in 64500|64501|-1, but found %.60q", strings.Join(fields, " "))
 	}
+	if len(fields) > 3 && isValue(fields[3]) {
+		return pair, 0, fmt.Errorf("%.60q has too many numbers; write AS numbers without commas or spaces", strings.Join(fields, " "))
+	}
 	for i := range pair {
 		if pair[i], err = hlp.ParseASN(fields[i]); err != nil {
 			return pair, 0, err
@@ -131,6 +139,12 @@ func parseRelation(fields []string) (pair [2]hlp.ASN, relation hlp.Relation, err
 		}
 	}
 	return pair, relation, nil
+}
+
+// isValue tells an AS number or a relation from the name of a source, which ends a line of serial-2.
+func isValue(field string) bool {
+	_, isLabel := labels[strings.ToLower(field)]
+	return isLabel || strings.Trim(field, "0123456789") == ""
 }
 
 // graphOf orders ASes and links by number, so that the order of a file's lines changes no result.

@@ -1,6 +1,7 @@
 package topology_test
 
 import (
+	"fmt"
 	"reflect"
 	"slices"
 	"strings"
@@ -25,10 +26,11 @@ func describe(g *topology.Graph) string {
 
 func TestEveryFormatOfRelationsGivesTheSameGraph(t *testing.T) {
 	for name, text := range map[string]string{
-		"serial-1": "# source: test\n65546|2|-1\n2|3|0\n",
-		"serial-2": "\ufeff65546|2|-1|bgp\r\n\r\n3|2|0|mlp\r\n",
-		"Cyclops":  "2\t1.10\tc2p\n2\t3\tp2p",
-		"by hand":  "  AS3, AS2, P2P  # a comment\n\"AS1.10\";\"AS2\";\"p2c\"\n",
+		"serial-1":    "# source: test\n65546|2|-1\n2|3|0\n",
+		"serial-2":    "\ufeff65546|2|-1|bgp\r\n\r\n3|2|0|mlp\r\n",
+		"Cyclops":     "2\t1.10\tc2p\n2\t3\tp2p",
+		"spreadsheet": "sep=;\n65546;2;\u22121\n2;3;0\n",
+		"by hand":     "  AS3, AS2, P2P  # a comment\n\"AS1.10\";\"AS2\";\"p2c\"\n",
 	} {
 		if g, repairs, err := load(t, "relations", text); err != nil || describe(g) != "AS2=AS3 AS65546>AS2" || repairs.Notes() != nil {
 			t.Errorf("%s: got %+v, %v, %v", name, g, repairs, err)
@@ -45,12 +47,35 @@ func TestRepairsAreMadeAndCounted(t *testing.T) {
 	}
 }
 
+func TestASpreadsheetsNumberDoesNotSilentlyPassForADottedOne(t *testing.T) {
+	if _, repairs, err := load(t, "relations", "64.496|2|0\n1|7.018|0\n64496.0 2 p2c\n3.0|6.1024|0"); err != nil || repairs != (topology.Repairs{Doubtful: 3}) {
+		t.Errorf("got %+v and %v", repairs, err)
+	}
+	if _, err := topology.LoadOrigins(testenv.File(t, "map", "::/0 64.496")); err == nil || !strings.Contains(err.Error(), "map:1: \"64.496\" may be") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAPrefixCannotHaveEndlessOrigins(t *testing.T) {
+	text := "::/0"
+	for as := range 1001 {
+		text += fmt.Sprint(" ", as+1)
+	}
+	if _, err := topology.LoadOrigins(testenv.File(t, "map", text)); err == nil || !strings.Contains(err.Error(), "more than 1000 origins") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestAFaultIsReportedWithItsLine(t *testing.T) {
 	for _, c := range [][3]string{
 		{"a.txt", "1|2|-1\n\n1|x|0\n", `a.txt:3: "x" is not an AS number`},
 		{"a.txt", "1|2|7\n", `a.txt:1: "7" is not a relation`},
 		{"a.txt", "1|2|0\n#N/A|3|0", `a.txt:2: #N/A is a spreadsheet's error`},
 		{"a.txt", "1|2\n", `a.txt:1: expected two AS numbers and a relation`},
+		{"a.txt", "1,234|2|-1", `a.txt:1: "1 234 2 -1" has too many numbers`},
+		{"a.txt", "1|4294967295|0", `a.txt:1: AS4294967295 is reserved`},
+		{"a.toml", "```toml\n[[link]]", "remove the lines of Markdown's code fence"},
+		{"a.toml", "version =\u00a01", "replace the no-break space"},
 		{"a.txt", "# nothing\n", `a.txt: the file lists no link`},
 		{"a.gz", "\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\x03", `a.gz: cannot read beyond line 0: unexpected EOF`},
 		{"a.toml", "", `a.toml: the topology has no [[link]]`},
