@@ -143,7 +143,7 @@ func readTransport(t *toml.Table, n *Neighbor, defaultPort uint16) {
 	n.Port = toml.Get(t, "port", defaultPort, port)
 	n.LocalAddress = toml.Get(t, "local_address", netip.Addr{}, address)
 	n.OtherAddress = toml.Get(t, "other_address", netip.Addr{}, address)
-	n.PasswordFile = toml.Get(t, "password_file", "", absolutePath)
+	n.PasswordFile = toml.Get(t, "password_file", "", secretPath)
 	n.TTLSecurity = toml.Get(t, "ttl_security", false, toml.Bool)
 	n.Passive = toml.Get(t, "passive", false, toml.Bool)
 	n.HoldTime = toml.Get(t, "hold_time", defaultHoldTime, toml.Duration(0, longestTime))

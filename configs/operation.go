@@ -6,6 +6,8 @@ import (
 	"net/netip"
 	"net/url"
 	"path/filepath"
+	"regexp"
+	"strings"
 	"time"
 
 	toml "hlpr/internal/tomlfile"
@@ -33,6 +35,7 @@ type Process struct {
 // Web is the [web] table.
 type Web struct {
 	Listen netip.AddrPort // unset if there is no web process
+	Hosts  []string       // the names by which it may be asked, besides localhost and any address
 }
 
 // Bus is the [bus] table. Without a URL, the finder runs a NATS server of its own.
@@ -51,6 +54,7 @@ func readOperation(file *toml.Table, c *Config) {
 	if listen := toml.Get(file.Table("web"), "listen", netip.MustParseAddrPort(defaultWeb), addressAndPort); file.Has("web") {
 		c.Web.Listen = listen
 	}
+	c.Web.Hosts = toml.List(file.Table("web"), "hosts", hostName)
 	c.Bus = readBus(file.Table("bus"))
 
 	c.Processes = map[string]Process{}
@@ -70,7 +74,8 @@ func readBus(t *toml.Table) Bus {
 	file := func(key string) string { return toml.Get(t, key, "", absolutePath) }
 	b := Bus{
 		URL: toml.Get(t, "url", "", busURL), CAFile: file("ca_file"), CertFile: file("cert_file"), KeyFile: file("key_file"),
-		CredentialsFile: file("credentials_file"), User: toml.Get(t, "user", "", toml.String), PasswordFile: file("password_file"),
+		CredentialsFile: file("credentials_file"), User: toml.Get(t, "user", "", toml.String),
+		PasswordFile: toml.Get(t, "password_file", "", secretPath),
 	}
 	for _, pair := range [][2]string{{"cert_file", "key_file"}, {"user", "password_file"}} {
 		if t.Has(pair[0]) != t.Has(pair[1]) {
@@ -91,10 +96,20 @@ func busURL(v any) (string, error) {
 		return "", err
 	case parseErr != nil || u.Scheme != "nats" && u.Scheme != "tls" || u.Host == "":
 		return "", errors.New(`expected a URL such as "tls://bus.example:4222" or "nats://192.0.2.1:4222"`)
-	case u.User != nil:
+	case strings.Contains(s, "@"):
 		return "", errors.New("a password does not belong in this file; use user and password_file")
 	}
 	return s, nil
+}
+
+var hostPattern = regexp.MustCompile(`^[\w-]+(\.[\w-]+)*$`)
+
+func hostName(v any) (string, error) {
+	s, err := toml.String(v)
+	if err == nil && !hostPattern.MatchString(s) {
+		err = fmt.Errorf(`%q is not a host name without a port, such as "router.example"`, s)
+	}
+	return strings.ToLower(s), err
 }
 
 func absolutePath(v any) (string, error) {
@@ -103,6 +118,15 @@ func absolutePath(v any) (string, error) {
 		err = fmt.Errorf("%q must be an absolute path", s)
 	}
 	return s, err
+}
+
+// secretPath does not repeat a bad value, which may be the secret itself.
+func secretPath(v any) (string, error) {
+	s, err := absolutePath(v)
+	if err != nil {
+		return "", errors.New("it must be an absolute path, of the file that holds the secret")
+	}
+	return s, nil
 }
 
 func addressAndPort(v any) (netip.AddrPort, error) {

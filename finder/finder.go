@@ -25,7 +25,7 @@ import (
 type Options struct {
 	Dir        ipc.Dir
 	ConfigFile string
-	Processes  []string // each gets a password for the bus, as do the finder and the operator
+	Processes  []string // each gets a password for the bus, as do the finder, the operator and the viewer
 	Log        zerolog.Logger
 	Joined     func(*ipc.Node) // may be nil; it is called before the node runs
 }
@@ -40,6 +40,9 @@ func Run(ctx context.Context, o Options) error {
 	}
 	defer lock.Close()
 
+	if err := checkPrivate(o.Dir); err != nil {
+		return err
+	}
 	k := &keeper{dir: o.Dir, path: o.ConfigFile, log: o.Log}
 	config, err := k.open()
 	if err != nil {
@@ -52,7 +55,7 @@ func Run(ctx context.Context, o Options) error {
 	defer alive.Close()
 
 	if config.Bus.URL == "" {
-		bus, err := startServer(o.Dir, append([]string{ipc.Finder.Name, ipc.Operator}, o.Processes...), o.Log)
+		bus, err := startServer(o.Dir, append([]string{ipc.Finder.Name, ipc.Operator, ipc.Viewer}, o.Processes...), o.Log)
 		if err != nil {
 			return err
 		}

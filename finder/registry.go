@@ -26,11 +26,8 @@ type registry struct {
 
 func newRegistry(ctx context.Context, node *ipc.Node, log zerolog.Logger) *registry {
 	r := &registry{ctx: ctx, node: node, log: log, instances: map[string]ipc.Instance{}}
-	ipc.Handle(node, ipc.Register, r.register)
-	ipc.Handle(node, ipc.Unregister, func(i ipc.Instance) (ipc.None, error) {
-		r.remove(i)
-		return ipc.None{}, nil
-	})
+	ipc.HandleFrom(node, ipc.Register, r.register)
+	ipc.HandleFrom(node, ipc.Unregister, r.unregister)
 	ipc.Handle(node, ipc.Resolve, r.resolve)
 	ipc.Handle(node, ipc.List, func(ipc.None) ([]ipc.Instance, error) { return r.list(), nil })
 	r.add(node.Self())
@@ -41,14 +38,11 @@ func (r *registry) list() []ipc.Instance {
 	return slices.SortedFunc(maps.Values(r.instances), func(a, b ipc.Instance) int { return strings.Compare(a.Name, b.Name) })
 }
 
-func (r *registry) register(i ipc.Instance) (ipc.None, error) {
-	if !isToken(i.Name) || !isToken(i.Incarnation) {
-		return ipc.None{}, errors.New("a name and an incarnation must be words, without dots, spaces or wildcards")
+func (r *registry) register(sender string, i ipc.Instance) (ipc.None, error) {
+	if err := i.CheckSender(sender); err != nil {
+		return ipc.None{}, err
 	}
-	for _, rival := range r.list() {
-		if rival.Incarnation == i.Incarnation || !compete(rival, i) {
-			continue
-		}
+	if rival, found := r.instances[i.Name]; found && rival.Incarnation != i.Incarnation {
 		if gone := r.gone(rival); !gone && !r.gone(rival) { // the first question may have gone down with it
 			return ipc.None{}, fmt.Errorf("%s is running already, as process %d", rival.Name, rival.PID)
 		}
@@ -58,12 +52,12 @@ func (r *registry) register(i ipc.Instance) (ipc.None, error) {
 	return ipc.None{}, nil
 }
 
-func isToken(s string) bool { return s != "" && !strings.ContainsAny(s, ".*> \t\r\n") }
-
-func compete(a, b ipc.Instance) bool {
-	return a.Name == b.Name || slices.ContainsFunc(b.Interfaces, func(i ipc.Interface) bool {
-		return a.Offers(ipc.Interface{Name: i.Name, Major: i.Major})
-	})
+func (r *registry) unregister(sender string, i ipc.Instance) (ipc.None, error) {
+	err := i.CheckSender(sender)
+	if err == nil {
+		r.remove(i)
+	}
+	return ipc.None{}, err
 }
 
 func (r *registry) resolve(want ipc.Interface) (ipc.Instance, error) {

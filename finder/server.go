@@ -1,11 +1,9 @@
 package finder
 
 import (
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"net"
 	"os"
 	"sync"
@@ -14,7 +12,6 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/rs/zerolog"
 
-	"hlpr/internal/privatefile"
 	"hlpr/internal/unixsock"
 	"hlpr/ipc"
 )
@@ -60,20 +57,6 @@ func startServer(dir ipc.Dir, users []string, log zerolog.Logger) (*bus, error) 
 	return b, nil
 }
 
-func account(dir ipc.Dir, name string) (*server.User, error) {
-	password, err := dir.Password(name)
-	if errors.Is(err, fs.ErrNotExist) || err == nil && password == "" {
-		password = rand.Text()
-		err = privatefile.Write(dir.PasswordFile(name), []byte(password+"\n"))
-	}
-	publish, subscribe := ipc.Permissions(name)
-	return &server.User{Username: name, Password: password, Permissions: &server.Permissions{
-		Publish:   &server.SubjectPermission{Allow: publish},
-		Subscribe: &server.SubjectPermission{Allow: subscribe},
-		Response:  &server.ResponsePermission{MaxMsgs: 1, Expires: time.Minute},
-	}}, err
-}
-
 // advertise opens the socket and writes the bus file.
 func (b *bus) advertise() (err error) {
 	b.address = b.server.Addr().String()
@@ -90,7 +73,10 @@ func (b *bus) advertise() (err error) {
 			}
 		}
 	})
-	return b.dir.SetBus(ipc.Bus{Address: b.address})
+	if err := b.dir.SetBus(ipc.Bus{Address: b.address}); err != nil {
+		return err
+	}
+	return admitViewers(b.dir)
 }
 
 // relay joins a connection on the Unix socket to the server, which listens only on TCP.

@@ -11,7 +11,6 @@ import (
 // A credit goes from a reader to an owner, as JSON.
 type credit struct {
 	Action      action `json:"action"`
-	Reader      string `json:"reader"`
 	Incarnation string `json:"incarnation"`
 	Stream      string `json:"stream"`
 	Applied     uint64 `json:"applied"` // the last batch that the reader has dealt with
@@ -77,9 +76,10 @@ type encoded[V any] struct {
 func (e *encoded[V]) keep(v V, b []byte) { e.value, e.bytes = v, append(e.bytes[:0], b...) }
 
 type header struct {
-	Incarnation string `json:"incarnation"`
-	Number      uint64 `json:"number"`             // from 1; 0 says that the owner does not know the stream
-	Complete    bool   `json:"complete,omitempty"` // the snapshot ends with this batch
+	Incarnation string  `json:"incarnation"`
+	Number      uint64  `json:"number"`             // from 1; 0 says that the owner does not know the stream
+	Complete    bool    `json:"complete,omitempty"` // the snapshot ends with this batch
+	Refusal     Refusal `json:"refusal,omitempty"`  // why the owner has not opened the stream
 }
 
 type group[K, V any] struct {

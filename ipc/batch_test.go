@@ -31,7 +31,7 @@ func checkBatches[K comparable](t *rapid.T, key func(byte) K) {
 		for k := range want {
 			table.addRow(&b, k)
 		}
-		h := header{"K3J", rapid.Uint64().Draw(t, "number"), rapid.Bool().Draw(t, "complete")}
+		h := header{Incarnation: "K3J", Number: rapid.Uint64().Draw(t, "number"), Complete: rapid.Bool().Draw(t, "complete")}
 		data, err := b.encode(h)
 		var byLibrary batch[K, hlp.LSA]
 		ours, read := u.read(data)

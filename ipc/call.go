@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strconv"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -13,86 +14,22 @@ import (
 // callTimeout bounds a call whose context has no deadline.
 const callTimeout = 5 * time.Second
 
-// A Method is a call with a JSON argument and result.
-type Method[In, Out any] struct {
-	Interface Interface
-	Name      string
-}
-
-func (m Method[In, Out]) String() string { return m.Interface.Name + "." + m.Name }
-
 // ErrGone says that nobody is listening: the instance that was called has left the bus.
 var ErrGone = errors.New("the process is not running")
 
-// A Refusal is an error that the called process returned.
-type Refusal string
-
-func (r Refusal) Error() string { return string(r) }
-
-type reply struct {
-	Result json.RawMessage `json:"result,omitempty"`
-	Error  Refusal         `json:"error,omitempty"`
-}
-
-// A handler starts to serve a request, on the loop, and calls answer when it is done.
-type handler func(request []byte, answer func(any, error))
-
-// Handle serves a method on the node's loop. Call it before Run.
-func Handle[In, Out any](n *Node, m Method[In, Out], serve func(In) (Out, error)) {
-	n.methods[m.String()] = m.handler(func(in In, answer func(any, error)) { answer(serve(in)) })
-}
-
-// HandleAside is Handle for a method that has to wait for something. Each call gets a goroutine.
-func HandleAside[In, Out any](n *Node, m Method[In, Out], serve func(context.Context, In) (Out, error)) {
-	n.methods[m.String()] = m.handler(func(in In, answer func(any, error)) { n.helpers.Go(func() { answer(serve(n.life, in)) }) })
-}
-
-func (m Method[In, Out]) handler(serve func(In, func(any, error))) handler {
-	return func(request []byte, answer func(any, error)) {
-		var in In
-		if err := json.Unmarshal(request, &in); err != nil && len(request) > 0 {
-			answer(nil, fmt.Errorf("bad argument to %v: %w", m, err))
-			return
-		}
-		serve(in, answer)
-	}
-}
-
-func (n *Node) serveCall(msg *nats.Msg) {
-	if serve, known := n.methods[lastTwo(msg.Subject)]; known {
-		serve(msg.Data, func(result any, err error) { n.answer(msg, result, err) })
-	} else {
-		n.answer(msg, nil, fmt.Errorf("%s has no method %s", n.self.Name, lastTwo(msg.Subject)))
-	}
-}
-
-func (n *Node) answer(msg *nats.Msg, result any, err error) {
-	var r reply
-	if err == nil {
-		r.Result, err = json.Marshal(result)
-	}
-	if err == nil && int64(len(r.Result)) > n.conn.MaxPayload()-100 {
-		r.Result, err = nil, errors.New("the result is too large for the bus")
-	}
-	if err != nil {
-		r.Error = Refusal(err.Error())
-	}
-	n.publishJSON(msg.Reply, r)
-}
-
 // Call invokes a method on whichever instance offers its interface. It blocks, so keep it off the loop.
-func Call[In, Out any](ctx context.Context, n *Node, m Method[In, Out], in In) (out Out, err error) {
+func Call[In, Out any](ctx context.Context, n *Node, c Callable[In, Out], in In) (out Out, err error) {
 	to := theFinder
-	if m.Interface.Name != Finder.Name {
+	if m, _ := c.method(); m.Interface.Name != Finder.Name {
 		if to, err = Call(ctx, n, Resolve, m.Interface); err != nil {
 			return out, err
 		}
 	}
-	return CallInstance(ctx, n, to, m, in)
+	return CallInstance(ctx, n, to, c, in)
 }
 
 // CallInstance invokes a method on one instance.
-func CallInstance[In, Out any](ctx context.Context, n *Node, to Instance, m Method[In, Out], in In) (out Out, err error) {
+func CallInstance[In, Out any](ctx context.Context, n *Node, to Instance, c Callable[In, Out], in In) (out Out, err error) {
 	request, err := json.Marshal(in)
 	if err != nil {
 		return out, err
@@ -105,13 +42,10 @@ func CallInstance[In, Out any](ctx context.Context, n *Node, to Instance, m Meth
 		ctx, cancel = context.WithTimeout(ctx, callTimeout)
 		defer cancel()
 	}
-	msg, err := n.conn.RequestWithContext(ctx, callSubject(to, m.Interface.Name, m.Name), request)
+	m, kind := c.method()
+	r, err := n.request(ctx, kind, to, m.String(), request)
 	if errors.Is(err, nats.ErrNoResponders) {
 		err = ErrGone
-	}
-	var r reply
-	if err == nil {
-		err = json.Unmarshal(msg.Data, &r)
 	}
 	switch {
 	case err != nil:
@@ -123,12 +57,39 @@ func CallInstance[In, Out any](ctx context.Context, n *Node, to Instance, m Meth
 	return out, err
 }
 
-// CallOnce connects to the router in dir just to invoke one method.
-func CallOnce[In, Out any](ctx context.Context, dir Dir, m Method[In, Out], in In) (out Out, err error) {
+// request listens on a subject on which only the called process may publish, so no other can answer for it.
+func (n *Node) request(ctx context.Context, kind string, to Instance, method string, argument []byte) (r reply, err error) {
+	token := fmt.Sprintf("%s-%d", n.self.Incarnation, n.calls.Add(1))
+	inbox, err := n.conn.SubscribeSync(subject(kindReply, to.Name, n.self.Name, token))
+	if err != nil {
+		return r, err
+	}
+	defer func() { _ = inbox.Unsubscribe() }() // it fails only if the connection is closed
+	if err := n.conn.PublishRequest(requestSubject(kind, n.self.Name, to, method), inbox.Subject, argument); err != nil {
+		return r, err
+	}
+	var data []byte
+	for due := -1; due != 0; {
+		msg, err := inbox.NextMsgWithContext(ctx)
+		if err != nil {
+			return r, err
+		}
+		remaining, _ := strconv.Atoi(msg.Header.Get(remainingHeader)) // a reply in one part has none
+		if due > 0 && remaining != due-1 {
+			return r, errors.New("a part of the reply was lost")
+		}
+		data, due = append(data, msg.Data...), remaining
+	}
+	err = json.Unmarshal(data, &r)
+	return r, err
+}
+
+// CallOnce connects to the router in dir, as the operator, just to invoke one method.
+func CallOnce[In, Out any](ctx context.Context, dir Dir, c Callable[In, Out], in In) (out Out, err error) {
 	n, err := Dial(dir)
 	if err != nil {
 		return out, err
 	}
 	defer n.Close()
-	return Call(ctx, n, m, in)
+	return Call(ctx, n, c, in)
 }

@@ -23,9 +23,9 @@ var (
 	// Describe returns the running configuration.
 	Describe = Method[None, ConfigStatus]{Finder, "config"}
 	// Reload reads the file again, and applies the difference in all processes or none.
-	Reload = Method[ReloadRequest, ReloadResult]{Finder, "reload"}
+	Reload = Order[ReloadRequest, ReloadResult]{Finder, "reload"}
 	// Confirm keeps a configuration that would otherwise be rolled back.
-	Confirm = Method[None, None]{Finder, "confirm"}
+	Confirm = Order[None, None]{Finder, "confirm"}
 )
 
 // A Document is the text of a configuration file.

@@ -28,7 +28,7 @@ func (n *Node) connect(dir Dir, dial dialer) error {
 		}
 	}
 	conn, err := nats.Connect(url, append(options,
-		nats.Name(n.self.Name), nats.CustomInboxPrefix(inboxPrefix(n.self.Name)), nats.Timeout(callTimeout),
+		nats.Name(n.self.Name), nats.Timeout(callTimeout),
 		nats.PingInterval(callTimeout), nats.MaxPingsOutstanding(6),
 		nats.MaxReconnects(-1), nats.IgnoreAuthErrorAbort(),
 		nats.CustomReconnectDelay(func(attempts int) time.Duration { return min(time.Duration(attempts)*retryWait, time.Second) }),

@@ -36,10 +36,16 @@ func (d Dir) AliveFile() string { return filepath.Join(string(d), "alive.lock") 
 // SupervisorFile returns the path of the file on which hlpr run holds a lock.
 func (d Dir) SupervisorFile() string { return filepath.Join(string(d), "run.lock") }
 
-// PasswordFile returns the path of the file that holds a process's password for the bus.
-func (d Dir) PasswordFile(user string) string { return filepath.Join(string(d), "credentials", user) }
+// PasswordFile returns the path of the file that holds a user's password for the bus. The viewer's lies
+// apart, so that it can be shared.
+func (d Dir) PasswordFile(user string) string {
+	if user == Viewer {
+		return filepath.Join(string(d), "viewer.password")
+	}
+	return filepath.Join(string(d), "credentials", user)
+}
 
-// Password reads a process's password.
+// Password reads a user's password.
 func (d Dir) Password(user string) (string, error) {
 	b, err := os.ReadFile(d.PasswordFile(user))
 	return strings.TrimSpace(string(b)), err

@@ -7,7 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/nats-io/nats.go"
 	"github.com/rs/zerolog"
 
 	"hlpr/internal/testenv"
@@ -34,11 +33,11 @@ func TestACallFindsItsProcessByInterfaceAndVersion(t *testing.T) {
 		{1, 2, "half", 8, "4 <nil>"},
 		{1, 0, "half", 8, "4 <nil>"},
 		{1, 0, "half", 7, "0 that is odd"},
-		{1, 0, "third", 9, "0 owner has no method demo.third"},
-		{1, 3, "half", 8, "0 demo/1.3 is needed, but owner offers demo/1.2"},
-		{2, 0, "half", 8, "0 demo/2.0 is needed, but owner offers demo/1.2"},
+		{1, 0, "third", 9, "0 owner has no method owner.third"},
+		{1, 3, "half", 8, "0 owner/1.3 is needed, but owner offers owner/1.2"},
+		{2, 0, "half", 8, "0 owner/2.0 is needed, but owner offers owner/1.2"},
 	} {
-		method := ipc.Method[int, int]{Interface: ipc.Interface{Name: "demo", Major: c.major, Minor: c.minor}, Name: c.method}
+		method := ipc.Method[int, int]{Interface: ipc.Interface{Name: demo.Name, Major: c.major, Minor: c.minor}, Name: c.method}
 		if got := fmt.Sprintln(ipc.Call(t.Context(), caller.Node, method, c.argument)); got != c.want+"\n" {
 			t.Errorf("%+v: got %q", c, got)
 		}
@@ -48,7 +47,7 @@ func TestACallFindsItsProcessByInterfaceAndVersion(t *testing.T) {
 func TestASecondOwnerOfAnInterfaceIsRefused(t *testing.T) {
 	b := newBus(t)
 	b.own(nil)
-	if _, err := ipc.Join(t.Context(), b.dir, "other", zerolog.Nop(), demo); err == nil || !strings.Contains(err.Error(), "owner is running already") {
+	if _, err := ipc.Join(t.Context(), b.dir, "owner", zerolog.Nop(), demo); err == nil || !strings.Contains(err.Error(), "owner is running already") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -56,21 +55,10 @@ func TestASecondOwnerOfAnInterfaceIsRefused(t *testing.T) {
 // Any NATS client can take part, with nothing from this package but the files in the directory.
 func TestTheFinderAnnouncesABirthAndASuddenDeath(t *testing.T) {
 	b := newBus(t)
-	connect := func(user string) *nats.Conn {
-		server, err := b.dir.Bus()
-		check(t, err)
-		password, err := b.dir.Password(user)
-		check(t, err)
-		conn, err := nats.Connect(server.Address, nats.UserInfo(user, password), nats.CustomInboxPrefix("hlpr.reply."+user))
-		check(t, err)
-		t.Cleanup(conn.Close)
-		return conn
-	}
-	watcher, mortal := connect("reader"), connect("other")
+	watcher, mortal := b.client("reader"), b.client("other")
 	notices, err := watcher.SubscribeSync("hlpr.notice")
 	check(t, errors.Join(err, watcher.Flush()))
-	_, err = mortal.Request("hlpr.call.finder.any.finder.register", []byte(`{"name":"other","incarnation":"1","pid":42}`), testenv.Patience)
-	check(t, err)
+	check(t, contains(mortal.ask("hlpr.order.other.finder.any.finder.register", `{"name":"other","incarnation":"1","pid":42}`), "result"))
 	mortal.Close()
 
 	for _, alive := range []bool{true, false} {

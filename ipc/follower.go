@@ -85,7 +85,7 @@ func (f *follower) open(owner Instance) {
 	n.streams++
 	stream := fmt.Sprintf("%s-%d", n.self.Incarnation, n.streams)
 	decode := f.copy.decoder()
-	inbox, err := n.conn.Subscribe(rowsSubject(owner.Name, n.self.Name, stream), func(msg *nats.Msg) {
+	inbox, err := n.conn.Subscribe(subject(kindRows, owner.Name, n.self.Name, stream), func(msg *nats.Msg) {
 		h, apply, err := decode(msg.Data)
 		n.Post(func() {
 			if stream == f.stream {
@@ -108,6 +108,12 @@ func (f *follower) receive(h header, apply func(), err error) {
 		// Asking again at once would only spin. The next tick opens a new stream.
 		f.node.log.Error().Err(err).Stringer("table", f).Msg("the owner sent rows that make no sense")
 		f.endStream()
+		return
+	case h.Refusal != "":
+		f.node.log.Warn().Err(h.Refusal).Stringer("table", f).Msg("the owner refuses a stream")
+		if f.endStream(); f.node.self.Name == Viewer { // someone is waiting for the result; a process tries again
+			f.node.Fail(fmt.Errorf("reading %v: %w", f, h.Refusal))
+		}
 		return
 	case h.Number != f.applied+1 || h.Incarnation != f.owner.Incarnation:
 		f.node.log.Info().Stringer("table", f).Msg("a batch was lost; taking a new snapshot")
@@ -154,7 +160,7 @@ func (f *follower) tick() {
 func (f *follower) tell(a action) {
 	if n := f.node; f.stream != "" {
 		f.acknowledged = f.applied
-		n.publishJSON(creditSubject(f.owner, f.iface.Name, f.table), credit{a, n.self.Name, n.self.Incarnation, f.stream, f.applied})
+		n.publishJSON(requestSubject(kindCredit, n.self.Name, f.owner, f.String()), credit{a, n.self.Incarnation, f.stream, f.applied})
 	}
 }
 

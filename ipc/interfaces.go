@@ -47,14 +47,14 @@ var (
 	// Disabled has the neighbors that the operator has disabled.
 	Disabled = Spec[netip.Addr, None]{Session, "disabled"}
 	// These return the neighbors that the order names.
-	DisableNeighbor = Method[NeighborOrder, []netip.Addr]{Session, "disable"}
-	EnableNeighbor  = Method[NeighborOrder, []netip.Addr]{Session, "enable"}
-	ResetNeighbor   = Method[NeighborOrder, []netip.Addr]{Session, "reset"}
-	RefreshNeighbor = Method[NeighborOrder, []netip.Addr]{Session, "refresh"}
+	DisableNeighbor = Order[NeighborOrder, []netip.Addr]{Session, "disable"}
+	EnableNeighbor  = Order[NeighborOrder, []netip.Addr]{Session, "enable"}
+	ResetNeighbor   = Order[NeighborOrder, []netip.Addr]{Session, "reset"}
+	RefreshNeighbor = Order[NeighborOrder, []netip.Addr]{Session, "refresh"}
 	// CloseSessions tells the neighbors that the router is shutting down.
-	CloseSessions = Method[None, None]{Session, "shutdown"}
+	CloseSessions = Order[None, None]{Session, "shutdown"}
 	// ResumeSessions undoes that.
-	ResumeSessions = Method[None, None]{Session, "resume"}
+	ResumeSessions = Order[None, None]{Session, "resume"}
 )
 
 // The lib process keeps the link-state base and the prefix map.
@@ -140,9 +140,9 @@ var (
 	// Kernel describes the kernel's settings.
 	Kernel = Method[None, KernelStatus]{FEA, "status"}
 	// RemoveRoutes takes all that is ours out of the kernel, because the router is shutting down.
-	RemoveRoutes = Method[None, None]{FEA, "shutdown"}
+	RemoveRoutes = Order[None, None]{FEA, "shutdown"}
 	// ResumeRoutes undoes that.
-	ResumeRoutes = Method[None, None]{FEA, "resume"}
+	ResumeRoutes = Order[None, None]{FEA, "resume"}
 )
 
 // Web is the interface of the optional web process. It has nothing of its own.

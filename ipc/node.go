@@ -19,9 +19,6 @@ import (
 	"hlpr/internal/lockfile"
 )
 
-// Operator is the name under which commands connect to the bus.
-const Operator = "operator"
-
 // retryWait is the pause between attempts to reach a bus or a finder that is restarting.
 const retryWait = 25 * time.Millisecond
 
@@ -30,6 +27,10 @@ type Node struct {
 	self Instance
 	conn *nats.Conn
 	log  zerolog.Logger
+
+	guest          bool         // it has dialed, and so neither registers nor serves
+	calls          atomic.Int64 // made so far
+	viewerRequests atomic.Int32 // that wait for the loop
 
 	// life ends with Close, and with it every goroutine in helpers.
 	life    context.Context
@@ -93,12 +94,19 @@ func Join(ctx context.Context, dir Dir, name string, log zerolog.Logger, offers 
 	return n, nil
 }
 
-// Dial connects a command to the bus of a running router. Unlike Join, it does not wait for one.
-func Dial(dir Dir) (*Node, error) {
-	n := newNode(Operator, nil, zerolog.Nop())
+// Dial connects a command to the bus of a running router, as the operator. Unlike Join, it does not wait for one.
+func Dial(dir Dir) (*Node, error) { return DialAs(dir, Operator) }
+
+// DialAs is Dial for any user of the bus.
+func DialAs(dir Dir, user string) (*Node, error) {
+	n := newNode(user, nil, zerolog.Nop())
+	n.guest = true
 	if err := n.connect(dir, dir.dialSocket); err != nil {
 		if errors.Is(err, os.ErrPermission) {
 			return nil, fmt.Errorf("you may not use the router in %s: %w", dir, err)
+		}
+		if errors.Is(err, nats.ErrAuthorization) {
+			return nil, fmt.Errorf("the bus of the router in %s refuses our password: %w", dir, err)
 		}
 		if lockfile.Shared(dir.AliveFile()) {
 			return nil, fmt.Errorf("the router in %s is running, but its finder does not answer (%w)", dir, err)
@@ -109,17 +117,17 @@ func Dial(dir Dir) (*Node, error) {
 }
 
 func (n *Node) subscribe() error {
-	address := n.self
-	if address.Name == Finder.Name {
-		address = theFinder
-	}
-	handlers := map[string]func(*nats.Msg){
-		callSubject(address, "*", "*"):  n.serveCall,
-		creditSubject(n.self, "*", "*"): n.serveCredit,
-		noticeSubject:                   n.hearNotice,
+	handlers := map[string]nats.MsgHandler{noticeSubject: func(msg *nats.Msg) { n.Post(func() { n.hearNotice(msg) }) }}
+	if address := n.self; !n.guest {
+		if address.Name == Finder.Name {
+			address = theFinder
+		}
+		handlers[requestSubject(kindCall, "*", address, "*.*")] = n.admit
+		handlers[requestSubject(kindOrder, "*", address, "*.*")] = n.admit
+		handlers[requestSubject(kindCredit, "*", n.self, "*.*")] = n.admit
 	}
 	for subject, handle := range handlers {
-		if _, err := n.conn.Subscribe(subject, func(m *nats.Msg) { n.Post(func() { handle(m) }) }); err != nil {
+		if _, err := n.conn.Subscribe(subject, handle); err != nil {
 			return err
 		}
 	}
@@ -148,10 +156,10 @@ func (n *Node) retry(ctx context.Context, doing string, attempt func() error) er
 	}
 }
 
-func (n *Node) registers() bool { return n.self.Name != Finder.Name && n.self.Name != Operator }
+func (n *Node) registers() bool { return n.self.Name != Finder.Name && !n.guest }
 
 func (n *Node) register(ctx context.Context) error {
-	if n.self.Name == Finder.Name && n.running.Load() {
+	if n.self.Name == Finder.Name && !n.guest && n.running.Load() {
 		n.Announce(Notice{true, n.self}) // an external server has come back, and others may have been before us
 	}
 	if !n.registers() {
@@ -186,8 +194,9 @@ func (n *Node) hearNotice(msg *nats.Msg) {
 		return
 	}
 	who := notice.Instance
+	is := func(name, incarnation string) bool { return name == who.Name && incarnation == who.Incarnation }
 	switch {
-	case !notice.Alive && who.Incarnation == n.self.Incarnation, notice.Alive && who.Name == Finder.Name && n.self.Name != Finder.Name:
+	case !notice.Alive && is(n.self.Name, n.self.Incarnation), notice.Alive && who.Name == Finder.Name && n.self.Name != Finder.Name:
 		n.rejoin()
 	case notice.Alive:
 		for _, f := range n.followers {
@@ -195,12 +204,12 @@ func (n *Node) hearNotice(msg *nats.Msg) {
 		}
 	default:
 		for _, f := range n.followers {
-			if f.owner.Incarnation == who.Incarnation {
+			if is(f.owner.Name, f.owner.Incarnation) {
 				f.orphaned = time.Now()
 			}
 		}
 		for _, t := range n.tables {
-			t.dropReaders(func(r *readerState) bool { return r.incarnation == who.Incarnation })
+			t.dropReaders(func(r *readerState) bool { return is(r.name, r.incarnation) })
 		}
 	}
 }
@@ -247,7 +256,7 @@ func (n *Node) Close() {
 		t.closeJournal()
 	}
 	if n.registers() {
-		n.publishJSON(callSubject(theFinder, Finder.Name, Unregister.Name), n.self)
+		n.publishJSON(requestSubject(kindOrder, n.self.Name, theFinder, Unregister.String()), n.self)
 	}
 	n.conn.Close() // it sends what is buffered
 }

@@ -1,6 +1,7 @@
 package ipc
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -31,6 +32,21 @@ func (i Instance) Offers(want Interface) bool {
 	})
 }
 
+// CheckSender returns an error unless the instance is one for which that user of the bus may speak.
+func (i Instance) CheckSender(user string) error {
+	if i.Name != user {
+		return fmt.Errorf("%s may not speak for %q", user, i.Name)
+	} else if !isToken(i.Incarnation) {
+		return errors.New("an incarnation must be a short word, without dots, spaces or wildcards")
+	}
+	for _, offered := range i.Interfaces {
+		if offered.Name != user {
+			return fmt.Errorf("%s may offer only the interface of its own name, not %v", user, offered)
+		}
+	}
+	return nil
+}
+
 // A Notice is the finder's announcement that an instance has come or gone.
 type Notice struct {
 	Alive    bool     `json:"alive"`
@@ -53,9 +69,10 @@ type None struct{}
 var (
 	Finder = Interface{"finder", 1, 0}
 
-	// Register fails while another live instance has the same name or offers one of the same interfaces.
-	Register   = Method[Instance, None]{Finder, "register"}
-	Unregister = Method[Instance, None]{Finder, "unregister"}
+	// Register fails while another live instance has the same name. That name, and those of the
+	// interfaces, must be the sender's.
+	Register   = Order[Instance, None]{Finder, "register"}
+	Unregister = Order[Instance, None]{Finder, "unregister"}
 	Resolve    = Method[Interface, Instance]{Finder, "resolve"}
 	List       = Method[None, []Instance]{Finder, "list"}
 )
@@ -65,8 +82,9 @@ var (
 	Process = Interface{"process", 1, 0}
 
 	Ping = Method[None, Health]{Process, "ping"}
-	// Prepare asks whether the process could run with a configuration. It changes nothing.
-	Prepare = Method[Document, None]{Process, "prepare"}
+	// Prepare asks whether the process could run with a configuration. It changes nothing, but is an
+	// order because it opens the files and ports that the configuration names.
+	Prepare = Order[Document, None]{Process, "prepare"}
 	// Exit ends the process as a signal would, so that whoever supervises it starts it again.
-	Exit = Method[None, None]{Process, "exit"}
+	Exit = Order[None, None]{Process, "exit"}
 )

@@ -7,13 +7,16 @@ import (
 	"slices"
 	"time"
 
-	"github.com/nats-io/nats.go"
+	"github.com/fxamacker/cbor/v2"
 
 	"hlpr/internal/flat"
 )
 
 // readerTimeout is how long an owner keeps the place of a reader that has gone silent.
 const readerTimeout = 30 * time.Second
+
+// maxStreams is how many streams of one table a user may have. Each can cost the owner two copies of the keys.
+const maxStreams = 32
 
 // A Spec names a table, and gives the types of its keys and values.
 type Spec[K, V comparable] struct {
@@ -36,7 +39,7 @@ type Table[K, V comparable] struct {
 
 // owned is a Table of any type.
 type owned interface {
-	credit(credit)
+	credit(sender string, c credit)
 	send()
 	remind()
 	Len() int
@@ -136,24 +139,31 @@ func (t *Table[K, V]) touch(k K) {
 	}
 }
 
-func (n *Node) serveCredit(msg *nats.Msg) {
+func (n *Node) serveCredit(sender, table string, data []byte) {
 	var c credit
-	t, known := n.tables[lastTwo(msg.Subject)]
-	if err := json.Unmarshal(msg.Data, &c); err != nil || !known {
-		n.log.Warn().Err(err).Str("table", lastTwo(msg.Subject)).Msg("bad request for a table")
+	t, known := n.tables[table]
+	if err := json.Unmarshal(data, &c); err != nil || !known || !isToken(c.Stream) {
+		if sender != Viewer { // who could fill the log
+			n.log.Warn().Err(err).Str("sender", sender).Str("table", table).Msg("bad request for a table")
+		}
 		return
 	}
-	t.credit(c)
+	t.credit(sender, c)
 }
 
-func (t *Table[K, V]) credit(c credit) {
-	state := readerState{name: c.Reader, incarnation: c.Incarnation, stream: c.Stream, heard: time.Now()}
-	at := slices.IndexFunc(t.readers, func(r *reader[K, V]) bool { return r.stream == c.Stream })
+func (t *Table[K, V]) credit(sender string, c credit) {
+	state := readerState{name: sender, incarnation: c.Incarnation, stream: c.Stream, heard: time.Now()}
+	meant := func(r *readerState) bool { return r.name == sender && r.stream == c.Stream }
+	at := slices.IndexFunc(t.readers, func(r *reader[K, V]) bool { return meant(&r.readerState) })
 	switch t.schedule(); {
+	case c.Action == actionOpen && at < 0 && t.streamsOf(sender) >= maxStreams:
+		refusal := Refusal(fmt.Sprintf("%s has %d streams of this table open already; try again later", sender, maxStreams))
+		data := must(cbor.Marshal(header{Incarnation: t.node.self.Incarnation, Refusal: refusal}))
+		t.node.publish(subject(kindRows, t.node.self.Name, sender, c.Stream), data)
 	case c.Action == actionOpen && at < 0:
 		t.readers = append(t.readers, t.newReader(state))
 	case c.Action == actionClose:
-		t.dropReaders(func(r *readerState) bool { return r.stream == c.Stream })
+		t.dropReaders(meant)
 	case at < 0:
 		t.node.sendEmpty(&state)
 	default:
@@ -164,6 +174,15 @@ func (t *Table[K, V]) credit(c credit) {
 			t.node.sendEmpty(&r.readerState)
 		}
 	}
+}
+
+func (t *Table[K, V]) streamsOf(user string) (count int) {
+	for _, r := range t.readers {
+		if r.name == user {
+			count++
+		}
+	}
+	return count
 }
 
 func (t *Table[K, V]) newReader(state readerState) *reader[K, V] {
@@ -222,10 +241,10 @@ func (n *Node) sendEmpty(r *readerState) {
 }
 
 func (n *Node) sendBatch(r *readerState, completes bool) {
-	data, err := n.batcher.encode(header{n.self.Incarnation, r.sent, completes})
+	data, err := n.batcher.encode(header{Incarnation: n.self.Incarnation, Number: r.sent, Complete: completes})
 	if err != nil {
 		n.Fail(fmt.Errorf("encoding rows for %s: %w", r.name, err))
 		return
 	}
-	n.publish(rowsSubject(n.self.Name, r.name, r.stream), data)
+	n.publish(subject(kindRows, n.self.Name, r.name, r.stream), data)
 }

@@ -17,7 +17,7 @@ import (
 )
 
 var (
-	demo = ipc.Interface{Name: "demo", Major: 1, Minor: 2}
+	demo = ipc.Interface{Name: "owner", Major: 1, Minor: 2}
 	rows = ipc.Spec[int, string]{Interface: demo, Name: "rows"}
 )
 
@@ -170,11 +170,11 @@ func TestTheCopyConvergesThroughRestartsAndLosses(t *testing.T) {
 
 func TestAnOwnerPublishesOnlyOnceItsOwnInputsAreComplete(t *testing.T) {
 	b := newBus(t)
-	upstream := ipc.Spec[int, string]{Interface: ipc.Interface{Name: "upstream"}, Name: "rows"}
+	upstream := ipc.Spec[int, string]{Interface: ipc.Interface{Name: "other"}, Name: "rows"}
 	o := b.start("owner", func(n *ipc.Node) { ipc.Follow(n, upstream, nil).Relay(rows) }, demo)
 	r := b.read()
 	health, err := ipc.CallInstance(t.Context(), r.Node, o.Self(), ipc.Ping, ipc.None{})
-	if err != nil || !slices.Equal(health.Waiting, []string{"upstream.rows"}) {
+	if err != nil || !slices.Equal(health.Waiting, []string{"other.rows"}) {
 		t.Errorf("the owner says %+v, %v", health, err)
 	}
 

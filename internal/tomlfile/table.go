@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -64,12 +65,17 @@ func Parse(name, text string) (*Table, error) {
 		fault := &textfile.Error{File: name, Err: err}
 		if syntax, ok := errors.AsType[toml.ParseError](err); ok {
 			fault.Line, fault.Err = lineOf(text, syntax.Position), errors.New(oneLine.Replace(syntax.Message)+hint(text, syntax))
+			if secretLine.MatchString(strings.Split(text, "\n")[fault.Line-1]) {
+				fault.Err = errors.New("this line is not valid TOML, and is not repeated as it may hold a secret; text needs straight quotes")
+			}
 		}
 		return nil, fault
 	}
 	f := &file{name: name, lines: strings.SplitAfter(text, "\n"), values: values}
 	return f.table("", nil, values), nil
 }
+
+var secretLine = regexp.MustCompile(`(?i)^[^#]*(password|secret)[\w"]*\s*[=:]|://\S*@`)
 
 // lineOf counts for itself: the parser blames the next line when it stumbles over a line's end.
 func lineOf(text string, at toml.Position) int {

@@ -8,6 +8,8 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+
+	"golang.org/x/sys/unix"
 )
 
 // Dial connects to the socket at path.
@@ -32,7 +34,7 @@ func Listen(path string) (*net.UnixListener, error) {
 }
 
 func shortened[T any](path string, open func(*net.UnixAddr) (T, error)) (socket T, err error) {
-	dir, err := os.Open(filepath.Dir(path))
+	dir, err := os.OpenFile(filepath.Dir(path), unix.O_PATH, 0) // the right to search it is enough
 	if err != nil {
 		return socket, err
 	}

@@ -69,7 +69,7 @@ func reloadCommand() *cobra.Command {
 }
 
 func neighborCommand() *cobra.Command {
-	action := func(method ipc.Method[ipc.NeighborOrder, []netip.Addr], short, done string) *cobra.Command {
+	action := func(method ipc.Order[ipc.NeighborOrder, []netip.Addr], short, done string) *cobra.Command {
 		var message string
 		cmd := onRouter(method.Name+" ADDRESS|ASN", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
 			affected, err := ipc.CallOnce(ctx, dir, method, ipc.NeighborOrder{Neighbor: args[0], Message: message})
@@ -90,6 +90,15 @@ func neighborCommand() *cobra.Command {
 		action(ipc.ResetNeighbor, "Close a session, and start it again", "is reset"))
 }
 
+func asOperator[T any](ctx context.Context, dir ipc.Dir, act func(context.Context, *ipc.Node) (T, error)) (result T, err error) {
+	node, err := ipc.Dial(dir)
+	if err != nil {
+		return result, err
+	}
+	defer node.Close()
+	return act(ctx, node)
+}
+
 func instanceNamed(ctx context.Context, node *ipc.Node, name string) (ipc.Instance, error) {
 	instances, err := ipc.Call(ctx, node, ipc.List, ipc.None{})
 	if at := slices.IndexFunc(instances, func(i ipc.Instance) bool { return i.Name == name }); at >= 0 {
@@ -103,7 +112,7 @@ func instanceNamed(ctx context.Context, node *ipc.Node, name string) (ipc.Instan
 func restartCommand() *cobra.Command {
 	const short = "Restart one process, and wait until its successor is ready"
 	cmd := onRouter("restart NAME", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
-		old, err := show.From(ctx, dir, func(ctx context.Context, node *ipc.Node) (ipc.Instance, error) {
+		old, err := asOperator(ctx, dir, func(ctx context.Context, node *ipc.Node) (ipc.Instance, error) {
 			old, err := instanceNamed(ctx, node, args[0])
 			if err == nil { // the answer may go down with the process
 				ctx, cancel := context.WithTimeout(ctx, time.Second)
@@ -144,7 +153,7 @@ func callCommand() *cobra.Command {
 	var name string
 	const short = "Invoke a method on the bus; without one, list them all"
 	cmd := onRouter("call [INTERFACE.METHOD [JSON]]", short, 0, 2, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
-		result, err := show.From(ctx, dir, func(ctx context.Context, node *ipc.Node) (any, error) {
+		result, err := asOperator(ctx, dir, func(ctx context.Context, node *ipc.Node) (any, error) {
 			if len(args) == 0 {
 				return listMethods(ctx, node)
 			}
@@ -169,7 +178,7 @@ func listMethods(ctx context.Context, node *ipc.Node) (map[string][]string, erro
 }
 
 func call(ctx context.Context, node *ipc.Node, process, name, argument string) (json.RawMessage, error) {
-	var method ipc.Method[json.RawMessage, json.RawMessage]
+	var method ipc.Order[json.RawMessage, json.RawMessage] // any method may come as one
 	method.Interface.Name, method.Name, _ = strings.Cut(name, ".")
 	if method.Name == "" || strings.ContainsAny(method.Interface.Name+method.Name, ".*> ") {
 		return nil, fmt.Errorf("%q is not a method such as session.neighbors; hlpr call lists them", name)

@@ -17,7 +17,8 @@ import (
 const ReloadTimeout = time.Minute
 
 // ReloadOnHangup reloads the whole router whenever this process gets SIGHUP, until ctx ends.
-func ReloadOnHangup(ctx context.Context, dir ipc.Dir, log zerolog.Logger) {
+// It asks as the given user of the bus.
+func ReloadOnHangup(ctx context.Context, dir ipc.Dir, user string, log zerolog.Logger) {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	for {
@@ -26,12 +27,22 @@ func ReloadOnHangup(ctx context.Context, dir ipc.Dir, log zerolog.Logger) {
 			return
 		case <-hangups:
 		}
-		ctx, cancel := context.WithTimeout(ctx, ReloadTimeout)
-		if _, err := ipc.CallOnce(ctx, dir, ipc.Reload, ipc.ReloadRequest{}); err != nil {
+		if err := reload(ctx, dir, user); err != nil {
 			log.Error().Err(err).Msg("cannot reload")
 		}
-		cancel()
 	}
+}
+
+func reload(ctx context.Context, dir ipc.Dir, user string) error {
+	ctx, cancel := context.WithTimeout(ctx, ReloadTimeout)
+	defer cancel()
+	node, err := ipc.DialAs(dir, user)
+	if err != nil {
+		return err
+	}
+	defer node.Close()
+	_, err = ipc.Call(ctx, node, ipc.Reload, ipc.ReloadRequest{})
+	return err
 }
 
 // Withdraw is the deliberate shutdown of a router: its neighbors are told, and its routes leave the
@@ -46,10 +57,10 @@ func Resume(ctx context.Context, dir ipc.Dir) error {
 }
 
 // insist keeps trying until ctx ends, in case a process is restarting just now.
-func insist(ctx context.Context, dir ipc.Dir, pending ...ipc.Method[ipc.None, ipc.None]) (err error) {
+func insist(ctx context.Context, dir ipc.Dir, pending ...ipc.Order[ipc.None, ipc.None]) (err error) {
 	const pause, patience = 50 * time.Millisecond, 3 * time.Second
 	for ; ; time.Sleep(pause) {
-		var failed []ipc.Method[ipc.None, ipc.None]
+		var failed []ipc.Order[ipc.None, ipc.None]
 		var failure error
 		for _, step := range pending {
 			attempt, cancel := context.WithTimeout(ctx, patience)

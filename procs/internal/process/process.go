@@ -49,7 +49,7 @@ func Run(ctx context.Context, name, configFile string, dir ipc.Dir) error {
 	log := NewLog(name, config.Log)
 	follow := func(node *ipc.Node) { ipc.OnReload(node, nil, func(c *configs.Config) { log.Configure(c.Log) }) }
 	go tuneRuntime(ctx)
-	go ReloadOnHangup(ctx, dir, log.Logger)
+	go ReloadOnHangup(ctx, dir, name, log.Logger)
 	if name == ipc.Finder.Name {
 		return finder.Run(ctx, finder.Options{Dir: dir, ConfigFile: configFile, Processes: roster.Names()[1:], Log: log.Logger, Joined: follow})
 	}

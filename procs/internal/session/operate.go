@@ -111,7 +111,7 @@ func (p *process) releaseDrained() {
 }
 
 // operate serves the methods that act on the neighbors with an address or an AS number.
-func (p *process) operate(method ipc.Method[ipc.NeighborOrder, []netip.Addr], act func(n *neighbor, message string) error) {
+func (p *process) operate(method ipc.Order[ipc.NeighborOrder, []netip.Addr], act func(n *neighbor, message string) error) {
 	ipc.Handle(p.node, method, func(order ipc.NeighborOrder) (affected []netip.Addr, _ error) {
 		name := order.Neighbor
 		addr, _ := netip.ParseAddr(name)

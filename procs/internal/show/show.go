@@ -9,10 +9,10 @@ import (
 	"hlpr/procs/internal/render"
 )
 
-// From reads a result from the router in dir. It leaves the bus before it returns, so that printing to
-// a stalled pipe costs the router nothing.
+// From reads a result from the router in dir, as the viewer. It leaves the bus before it returns, so that
+// printing to a stalled pipe costs the router nothing.
 func From[T any](ctx context.Context, dir ipc.Dir, read func(context.Context, *ipc.Node) (T, error)) (result T, err error) {
-	node, err := ipc.Dial(dir)
+	node, err := ipc.DialAs(dir, ipc.Viewer)
 	if err != nil {
 		return result, err
 	}

@@ -54,7 +54,7 @@ func Run(ctx context.Context, configFile string, dir ipc.Dir) error {
 	running, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	r := &router{configFile: configFile, dir: dir, log: process.NewLog("supervisor", config.Log), fail: fail, children: map[string]*child{}}
-	go process.ReloadOnHangup(running, dir, r.log.Logger)
+	go process.ReloadOnHangup(running, dir, ipc.Operator, r.log.Logger)
 	r.configure(config)
 	defer r.stopAll()
 	if r.awaitReady(running) {

@@ -23,8 +23,10 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	if !at.IsValid() {
 		return errors.New("the configuration has no [web] table; add one, and run hlpr reload")
 	}
+	handler := &hostCheck{next: routes(node.Dir())}
+	handler.names.Store(&config.Web.Hosts)
 	server := &http.Server{
-		Handler: routes(node.Dir()), MaxHeaderBytes: 16 << 10,
+		Handler: handler, MaxHeaderBytes: 16 << 10,
 		ReadTimeout: 5 * time.Second, WriteTimeout: 2 * requestTimeout, IdleTimeout: time.Minute,
 	}
 	defer func() { _ = server.Close() }()
@@ -47,7 +49,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 		return err
 	}
 	ipc.OnReload(node, func(c *configs.Config) error { return canMove(at, c.Web.Listen) }, func(c *configs.Config) {
-		if c.Web.Listen == at {
+		if handler.names.Store(&c.Web.Hosts); c.Web.Listen == at {
 			return
 		}
 		listener.Close()
