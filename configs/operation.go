@@ -51,10 +51,11 @@ type Bus struct {
 
 func readOperation(file *toml.Table, c *Config) {
 	c.Supervisor.Watchdog = toml.Get(file.Table("supervisor"), "watchdog", defaultWatchdog, toml.Duration(time.Second, time.Hour))
-	if listen := toml.Get(file.Table("web"), "listen", netip.MustParseAddrPort(defaultWeb), addressAndPort); file.Has("web") {
+	web := file.Table("web")
+	if listen := toml.Get(web, "listen", netip.MustParseAddrPort(defaultWeb), addressAndPort); file.Has("web") {
 		c.Web.Listen = listen
 	}
-	c.Web.Hosts = toml.List(file.Table("web"), "hosts", hostName)
+	c.Web.Hosts = toml.List(web, "hosts", hostName)
 	c.Bus = readBus(file.Table("bus"))
 
 	c.Processes = map[string]Process{}

@@ -16,7 +16,11 @@ import (
 	"hlpr/ipc"
 )
 
-const startTimeout = 30 * time.Second
+const (
+	startTimeout = 30 * time.Second
+	// linger lets a client that the server has refused finish writing, and so go on to read why.
+	linger = time.Second
+)
 
 // A bus is the embedded NATS server, on a loopback port and behind a Unix socket.
 type bus struct {
@@ -65,7 +69,7 @@ func (b *bus) advertise() (err error) {
 	}
 	b.relays.Go(func() {
 		for {
-			conn, err := b.socket.Accept()
+			conn, err := b.socket.AcceptUnix()
 			if errors.Is(err, net.ErrClosed) {
 				return
 			} else if err == nil {
@@ -80,17 +84,22 @@ func (b *bus) advertise() (err error) {
 }
 
 // relay joins a connection on the Unix socket to the server, which listens only on TCP.
-func (b *bus) relay(client net.Conn) {
+func (b *bus) relay(client *net.UnixConn) {
 	defer client.Close()
 	conn, err := net.Dial("tcp", b.address)
 	if err != nil {
 		return
 	}
-	b.relays.Go(func() {
-		defer conn.Close()
-		_, _ = io.Copy(conn, client) // either end's error is just the end of the connection
+	var upward sync.WaitGroup
+	upward.Go(func() {
+		if _, err := io.Copy(conn, client); err != nil {
+			_, _ = io.Copy(io.Discard, client)
+		}
+		conn.Close()
 	})
-	_, _ = io.Copy(client, conn)
+	_, _ = io.Copy(client, conn) // either end's error is just the end of the connection
+	_, _ = client.CloseWrite(), client.SetReadDeadline(time.Now().Add(linger))
+	upward.Wait()
 }
 
 func (b *bus) stop() {

@@ -42,7 +42,7 @@ func (c client) listen(subject string) *nats.Subscription {
 }
 
 func (c client) send(subject, reply, data string) {
-	check(c.t, errors.Join(c.PublishRequest(subject, reply, []byte(data)), c.Flush()))
+	check(c.t, errors.Join(c.PublishMsg(&nats.Msg{Subject: subject, Reply: reply, Data: []byte(data)}), c.Flush()))
 }
 
 // ask returns the reply to a call or an order.

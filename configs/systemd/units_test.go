@@ -254,6 +254,7 @@ func TestTheTarballUnderSystemd(t *testing.T) {
 	steps(t,
 		step{"the watchdog replaces a stopped process", r.survivesAHang},
 		step{"an upgrade restarts the processes in turn", r.upgrades},
+		step{"a group can be given read-only access", r.admitsViewers},
 		step{"another program takes a process's place", r.swaps},
 		step{"an upgrade with a faulty configuration restarts nothing", r.refusesToUpgrade})
 }
@@ -402,6 +403,19 @@ func (r router) swaps(t *testing.T) {
 	r.run(t, "systemctl", "daemon-reload")
 	r.replaces(t, []string{"decision"}, func() { r.run(t, "systemctl", "restart", unit("decision")) })
 	mustContain(t, r.run(t, "readlink", "/proc/"+r.property(t, unit("decision"), "MainPID")+"/exe"), "/opt/example-decision")
+}
+
+func (r router) admitsViewers(t *testing.T) {
+	for _, dir := range []string{"hlpr-.service.d", "hlpr.service.d"} {
+		write(t, filepath.Join(r.root, "etc/systemd/system", dir, "viewers.conf"),
+			"[Service]\nGroup=netops\nSupplementaryGroups=hlpr\nRuntimeDirectoryMode=2710\n")
+	}
+	r.run(t, "sh", "-ec", "echo netops:x:2000: >>/etc/group; systemctl daemon-reload; systemctl restart hlpr.target")
+	r.awaitRunning(t)
+	const member = "setpriv --reuid=2001 --regid=2001 --groups=2000 hlpr "
+	mustContain(t, r.run(t, strings.Fields(member+"show neighbors")...), "established")
+	out, _ := r.try(strings.Fields(member + "reload")...)
+	mustContain(t, out, "you may not use the router")
 }
 
 func (r router) refusesToUpgrade(t *testing.T) {

@@ -240,11 +240,11 @@ func TestTheSecretsOfAnExternalBusNeverShow(t *testing.T) {
 	wrong.PasswordFile = bad
 	credentials.User, credentials.CredentialsFile = "", bad
 	certificate.CertFile, certificate.KeyFile = good.CAFile, bad
-	for _, bus := range []ipc.Bus{wrong, credentials, certificate} {
+	for cause, bus := range map[string]ipc.Bus{"refuses our password": wrong, "no nkey seed": credentials, "client certificate": certificate} {
 		dir := t.TempDir()
 		check(t, ipc.Dir(dir).SetBus(bus))
 		out := inside("status", "--dir", dir)
-		out.fails(t, "nats: ")
+		out.fails(t, cause)
 		text += out.stdout + out.stderr
 	}
 	checkNoSecret(t, text+r.log())
