@@ -75,6 +75,8 @@ func describe(code Code, data []byte) string {
 		return BGP4.ParseNotification(data).Error()
 	case code == TooManyPrefixes && size == 7:
 		return fmt.Sprintf("the limit for %s is %d", familyName(be.Uint16(data), data[2]), be.Uint32(data[3:]))
+	case code == OutOfResources && printable(data) == string(data):
+		return string(data)
 	case code == BadLength && size == 2:
 		return fmt.Sprintf("%d bytes", be.Uint16(data))
 	case code == UnsupportedVersion && size == 2:

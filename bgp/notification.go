@@ -185,4 +185,10 @@ func IsDeliberate(why error) bool {
 	return n != nil && n.Code != HoldExpired
 }
 
+// IsFault reports whether we closed a connection for what the neighbor sent on it.
+func IsFault(why error) bool {
+	n, ours := errors.AsType[*Notification](why)
+	return ours && (n.Code < HoldExpired || n.Code>>8 == UnexpectedInOpenSent>>8)
+}
+
 var errIdle = Notification{Code: Rejected, Text: "the session is idle"}

@@ -28,7 +28,7 @@ func TestAFaultOfABGPKeyIsReportedOnceWithItsLine(t *testing.T) {
 	for text, want := range map[string]string{
 		minimal + `protocol = "ospf"`:                `:9: neighbor 192.0.2.2: protocol: "ospf" is not one of`,
 		minimal + `roles = "on"`:                     `:9: neighbor 192.0.2.2: roles applies to a neighbor with protocol = "bgp"`,
-		minimal + "max_prefixes = 5":                 `:9: neighbor 192.0.2.2: max_prefixes applies to a neighbor with protocol = "bgp"`,
+		overBGP("provider") + "max_links = 5":        `:10: neighbor 192.0.2.2: max_links applies to a neighbor with protocol = "hlp"`,
 		overBGP("provider") + `roles = "strict"`:     `:10: neighbor 192.0.2.2: roles: "strict" is not one of`,
 		overBGP("sibling") + `roles = "required"`:    `:10: neighbor 192.0.2.2: roles are for a plain customer, peer or provider`,
 		overBGP("provider") + "stub = true":          `:10: neighbor 192.0.2.2: stub applies to a customer`,

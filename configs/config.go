@@ -138,11 +138,11 @@ type Neighbor struct {
 	Weight           uint8 // its share of the traffic under multipath
 
 	Stub bool
+	Limits
 
 	// These are for BGP.
-	ASSet       bool
-	Roles       Roles
-	MaxPrefixes uint32 // of each family; zero for no limit
+	ASSet bool
+	Roles Roles
 
 	Port         uint16
 	LocalAddress netip.Addr

@@ -65,6 +65,7 @@ func readNeighbor(t *toml.Table, c *Config) Neighbor {
 	n.Description = toml.Get(t, "description", "", toml.String)
 	readTerms(t, &n)
 	readBGP(t, &n)
+	readLimits(t, &n)
 	readTransport(t, &n, c.SessionsOf(n.Protocol).Port)
 	return n
 }
@@ -120,10 +121,9 @@ func readBGP(t *toml.Table, n *Neighbor) {
 	}
 	n.Roles = toml.Get(t, "roles", roles, toml.OneOf(RolesOff, RolesOn, RolesRequired))
 	n.ASSet = toml.Get(t, "as_set", false, toml.Bool)
-	n.MaxPrefixes = toml.Get(t, "max_prefixes", 0, toml.Int[uint32](0, math.MaxUint32))
 	switch {
 	case n.Protocol != ProtocolBGP:
-		for key, set := range map[string]bool{"roles": n.Roles != RolesOff, "as_set": n.ASSet, "max_prefixes": n.MaxPrefixes != 0} {
+		for key, set := range map[string]bool{"roles": n.Roles != RolesOff, "as_set": n.ASSet} {
 			if set {
 				t.Failf(key, `%s applies to a neighbor with protocol = "bgp"`, key)
 			}

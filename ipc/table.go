@@ -92,6 +92,15 @@ func (t *Table[K, V]) Set(k K, v V) {
 	}
 }
 
+// Swap is Set that also returns what was there.
+func (t *Table[K, V]) Swap(k K, v V) (old V, existed bool) {
+	old, existed, changed := t.rows.Swap(k, v)
+	if changed {
+		t.touch(k)
+	}
+	return old, existed
+}
+
 // Delete removes a row, if there is one.
 func (t *Table[K, V]) Delete(k K) {
 	if t.rows.Delete(k) {

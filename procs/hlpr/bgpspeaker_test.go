@@ -81,11 +81,18 @@ func (s *bgpSpeaker) next() (bgp.Message, error) {
 	return m, err
 }
 
-// start offers a session, and listens to what comes of it.
-func (s *bgpSpeaker) start() *bgpSpeaker {
+// greet offers a session.
+func (s *bgpSpeaker) greet() *bgpSpeaker {
 	s.Helper()
 	eventually(s, s.dial)
 	s.write(bgp.Message{Type: bgp.TypeKeepalive}.Append(bgp.Message{Type: bgp.TypeOpen, Body: s.open.Body()}.Append(nil)))
+	return s
+}
+
+// start offers a session, and listens to what comes of it.
+func (s *bgpSpeaker) start() *bgpSpeaker {
+	s.Helper()
+	s.greet()
 	s.heard.routes = map[netip.Prefix]wire.Attributes{}
 	decoder := wire.NewDecoder(s.open.Session(s.theirs))
 	go func() {

@@ -60,7 +60,7 @@ func (n bgpSpeaker) converse(s *stream, open []byte) dialogue {
 	}
 	return &bgpStream{
 		stream: s, theirs: theirs, agreed: agreed, forwarded: forwarded & agreed.Families,
-		decoder: wire.NewDecoder(agreed), encoder: wire.NewEncoder(agreed),
+		decoder: wire.NewDecoder(agreed), encoder: wire.NewEncoder(agreed), bgpIn: bgpIn{faulty: map[netip.Prefix]bool{}},
 	}
 }
 
@@ -95,12 +95,12 @@ func (s *bgpStream) begin() {
 
 func (s *bgpStream) end() {
 	s.bgpStreams = slices.DeleteFunc(s.bgpStreams, func(other *bgpStream) bool { return other == s })
+	for p := range s.faulty {
+		s.acquitRoute(p)
+	}
 }
 
-func (s *bgpStream) review() {
-	s.reviewExport()
-	s.checkLimit()
-}
+func (s *bgpStream) review() { s.reviewExport() }
 
 func (s *bgpStream) describe(adj *hlp.Adjacency) { adj.NextHop4, adj.NextHop6 = s.nextHop4, s.nextHop6 }
 

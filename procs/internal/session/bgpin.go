@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"time"
 
 	"hlpr/bgp"
 	"hlpr/bgp/wire"
@@ -12,15 +11,13 @@ import (
 	"hlpr/ipc"
 )
 
-// limitHold is how long a neighbor that has sent too many prefixes is kept out, unless the operator steps in.
-const limitHold = 5 * time.Minute
-
 // bgpIn is what the reader has decoded, and the loop has yet to apply.
 type bgpIn struct {
 	update   wire.Update
 	prefixes []netip.Prefix
 	runs     []run
-	awaited  wire.Families // whose End-of-RIB has not come
+	awaited  wire.Families         // whose End-of-RIB has not come
+	faulty   map[netip.Prefix]bool // whose routes are listed as rejected
 }
 
 // A run is some prefixes of bgpIn with the same news, or else a marker.
@@ -40,44 +37,59 @@ func (s *bgpStream) read(m bgp.Message) *bgp.Notification {
 	if refusal := s.decoder.Decode(m.Body, u); refusal != nil {
 		return refusal
 	}
-	if len(u.Withdrawn) > 0 || u.EndOfRIB != 0 || u.Fault != nil {
-		s.prefixes, s.runs = append(s.prefixes, u.Withdrawn...), append(s.runs, run{length: len(u.Withdrawn), endOfRIB: u.EndOfRIB, fault: u.Fault})
+	fault := u.Fault
+	for _, a := range u.Announced { // with a fault, only if that has cost just an attribute
+		if len(a.Prefixes) > 0 {
+			fault = nil
+		}
+	}
+	if len(u.Withdrawn) > 0 || u.EndOfRIB != 0 || fault != nil {
+		s.prefixes, s.runs = append(s.prefixes, u.Withdrawn...), append(s.runs, run{length: len(u.Withdrawn), endOfRIB: u.EndOfRIB, fault: fault})
 	}
 	for _, a := range u.Announced {
 		if len(a.Prefixes) > 0 {
-			s.prefixes, s.runs = append(s.prefixes, a.Prefixes...), append(s.runs, run{attributes: a.Attributes, length: len(a.Prefixes)})
+			s.prefixes, s.runs = append(s.prefixes, a.Prefixes...), append(s.runs, run{attributes: a.Attributes, length: len(a.Prefixes), fault: u.Fault})
 		}
 	}
 	return nil
 }
 
 func (s *bgpStream) apply() {
-	n, prefixes := s.neighbor, s.prefixes
-	defer func() {
-		n.received.Routes += len(s.prefixes)
-		clear(s.runs)
-		s.prefixes, s.runs = s.prefixes[:0], s.runs[:0]
-	}()
-	for _, r := range s.runs {
-		if !r.attributes.IsZero() {
-			r.attributes, r.fault = s.checkNextHop(r.attributes, prefixes[0].Addr().Is4())
-		}
-		if r.fault != nil {
-			n.faults++
-			n.faultLog.Warn().Err(r.fault).Msg("a faulty UPDATE")
-		}
-		for _, p := range prefixes[:r.length] {
-			k := ipc.NeighborPrefix{Neighbor: n.Address, Prefix: p}
-			if s.heardRoutes.store(k, r.attributes, !r.attributes.IsZero() && hlp.Routable(p)); !s.withinLimit(wire.FamilyOf(p)) {
-				s.heardRoutes.store(k, wire.Attributes{}, false) // so that nobody acts on the excess
-				return
-			}
-		}
-		if prefixes = prefixes[r.length:]; r.refresh != 0 {
-			s.resend(r.refresh)
-		} else if r.endOfRIB != 0 {
+	prefixes := s.prefixes
+	var refresh wire.Families // one answer serves all the requests that came together
+	for i := 0; i < len(s.runs) && !s.refused; i++ {
+		r := &s.runs[i]
+		s.applyRoutes(r, prefixes[:r.length])
+		if prefixes = prefixes[r.length:]; r.refresh != 0 && s.spendHeavily() {
+			refresh |= r.refresh
+		} else if r.endOfRIB != 0 && (s.awaited.Has(r.endOfRIB) || s.spendHeavily()) {
 			s.endOfRIB(r.endOfRIB)
 		}
+	}
+	if refresh != 0 && !s.refused {
+		s.resend(refresh)
+	}
+	s.neighbor.received.Routes += len(s.prefixes)
+	clear(s.runs)
+	s.prefixes, s.runs = s.prefixes[:0], s.runs[:0]
+}
+
+func (s *bgpStream) applyRoutes(r *run, prefixes []netip.Prefix) {
+	if !r.attributes.IsZero() {
+		var fault error
+		if r.attributes, fault = s.checkNextHop(r.attributes, prefixes[0].Addr().Is4()); fault != nil {
+			r.fault = fault
+		}
+	}
+	for _, p := range prefixes {
+		if len(s.faulty) > 0 {
+			s.acquitRoute(p)
+		}
+		k := ipc.NeighborPrefix{Neighbor: s.neighbor.Address, Prefix: p}
+		admit(s.stream, s.heardRoutes, k, r.attributes, !r.attributes.IsZero() && hlp.Routable(p))
+	}
+	if r.fault != nil {
+		s.rejectRoutes(prefixes, r.fault)
 	}
 }
 
@@ -133,37 +145,4 @@ func (s *bgpStream) sweepFamilies(families wire.Families) {
 	if families != 0 {
 		s.heardRoutes.sweepIf(s.neighbor.Address, func(k ipc.NeighborPrefix) bool { return families.Has(wire.FamilyOf(k.Prefix)) })
 	}
-}
-
-// A prefixCount is how many routes of each family a neighbor has with us.
-type prefixCount [bothFamilies]int
-
-func (p *process) countRoute(k ipc.NeighborPrefix, change int) {
-	count := p.prefixCounts[k.Neighbor]
-	if count == nil {
-		count = new(prefixCount)
-		p.prefixCounts[k.Neighbor] = count
-	}
-	count[wire.FamilyOf(k.Prefix)] += change
-}
-
-func (s *bgpStream) checkLimit() { _ = s.withinLimit(wire.IPv4) && s.withinLimit(wire.IPv6) }
-
-// withinLimit ends the session if it returns false.
-func (s *bgpStream) withinLimit(family wire.Families) bool {
-	n := s.neighbor
-	if n.MaxPrefixes == 0 {
-		return true
-	}
-	count := s.prefixCounts[n.Address]
-	if count == nil || count[family] <= int(n.MaxPrefixes) {
-		return true
-	}
-	if s.sweepFamilies(family); count[family] <= int(n.MaxPrefixes) { // what an earlier session has left does not count
-		return true
-	}
-	n.heldUntil = time.Now().Add(limitHold)
-	time.AfterFunc(limitHold, func() { s.node.Post(func() { s.linksChanged = true }) })
-	n.stop(wire.PrefixLimit(family, n.MaxPrefixes))
-	return false
 }

@@ -18,6 +18,8 @@ const (
 	linger = time.Second
 	// writeSize is the progress that restarts the send hold timer.
 	writeSize = 16 << 10
+	// unpaidKeepalives is how many of them the reader takes before it has the loop count them.
+	unpaidKeepalives = 64
 )
 
 var errClosedByNeighbor = errors.New("the neighbor closed the connection")
@@ -27,6 +29,7 @@ type conn struct {
 	neighbor *neighbor
 	socket   *net.TCPConn
 	applying atomic.Bool // the reader is waiting for the loop
+	unpaid   int64       // the work of the messages read; the loop takes it while the reader waits
 
 	mu      sync.Mutex
 	queue   []output
@@ -51,7 +54,7 @@ func newConn(n *neighbor, socket *net.TCPConn) *conn {
 			_ = unix.Shutdown(fd, unix.SHUT_RDWR) // which the reader then reports
 		}
 	})
-	written := make(chan struct{})
+	written, release := make(chan struct{}), n.countConn()
 	n.process.goroutines.Go(func() {
 		defer close(written)
 		c.write()
@@ -62,6 +65,7 @@ func newConn(n *neighbor, socket *net.TCPConn) *conn {
 		_, _ = io.Copy(io.Discard, socket)
 		<-written
 		_ = socket.Close()
+		release()
 	})
 	return c
 }
@@ -141,7 +145,8 @@ func (c *conn) write() {
 	}
 }
 
-// read decodes all the messages that have arrived, and then has the loop apply them in one go.
+// read decodes all the messages that have arrived, and then has the loop apply them in one go. They are at most what
+// the Reader's buffer holds, and no more is read meanwhile.
 func (c *conn) read() {
 	n := c.neighbor
 	messages := dialectOf(n.Protocol).NewReader(c.socket)
@@ -152,11 +157,13 @@ func (c *conn) read() {
 			c.fail(err)
 			return
 		}
+		c.unpaid += workOf(len(message.Body))
 		ours := s != nil && message.Type == bgp.TypeUpdate // the state machine has just been told that we hear the neighbor
 		if !ours {
 			n.step(func(now time.Time) {
-				if ours = n.machine.Received(now, c, message); ours {
-					s = n.established
+				ours = n.machine.Received(now, c, message)
+				if up := n.established; ours || c.unpaid >= unpaidKeepalives && up != nil && up.conn == c {
+					s = up
 				}
 			})
 		}

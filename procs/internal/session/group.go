@@ -41,8 +41,10 @@ func (p *process) ownGroup() {
 	p.members = newHeard(p, ipc.Members, keep, func(k netip.Addr) netip.Addr { return k })
 	p.exits = newHeard(p, ipc.Exits, keep, func(k hlp.Session) netip.Addr { return k.Neighbor })
 	p.matesFPVs = newHeard(p, ipc.MatesFPVs, keep, func(k ipc.RecipientDestination) netip.Addr { return k.Neighbor })
-	p.members.changed = func(netip.Addr, int) { p.regroup = true }
-	p.exits.changed = func(hlp.Session, int) { p.regroup = true }
+	p.members.changed = func(netip.Addr) { p.regroup = true }
+	p.exits.changed = func(hlp.Session) { p.regroup = true }
+	p.exits.weigh = func(_ hlp.Session, adj hlp.Adjacency) (measure, int) { return exits, asnSize * adj.Except.Len() }
+	p.matesFPVs.weigh = func(_ ipc.RecipientDestination, f hlp.FPV) (measure, int) { return destinations, fpvSize(f) }
 	p.group = ipc.Own(p.node, ipc.Group)
 	p.statement = ipc.Watch(p.node, ipc.OwnStatement, func(ipc.Change[ipc.None, hlp.Statement]) { p.configureGroup(p.config) })
 	p.ways = ipc.Watch(p.node, ipc.Ways, func(ipc.Change[netip.Addr, rib.Way]) { p.linksChanged = true })
@@ -125,8 +127,11 @@ func (p *process) briefFormer() {
 // receiveFromMate deals with what is particular to an internal session, and reports whether that was all.
 func (s *hlpStream) receiveFromMate(u *wire.Update) (done bool) {
 	from := s.neighbor.Address
+	if (u.Adjacency != nil || u.Member != nil) && !s.spend(heavyWork) {
+		return true
+	}
 	if u.Adjacency != nil {
-		s.exits.store(hlp.Session{Neighbor: from, Exit: u.Subject.Exit}, *u.Adjacency, *u.Adjacency != hlp.Adjacency{})
+		admit(s.stream, s.exits, hlp.Session{Neighbor: from, Exit: u.Subject.Exit}, *u.Adjacency, *u.Adjacency != hlp.Adjacency{})
 	}
 	if u.Subject.Class == hlp.Mates && len(u.Records) > 0 {
 		s.mateStatement = u.Records[0].Record.Statement
@@ -140,10 +145,10 @@ func (s *hlpStream) receiveFromMate(u *wire.Update) (done bool) {
 	}
 	by := hlp.Recipient{Class: u.Subject.Class, Neighbor: from}
 	for _, dest := range u.ASDown {
-		s.matesFPVs.store(ipc.RecipientDestination{Recipient: by, Destination: dest}, hlp.FPV{}, false)
+		admit(s.stream, s.matesFPVs, ipc.RecipientDestination{Recipient: by, Destination: dest}, hlp.FPV{}, false)
 	}
 	for _, f := range u.FPVs {
-		s.matesFPVs.store(ipc.RecipientDestination{Recipient: by, Destination: f.Destination}, f.FPV, true)
+		admit(s.stream, s.matesFPVs, ipc.RecipientDestination{Recipient: by, Destination: f.Destination}, f.FPV, true)
 	}
 	return true
 }

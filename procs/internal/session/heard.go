@@ -13,39 +13,59 @@ type heard[K, V comparable] struct {
 	*ipc.Table[K, V]
 	from    func(K) netip.Addr
 	stale   map[netip.Addr]flat.Index[K, flat.Ref]
-	changed func(k K, rows int) // with the change in the number of rows; may be nil
+	usages  *usages
+	weigh   func(K, V) (_ measure, bytes int) // nil if the rows are counted elsewhere
+	changed func(K)                           // may be nil
 }
 
 // A heardTable is a heard table of any type.
 type heardTable interface {
 	markStale(netip.Addr)
 	sweep(netip.Addr)
-	keepOnly(func(netip.Addr) bool)
+	shed(netip.Addr, measure)
+	restore(kept func(netip.Addr) bool)
 }
 
 func newHeard[K, V comparable](p *process, spec ipc.Spec[K, V], keep time.Duration, from func(K) netip.Addr) *heard[K, V] {
-	h := &heard[K, V]{Table: ipc.Own(p.node, spec), from: from, stale: map[netip.Addr]flat.Index[K, flat.Ref]{}}
+	h := &heard[K, V]{Table: ipc.Own(p.node, spec), from: from, usages: &p.usages, stale: map[netip.Addr]flat.Index[K, flat.Ref]{}}
 	h.Persist(p.journal(spec.Name), keep)
 	p.heard = append(p.heard, h)
 	return h
 }
 
-// store notes a row that has just been said, or taken back.
-func (h *heard[K, V]) store(k K, v V, present bool) {
+// store notes a row that has just been said, or taken back. It returns the row's size.
+func (h *heard[K, V]) store(k K, v V, present bool) (bytes int) {
 	if len(h.stale) > 0 {
 		if stale := h.stale[h.from(k)]; stale != nil {
 			stale.Delete(k)
 		}
 	}
-	rows := h.Len()
+	var old V
+	var existed bool
 	if present {
-		h.Set(k, v)
-	} else {
+		old, existed = h.Swap(k, v)
+		bytes = h.count(k, v, 1)
+	} else if old, existed = h.Get(k); existed {
 		h.Delete(k)
 	}
-	if h.changed != nil {
-		h.changed(k, h.Len()-rows)
+	if existed {
+		h.count(k, old, -1)
 	}
+	if h.changed != nil {
+		h.changed(k)
+	}
+	return bytes
+}
+
+func (h *heard[K, V]) count(k K, v V, sign int64) (bytes int) {
+	if h.weigh == nil {
+		return 0
+	}
+	m, bytes := h.weigh(k, v)
+	used := h.usages.of(h.from(k))
+	used[m] += sign
+	used[size] += sign * int64(bytes)
+	return bytes
 }
 
 func (h *heard[K, V]) markStale(neighbor netip.Addr) {
@@ -73,9 +93,22 @@ func (h *heard[K, V]) sweepIf(neighbor netip.Addr, goes func(K) bool) {
 	}
 }
 
-func (h *heard[K, V]) keepOnly(kept func(netip.Addr) bool) {
-	for k := range h.All() {
-		if !kept(h.from(k)) {
+// shed removes the stale rows that count toward a measure.
+func (h *heard[K, V]) shed(neighbor netip.Addr, m measure) {
+	if h.weigh != nil {
+		h.sweepIf(neighbor, func(k K) bool {
+			kind, _ := h.weigh(k, *new(V))
+			return m == kind || m == size
+		})
+	}
+}
+
+// restore counts the rows from the journal that are to be kept, and deletes the others.
+func (h *heard[K, V]) restore(kept func(netip.Addr) bool) {
+	for k, v := range h.All() {
+		if kept(h.from(k)) {
+			h.count(k, v, 1)
+		} else {
 			h.Delete(k)
 		}
 	}

@@ -110,7 +110,7 @@ func (s *hlpStream) read(m bgp.Message) *bgp.Notification {
 }
 
 func (s *hlpStream) apply() {
-	for i := range s.inbox {
+	for i := 0; i < len(s.inbox) && !s.refused; i++ {
 		s.receive(&s.inbox[i])
 	}
 	s.inbox = nil
@@ -121,27 +121,38 @@ func (s *hlpStream) receive(u *wire.Update) {
 	if tally(&s.neighbor.received, u); s.neighbor.Relation == hlp.Internal && s.receiveFromMate(u) {
 		return
 	}
-	if u.Terms != nil {
+	if u.Terms != nil && *u.Terms != s.theirs && s.spendHeavily() {
 		s.theirs = *u.Terms
 		s.publishAdjacency()
 		s.noteCaptivity()
 	}
 	for _, l := range u.LSAs {
-		s.heardLSAs.store(ipc.SessionLink{Session: from, Link: l.Link}, l.LSA, l.LSA != hlp.LSA{})
+		admit(s.stream, s.heardLSAs, ipc.SessionLink{Session: from, Link: l.Link}, l.LSA, l.LSA != hlp.LSA{})
 	}
 	for _, dest := range u.ASDown {
-		s.heardFPVs.store(ipc.SessionDestination{Session: from, Destination: dest}, hlp.FPV{}, false)
+		admit(s.stream, s.heardFPVs, ipc.SessionDestination{Session: from, Destination: dest}, hlp.FPV{}, false)
 	}
 	for _, f := range u.FPVs {
-		s.heardFPVs.store(ipc.SessionDestination{Session: from, Destination: f.Destination}, f.FPV, true)
+		admit(s.stream, s.heardFPVs, ipc.SessionDestination{Session: from, Destination: f.Destination}, f.FPV, true)
 	}
 	for _, r := range u.Records {
-		s.heardRecords.store(ipc.SessionDestination{Session: from, Destination: r.Origin}, r.Record, true)
-		s.noteKnown(r.Origin, r.Record)
+		s.receiveRecord(r)
 	}
-	if u.End {
+	if u.End && !s.synced {
 		s.synced = true
 		s.sweepAdjIn(s.neighbor)
+	}
+}
+
+// receiveRecord ignores the subject: records belong to no exit, and the ledger has one for each origin.
+func (s *hlpStream) receiveRecord(r wire.OriginRecord) {
+	if s.refused {
+		return
+	}
+	n, w := s.neighbor, weighRecord(r.Record)
+	if n.brought.enter(n.used, r.Origin, w); s.spend(workOf(int(w.size)) + int64(w.prefixes4+w.prefixes6)) {
+		s.heardRecords.store(ipc.SessionDestination{Session: hlp.Session{Neighbor: n.Address}, Destination: r.Origin}, r.Record, true)
+		s.noteKnown(r.Origin, r.Record)
 	}
 }
 

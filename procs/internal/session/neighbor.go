@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+	"golang.org/x/time/rate"
 
 	"hlpr/bgp"
 	"hlpr/configs"
@@ -38,19 +39,22 @@ type neighbor struct {
 	speaker  speaker
 	password string
 	log      zerolog.Logger
-	faultLog zerolog.Logger // at a bounded rate
+	faultLog zerolog.Logger // for routes that we cannot send; at a bounded rate
 
 	// These belong to the loop.
 	adjIn
+	account
 	received, sent ipc.Counts
 	faults         int
-	heldUntil      time.Time // it has sent too many prefixes
 	saysCaptive    bool
 	cutOffAt       time.Time // since when there has been no route to this mate
 	metric         hlp.Cost  // of that route
 	retired        bool      // a reload has removed or replaced it
 
-	captive atomic.Bool // it is our provider, and we are captive
+	captive  atomic.Bool                      // it is our provider, and we are captive
+	heldFor  atomic.Pointer[bgp.Notification] // what it is told while it is kept out
+	conns    atomic.Int32
+	connRate *rate.Limiter
 
 	mu          sync.Mutex
 	machine     *bgp.Machine
@@ -83,6 +87,7 @@ type link struct {
 func newNeighbor(p *process, c configs.Neighbor, password string) *neighbor {
 	n := &neighbor{Neighbor: c, process: p, password: password, since: time.Now(), cancelDial: func() {}}
 	n.lastError = n.unreachable().Error()
+	n.used, n.brought, n.connRate = p.usages.of(c.Address), ledger{}, rate.NewLimiter(connsPerSecond, connBurst)
 	n.log = p.log.With().Stringer("neighbor", c.Address).Uint32("asn", uint32(c.ASN)).Logger()
 	n.faultLog = n.log.Sample(&zerolog.BurstSampler{Burst: 5, Period: time.Minute})
 	if n.speaker = (hlpSpeaker{n}); c.Protocol == configs.ProtocolBGP {
@@ -186,7 +191,9 @@ func (n *neighbor) Send(c bgp.Conn, m bgp.Message) { c.(*conn).send(m.Append(nil
 
 // Close implements bgp.Effects. It logs a failure once, however often a retry meets it again.
 func (n *neighbor) Close(c bgp.Conn, why error) {
-	c.(*conn).close()
+	if c.(*conn).close(); bgp.IsFault(why) {
+		n.process.rejectConnection(n.Address, "a bad message", why.Error())
+	}
 	if bgp.IsRoutine(why) || why.Error() == n.lastError {
 		n.log.Debug().Err(why).Msg("connection closed")
 		return

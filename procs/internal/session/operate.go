@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"hlpr/bgp"
-	"hlpr/bgp/wire"
 	"hlpr/configs"
 	"hlpr/hlp"
 	"hlpr/ipc"
@@ -74,13 +73,13 @@ func copyAmendable(to *configs.Neighbor, from configs.Neighbor) {
 	to.Description, to.IndirectPeering, to.Arrangement, to.OtherAddress = from.Description, from.IndirectPeering, from.Arrangement, from.OtherAddress
 	to.Cost, to.MinCost, to.MaxCost = from.Cost, from.MinCost, from.MaxCost
 	to.Backup, to.MED, to.AcceptExceptions = from.Backup, from.MED, from.AcceptExceptions
-	to.Stub, to.MaxPrefixes, to.Weight, to.ASSet = from.Stub, from.MaxPrefixes, from.Weight, from.ASSet
+	to.Stub, to.Limits, to.Weight, to.ASSet = from.Stub, from.Limits, from.Weight, from.ASSet
 }
 
 // amend leaves it to setLinks to tell the session.
 func (p *process) amend(n *neighbor, next configs.Neighbor) {
-	if n.MaxPrefixes != next.MaxPrefixes {
-		n.heldUntil = time.Time{}
+	if n.setLimits(next.Limits); n.Limits != next.Limits {
+		p.endHold(n)
 	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
@@ -92,6 +91,8 @@ func (p *process) amend(n *neighbor, next configs.Neighbor) {
 func (p *process) retire(n *neighbor, why error) {
 	n.stop(why)
 	p.dropStream(n)
+	p.endHold(n)
+	n.brought.reset(n.used)
 	n.leftovers = true
 	p.sweepAdjIn(n)
 	if n.retired = true; n.Protocol == configs.ProtocolBGP {
@@ -144,11 +145,11 @@ func (p *process) serveOperator() {
 	})
 	p.operate(ipc.EnableNeighbor, func(n *neighbor, _ string) error {
 		p.disabled.Delete(n.Address)
-		n.heldUntil = time.Time{}
+		p.endHold(n)
 		return nil
 	})
 	p.operate(ipc.ResetNeighbor, func(n *neighbor, message string) error {
-		n.heldUntil = time.Time{}
+		p.endHold(n)
 		interrupt(n, bgp.Notify(bgp.Reset, "%s", cmp.Or(message, "reset by the operator")))
 		return nil
 	})
@@ -187,8 +188,11 @@ func (p *process) describeNeighbors(ipc.None) ([]ipc.NeighborStatus, error) {
 				status.Lacks = "IPv6"
 			}
 		}
-		if count := p.prefixCounts[n.Address]; count != nil {
-			status.Prefixes = count[wire.IPv4] + count[wire.IPv6]
+		if n.Protocol == configs.ProtocolBGP {
+			status.Prefixes = int(n.used[prefixes4] + n.used[prefixes6])
+		}
+		if why := n.heldFor.Load(); why != nil {
+			status.LastError = why.Text
 		}
 		statuses[i] = status
 	}

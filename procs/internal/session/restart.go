@@ -21,6 +21,7 @@ func (p *process) journal(table string) string {
 
 func (p *process) restore() {
 	p.disabled.Persist(p.journal("disabled"), math.MaxInt64)
+	p.restoreHolds()
 	keep := p.config.HLP.RestartTime
 	p.bgpAdjacencies.Persist(p.journal("bgp_adjacencies"), p.config.BGP.RestartTime)
 	p.adjacencies.Persist(p.journal("adjacencies"), keep)
@@ -39,20 +40,21 @@ func (p *process) restore() {
 		}
 	}
 	for _, table := range p.heard {
-		table.keepOnly(func(neighbor netip.Addr) bool {
+		table.restore(func(neighbor netip.Addr) bool {
 			_, kept := p.adjacency(neighbor)
 			return kept
 		})
 	}
-	for k := range p.heardRoutes.All() {
-		p.countRoute(k, 1)
+	for k, record := range p.heardRecords.All() {
+		n := p.neighbor(k.Neighbor)
+		n.brought.enter(n.used, k.Destination, weighRecord(record))
 	}
 }
 
 // resume keeps the routes of a session from before the restart, if its neighbor is still the same.
 func (p *process) resume(addr netip.Addr, adj hlp.Adjacency, protocol configs.Protocol) (kept bool) {
 	n := p.neighbor(addr)
-	if n == nil || n.Protocol != protocol || n.ASN != adj.ASN || n.Relation != adj.Relation {
+	if n == nil || n.Protocol != protocol || n.ASN != adj.ASN || n.Relation != adj.Relation || p.isHeld(n) {
 		return false
 	}
 	n.mu.Lock()

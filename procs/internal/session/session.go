@@ -34,6 +34,8 @@ type process struct {
 
 	byAddress  atomic.Pointer[map[netip.Addr]*neighbor]
 	goroutines sync.WaitGroup
+	spareConns atomic.Int32
+	reports    atomic.Int32 // of refused connections, on their way to the loop
 
 	// The rest belongs to the loop.
 	config               *configs.Config
@@ -47,6 +49,10 @@ type process struct {
 	disabled             *ipc.Table[netip.Addr, ipc.None]
 	linksChanged, closed bool
 
+	usages      usages
+	holds       *ipc.Table[netip.Addr, ipc.Hold]
+	listedUntil map[netip.Addr]time.Time // the rejections of connections
+
 	hlpStreams, mateStreams []*hlpStream
 	adjacencies             *ipc.Table[hlp.Session, hlp.Adjacency]
 	heardLSAs               *heard[ipc.SessionLink, hlp.LSA]
@@ -58,7 +64,6 @@ type process struct {
 	bgpStreams     []*bgpStream
 	bgpAdjacencies *ipc.Table[netip.Addr, hlp.Adjacency]
 	heardRoutes    *heard[ipc.NeighborPrefix, wire.Attributes]
-	prefixCounts   map[netip.Addr]*prefixCount
 	draining       map[netip.Addr]func() bool // whether the readers have dropped a retired neighbor's routes
 	adverts        *ipc.Replica[netip.Prefix, decision.Advert]
 }
@@ -72,8 +77,8 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	defer stop()
 	p := &process{
 		ctx: ctx, node: node, router: config.Router, config: config, log: log, listeners: map[configs.Protocol]*listener{},
-		streams: map[*neighbor]*stream{}, resuming: map[*neighbor]bool{}, prefixCounts: map[netip.Addr]*prefixCount{},
-		draining: map[netip.Addr]func() bool{},
+		streams: map[*neighbor]*stream{}, resuming: map[*neighbor]bool{}, usages: usages{all: map[netip.Addr]*usage{}},
+		draining: map[netip.Addr]func() bool{}, listedUntil: map[netip.Addr]time.Time{},
 	}
 	p.byAddress.Store(new(map[netip.Addr]*neighbor))
 	p.ownTables()
@@ -102,6 +107,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	p.restore()
 
 	return node.Run(ctx, func(now time.Time) {
+		p.expire(now)
 		if p.releaseDrained(); p.linksChanged && !p.closed {
 			p.connected = rib.NewConnected(addresses.All())
 			p.setLinks(now)
@@ -117,16 +123,19 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 func (p *process) ownTables() {
 	node, keep := p.node, p.config.HLP.RestartTime
 	p.disabled, p.former = ipc.Own(node, ipc.Disabled), group.New()
+	p.holds = ipc.Own(node, ipc.Holds)
 	p.adjacencies = ipc.Own(node, ipc.Adjacencies)
 	p.heardRecords = newHeard(p, ipc.HeardRecords, keep, func(k ipc.SessionDestination) netip.Addr { return k.Neighbor })
 	p.heardLSAs = newHeard(p, ipc.HeardLSAs, keep, func(k ipc.SessionLink) netip.Addr { return k.Neighbor })
-	p.heardLSAs.changed = func(k ipc.SessionLink, _ int) { p.toMates(func(s *hlpStream) { s.relayLSA(k) }) }
+	p.heardLSAs.changed = func(k ipc.SessionLink) { p.toMates(func(s *hlpStream) { s.relayLSA(k) }) }
 	p.heardFPVs = newHeard(p, ipc.HeardFPVs, keep, func(k ipc.SessionDestination) netip.Addr { return k.Neighbor })
+	p.heardLSAs.weigh = func(_ ipc.SessionLink, l hlp.LSA) (measure, int) { return links, lsaSize(l) }
+	p.heardFPVs.weigh = func(_ ipc.SessionDestination, f hlp.FPV) (measure, int) { return destinations, fpvSize(f) }
 	p.ownGroup()
 
 	p.bgpAdjacencies = ipc.Own(node, ipc.BGPAdjacencies)
 	p.heardRoutes = newHeard(p, ipc.HeardRoutes, p.config.BGP.RestartTime, func(k ipc.NeighborPrefix) netip.Addr { return k.Neighbor })
-	p.heardRoutes.changed = p.countRoute
+	p.heardRoutes.weigh = func(k ipc.NeighborPrefix, a wire.Attributes) (measure, int) { return prefixMeasure(k.Prefix), a.Size() }
 }
 
 func (p *process) neighbor(addr netip.Addr) *neighbor { return (*p.byAddress.Load())[addr] }
@@ -143,7 +152,7 @@ func (p *process) setLinks(now time.Time) {
 			l = p.routedLink(n, now)
 		}
 		_, disabled := p.disabled.Get(n.Address)
-		n.setLink(l, !disabled && !now.Before(n.heldUntil) && p.draining[n.Address] == nil)
+		n.setLink(l, !disabled && !p.isHeld(n) && p.draining[n.Address] == nil)
 		if adj, kept := p.adjacency(n.Address); p.streams[n] != nil {
 			p.streams[n].review()
 		} else if kept && !adj.Held && adj.Interface != l.index {

@@ -8,10 +8,8 @@ import (
 	"net/netip"
 	"strings"
 	"syscall"
-	"time"
 	"unsafe"
 
-	"github.com/rs/zerolog"
 	"golang.org/x/sys/unix"
 
 	"hlpr/bgp"
@@ -93,29 +91,6 @@ func (p *process) listenAs(c *configs.Config, passwords map[netip.Addr]string) e
 		}
 	}
 	return nil
-}
-
-func (p *process) accept(l *listener, protocol configs.Protocol) {
-	const pause = 100 * time.Millisecond
-	log := p.log.Sample(&zerolog.BurstSampler{Burst: 5, Period: time.Minute})
-	for {
-		socket, err := l.AcceptTCP()
-		if errors.Is(err, net.ErrClosed) {
-			return
-		} else if err != nil {
-			log.Warn().Err(err).Msg("cannot accept a connection")
-			time.Sleep(pause)
-			continue
-		}
-		from := socket.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap()
-		if n := p.neighbor(from); n != nil && n.Protocol == protocol {
-			n.step(func(now time.Time) { n.connected(now, socket, false) })
-			continue
-		}
-		log.Warn().Stringer("from", from).Str("protocol", string(protocol)).Msg("refused a connection: that address is not a configured neighbor")
-		_, _ = socket.Write(dialectOf(protocol).Message(bgp.Notify(bgp.Rejected, "%v is not a configured neighbor", from)).Append(nil))
-		_ = socket.Close()
-	}
 }
 
 func dialectOf(protocol configs.Protocol) bgp.Dialect {

@@ -20,6 +20,7 @@ type stream struct {
 	talk     dialogue
 
 	synced    bool // the neighbor has said that it has sent everything
+	refused   bool // it has gone past a limit, and nothing more that it says counts
 	writing   bool
 	notBefore time.Time
 }
@@ -47,6 +48,12 @@ func (s *stream) begin() {
 	}
 	s.streams[s.neighbor] = s
 	s.renewAdjIn(s.neighbor)
+	s.acquitConnection(s.neighbor.Address)
+	s.neighbor.payOff(time.Now())
+	if s.refused = s.isHeld(s.neighbor); !s.spendHeavily() {
+		delete(s.streams, s.neighbor) // its end is on the way
+		return
+	}
 	s.talk.begin()
 	s.publishAdjacency()
 	s.record("is up", "")
@@ -62,6 +69,9 @@ func (p *process) dropStream(n *neighbor) {
 func (s *stream) end(why error) {
 	n := s.neighbor
 	keep, held := s.talk.keep(why)
+	if s.isHeld(n) { // it may have closed the connection before we did
+		keep, held = 0, false
+	}
 	if s.dropStream(n); !n.retired {
 		if adj, _ := s.adjacency(n.Address); held {
 			adj.Held = true
@@ -82,14 +92,20 @@ func (s *stream) record(what, cause string) {
 }
 
 func (s *stream) apply() {
-	if s.streams[s.neighbor] == s { // else the session ended while this waited
+	unpaid := s.conn.unpaid
+	if s.conn.unpaid = 0; s.streams[s.neighbor] != s {
+		return // the session ended while this waited
+	}
+	if s.neighbor.payOff(time.Now()); s.spend(unpaid) {
 		s.talk.apply()
 	}
 }
 
 func (s *stream) review() {
-	s.talk.review()
-	s.publishAdjacency()
+	if s.neighbor.payOff(time.Now()); s.withinLimits() {
+		s.talk.review()
+		s.publishAdjacency()
+	}
 }
 
 func (s *stream) publishAdjacency() {
