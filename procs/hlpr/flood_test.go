@@ -42,7 +42,7 @@ var floods = []flood{
 		u.Records = recordOf(hlp.ASN(100_000+i), hlp.Record{Sequence: 1, Statement: hlp.Statement{Prefixes: prefixes}}).Records
 		return u
 	}},
-	{name: "except", key: "max_megabytes", pieces: 30_000, hlp: func(b *testing.B, i int) wire.Update {
+	{name: "except", key: "max_megabytes", pieces: 4000, hlp: func(b *testing.B, i int) wire.Update {
 		return routesTo(hlp.ASN(100_000+i), 1, bulkyRoute(b, i))
 	}},
 	{name: "flaps", key: "max_update_rate", pieces: 100_000, hlp: func(_ *testing.B, i int) wire.Update {

@@ -103,7 +103,7 @@ func TestAnHLPNeighborMayGoUpToEachLimitAndNoFurther(t *testing.T) {
 	}{
 		{linksBelow(64501, 100, 3), linksBelow(64501, excess, 1), bgp.OutOfResources, "more than 3 links (max_links)"},
 		{routesTo(100, 59, plain), routesTo(excess, 1, plain), bgp.OutOfResources, "more than 60 routes to ASes (max_ases)"},
-		{routesTo(100, 52, bulky), routesTo(excess, 1, bulky), bgp.OutOfResources, "more than 1 MB of attributes and lists (max_megabytes)"},
+		{routesTo(100, 6, bulky), routesTo(excess, 1, bulky), bgp.OutOfResources, "more than 1 MB of attributes and lists (max_megabytes)"},
 		{records, recordOf(excess, record(t)), bgp.OutOfResources, "more than 60 records of ASes (max_ases)"},
 		{
 			recordOf(7, record(t, "198.18.1.0/24", "198.18.2.0/24", "198.18.3.0/24", "2001:db8:1::/48")),

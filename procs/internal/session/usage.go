@@ -52,7 +52,11 @@ func prefixMeasure(p netip.Prefix) measure {
 // The sizes are those of a row's parts that vary. A value counts for each row that has it: although our
 // tables store it once, what policy makes of it may differ from row to row.
 
-const asnSize = 4
+const (
+	asnSize = 4
+	// marksWeight is for an FPV's attributes, which cross the bus and go into journals as JSON.
+	marksWeight = 8
+)
 
 func lsaSize(l hlp.LSA) int { return asnSize*l.Except.Len() + len(l.Signature.Bytes()) }
 
@@ -61,7 +65,7 @@ func fpvSize(f hlp.FPV) int {
 	if f.Marks != (hlp.Marks{}) {
 		a := f.Marks.Get()
 		steering, _ := a.Steering.MarshalBinary() // it cannot fail
-		total += a.Communities.Size() + a.Except.Size() + len(steering)
+		total += marksWeight * (a.Communities.Size() + a.Except.Size() + len(steering))
 	}
 	return total
 }
