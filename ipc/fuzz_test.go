@@ -25,7 +25,7 @@ func batchOf[K, V comparable](t testing.TB, rows map[K]V, deleted ...K) []byte {
 	for _, k := range slices.AppendSeq(deleted, maps.Keys(rows)) {
 		table.addRow(b, k)
 	}
-	data, err := b.encode(header{"K3J", 300, true})
+	data, err := b.encode(header{Incarnation: "K3J", Number: 300, Complete: true})
 	testenv.Check(t, err)
 	return data
 }
