@@ -1,6 +1,7 @@
 package hlp
 
 import (
+	"cmp"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
@@ -32,6 +33,11 @@ const (
 	MaxExceptSize      = 24 << 10
 	MaxSteeringSize    = 24 << 10
 )
+
+// Size returns the bytes that the lists take.
+func (a Attributes) Size() int {
+	return a.Communities.Size() + a.Except.Size() + len(a.Steering.packed)
+}
 
 // A Preference ranks routes of one kind ahead of their costs, the highest first. The default is zero.
 type Preference int16
@@ -66,11 +72,44 @@ func (m *Marks) UnmarshalJSON(b []byte) error {
 	return err
 }
 
-// MarshalBinary returns the JSON form. Marks are rare, and a batch of rows holds each only once.
-func (m Marks) MarshalBinary() ([]byte, error) { return m.MarshalJSON() }
+// marksHeader is the size of the fixed part of the binary form.
+const marksHeader = 14
+
+// MarshalBinary returns nothing for the zero Marks. Else it returns the backup level (1), preferred (1), the preference (2),
+// the MED (4), the sizes of the communities (2) and of except (4), and then those two and the steering.
+func (m Marks) MarshalBinary() ([]byte, error) {
+	if m == (Marks{}) {
+		return nil, nil
+	}
+	a := m.Get()
+	b := append(make([]byte, 0, marksHeader+a.Size()), a.Backup, 0)
+	if a.Preferred {
+		b[1] = 1
+	}
+	b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint16(b, uint16(a.Preference)), a.MED)
+	b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint16(b, uint16(len(a.Communities.packed))), uint32(a.Except.Size()))
+	return append(append(append(b, a.Communities.packed...), a.Except.packed...), a.Steering.packed...), nil
+}
 
 // UnmarshalBinary is the inverse of MarshalBinary.
-func (m *Marks) UnmarshalBinary(b []byte) error { return m.UnmarshalJSON(b) }
+func (m *Marks) UnmarshalBinary(b []byte) error {
+	if *m = (Marks{}); len(b) == 0 {
+		return nil
+	} else if len(b) < marksHeader {
+		return errMarksCut
+	}
+	a := Attributes{Backup: b[0], Preferred: b[1] != 0, Preference: Preference(binary.BigEndian.Uint16(b[2:])), MED: binary.BigEndian.Uint32(b[4:])}
+	except := marksHeader + int(binary.BigEndian.Uint16(b[8:]))
+	steering := except + int(min(binary.BigEndian.Uint32(b[10:]), MaxPrefixesSize+1))
+	if len(b) < steering {
+		return errMarksCut
+	}
+	err := cmp.Or(a.Communities.UnmarshalBinary(b[marksHeader:except]), a.Except.UnmarshalBinary(b[except:steering]), a.Steering.UnmarshalBinary(b[steering:]))
+	*m = a.Marks()
+	return err
+}
+
+var errMarksCut = errors.New("the attributes are cut short")
 
 // Steering gives a route another preference for some prefixes. The zero Steering names none.
 type Steering struct{ packed string }

@@ -47,6 +47,7 @@ func (a *as) set(p property, holds bool) {
 type link struct {
 	lsa      hlp.LSA // the copy that we believe
 	provider flat.Slot
+	entry    flat.List // the part of the provider's customers that starts with ours
 	copies   flat.List
 	floodTo  hlp.Audience
 	listed   bool // it is in scope
@@ -68,12 +69,15 @@ func (g *graph) findLink(provider, customer flat.Slot) *link {
 
 func (g *graph) addLink(provider, customer flat.Slot) *link {
 	g.customers.Push(&g.ases.At(provider).customers, customer)
-	return g.links.Push(&g.ases.At(customer).providers, link{provider: provider})
+	return g.links.Push(&g.ases.At(customer).providers, link{provider: provider, entry: g.ases.At(provider).customers})
 }
 
+// removeLink does not search the provider's customers, which may be very many. Their first takes the vacant place.
 func (g *graph) removeLink(provider, customer flat.Slot) {
-	g.links.Delete(&g.ases.At(customer).providers, func(l *link) bool { return l.provider == provider })
-	g.customers.Delete(&g.ases.At(provider).customers, func(c *flat.Slot) bool { return *c == customer })
+	l, _ := g.links.Delete(&g.ases.At(customer).providers, func(l *link) bool { return l.provider == provider })
+	if first := g.customers.Pop(&g.ases.At(provider).customers); first != customer {
+		*g.customers.First(l.entry), g.findLink(provider, first).entry = first, l.entry
+	}
 }
 
 func (g *graph) has(at flat.Slot, p property) bool { return g.ases.At(at).has(p) }

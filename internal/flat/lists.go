@@ -31,6 +31,15 @@ func (s *Lists[T]) Push(l *List, v T) *T {
 	return &c.value
 }
 
+// First returns the front of l, which must not be empty.
+func (s *Lists[T]) First(l List) *T { return &s.cells[l-1].value }
+
+// Pop removes the front of l, and returns it.
+func (s *Lists[T]) Pop(l *List) T {
+	v, _ := s.Delete(l, func(*T) bool { return true })
+	return v
+}
+
 // All yields the elements of l. The current element may be deleted meanwhile.
 func (s *Lists[T]) All(l List) iter.Seq[*T] {
 	return func(yield func(*T) bool) {

@@ -15,6 +15,7 @@ const (
 	FromStub    Reason = "the neighbor is a stub, and speaks only for itself"
 	Unconfirmed Reason = "the link's customer does not name this provider in its record"
 	NotInASPA   Reason = "the ASPA record of the link's customer does not authorize this provider"
+	Crowded     Reason = "the neighbor lists more than 2,048 links above this customer"
 	FromFuture  Reason = "its sequence number lies more than an hour ahead of our clock"
 	NotOurs     Reason = "it is not what we have said of ourselves, so we outbid it"
 

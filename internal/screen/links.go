@@ -29,10 +29,16 @@ func (l *linkCopy) name() hlp.Link {
 	return hlp.Link{Provider: l.provider.asn, Customer: l.customer.asn}
 }
 
+// mostUplinks bounds the links above one AS that a session has as up, and apart from those as down, since
+// finding one takes a search. No record confirms half as many.
+const mostUplinks = 2 * hlp.MaxProviders
+
 // HearLink notes a neighbor's copy of an LSA; the zero LSA withdraws it.
 func (s *Screen) HearLink(session hlp.Session, link hlp.Link, lsa hlp.LSA) {
 	from, customer := s.source(session), s.as(link.Customer)
-	s.touchLinks(customer)
+	if s.touchLinks(customer); s.crowdedOut(from, link, lsa) {
+		lsa = hlp.LSA{}
+	}
 	at := slices.IndexFunc(customer.up, func(l *linkCopy) bool { return l.from == from && l.provider.asn == link.Provider })
 	switch {
 	case at >= 0 && lsa == hlp.LSA{}:
@@ -46,6 +52,27 @@ func (s *Screen) HearLink(session hlp.Session, link hlp.Link, lsa hlp.LSA) {
 		l.position = len(l.provider.down)
 		customer.up, l.provider.down = append(customer.up, l), append(l.provider.down, l)
 	}
+}
+
+// crowdedOut reports an LSA that is one too many. It is not kept, and so passes only when it is sent again.
+func (s *Screen) crowdedOut(from *source, link hlp.Link, lsa hlp.LSA) bool {
+	others := 0
+	if up := s.as(link.Customer).up; len(up) >= mostUplinks && lsa != (hlp.LSA{}) {
+		for _, l := range up {
+			if l.from == from && l.Up() == lsa.Up() && l.provider.asn != link.Provider {
+				others++
+			}
+		}
+	}
+	crowded, claim := others >= mostUplinks, hlp.Claim{Kind: hlp.LinkClaim, Link: link}
+	if crowded && !from.crowdedOut[link] {
+		from.crowdedOut[link] = true
+		s.refused = append(s.refused, func() { s.judge(from, claim, new(Finding), Finding{Reason: Crowded}) })
+	} else if !crowded && from.crowdedOut[link] {
+		delete(from.crowdedOut, link)
+		s.refused = append(s.refused, func() { s.judge(from, claim, &Finding{Reason: Crowded}, Finding{}) })
+	}
+	return crowded
 }
 
 func (s *Screen) withdrawLink(l *linkCopy) {

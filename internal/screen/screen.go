@@ -26,6 +26,7 @@ type Screen struct {
 
 	staleLinks, staleRecords []*as
 	withdrawn                []func()          // what is left to say of copies that have gone
+	refused                  []func()          // and of those that there was no room for
 	due                      map[*as]time.Time // when time alone changes a judgement
 	nextDue                  time.Time
 	orphans                  int
@@ -56,6 +57,11 @@ type Output interface {
 // A source is a session. It keeps its last adjacency, since its rows outlast that for a moment.
 type source struct {
 	hlp.Session
+	standing
+	crowdedOut map[hlp.Link]bool
+}
+
+type standing struct {
 	asn      hlp.ASN // zero until it has been up
 	customer bool
 	stub     bool
@@ -93,11 +99,11 @@ func (s *Screen) Configure(settings Settings) {
 // SetNeighbor notes that a session is up, or has changed. The zero Adjacency says that it is down.
 func (s *Screen) SetNeighbor(session hlp.Session, adj hlp.Adjacency) {
 	from := s.source(session)
-	next := source{session, adj.ASN, adj.Relation == hlp.Customer, adj.Stub, true}
-	if from.up = adj.ASN != 0; !from.up || *from == next {
+	next := standing{adj.ASN, adj.Relation == hlp.Customer, adj.Stub, true}
+	if from.up = adj.ASN != 0; !from.up || from.standing == next {
 		return
 	}
-	*from = next
+	from.standing = next
 	s.touchIf(func(a *as) bool {
 		return a.copyFrom(from) != nil || slices.ContainsFunc(a.up, func(l *linkCopy) bool { return l.from == from })
 	})
@@ -115,7 +121,7 @@ func (s *Screen) SetASPA(customer hlp.ASN, providers hlp.Path, exists bool) {
 
 func (s *Screen) source(session hlp.Session) *source {
 	if s.sources[session] == nil {
-		s.sources[session] = &source{Session: session}
+		s.sources[session] = &source{Session: session, crowdedOut: map[hlp.Link]bool{}}
 	}
 	return s.sources[session]
 }
@@ -184,10 +190,10 @@ func (s *Screen) touchDue() {
 // Settle works off the inputs. Call it every few seconds even without any, since certificates expire.
 func (s *Screen) Settle(now time.Time, out Output) {
 	s.now, s.out = now, out
-	for _, report := range s.withdrawn {
+	for _, report := range append(s.withdrawn, s.refused...) {
 		report()
 	}
-	s.withdrawn = nil
+	s.withdrawn, s.refused = nil, nil
 	for s.touchDue(); len(s.staleLinks)+len(s.staleRecords) > 0; {
 		s.reviewLinks()
 		records := s.staleRecords

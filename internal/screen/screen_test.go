@@ -215,3 +215,26 @@ func TestARecordOutlastsItsSessionByAWeek(t *testing.T) {
 	b.expect(t, 6*24*time.Hour, 7, recordOf(1))
 	b.expect(t, 7*24*time.Hour, 7, hlp.Record{})
 }
+
+func TestLinksAboveOneASAreLimitedAndThoseThatAreDownCrowdOutNoOthers(t *testing.T) {
+	const customer, room = 7, 2 * hlp.MaxProviders
+	b, down := newBench(), hlp.LSA{Sequence: 1, Cost: hlp.Infinite}
+	b.meet(provider, hlp.Provider)
+	link := func(i int) hlp.Link { return hlp.Link{Provider: hlp.ASN(1000 + i), Customer: customer} }
+	for i := range room + 1 {
+		b.HearLink(session(provider), link(i), down)
+	}
+	b.HearRecord(session(provider), customer, recordOf(1, provider))
+	b.HearLink(session(provider), hlp.Link{Provider: provider, Customer: customer}, hlp.LSA{Sequence: 1, Cost: 1})
+	b.Settle(start, b)
+	excess := hlp.Claim{Kind: hlp.LinkClaim, Neighbor: session(provider).Neighbor, Link: link(room)}
+	if len(b.links) != room+1 || !maps.Equal(b.findings, map[hlp.Claim]screen.Finding{excess: {Reason: screen.Crowded}}) {
+		t.Fatalf("%d links pass, with the findings %v", len(b.links), b.findings)
+	}
+
+	b.HearLink(session(provider), link(0), hlp.LSA{})
+	b.HearLink(session(provider), link(room), down)
+	if b.Settle(start, b); b.links[said{provider, link(room)}] != down || len(b.findings) != 0 {
+		t.Errorf("with room again, the findings are %v", b.findings)
+	}
+}

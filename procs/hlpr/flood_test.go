@@ -32,6 +32,13 @@ var floods = []flood{
 	{name: "links", key: "max_links", pieces: 1200, hlp: func(_ *testing.B, i int) wire.Update {
 		return linksBelow(64501, hlp.ASN(100_000+1000*i), 1000)
 	}},
+	{name: "uplinks", key: "max_links", pieces: 1200, hlp: func(_ *testing.B, i int) (u wire.Update) {
+		for j := range 1000 {
+			link := hlp.Link{Provider: hlp.ASN(100_000 + 1000*i + j), Customer: hlp.ASN(1 + i/4)}
+			u.LSAs = append(u.LSAs, wire.LinkLSA{Link: link, LSA: hlp.LSA{Sequence: 1, Cost: hlp.Infinite}})
+		}
+		return u
+	}},
 	{name: "routes", key: "max_ases", pieces: 500, hlp: func(_ *testing.B, i int) wire.Update {
 		return routesTo(hlp.ASN(100_000+1000*i), 1000, hlp.FPV{Cost: 1})
 	}},

@@ -54,21 +54,13 @@ func prefixMeasure(p netip.Prefix) measure {
 
 const (
 	asnSize = 4
-	// marksWeight is for an FPV's attributes, which cross the bus and go into journals as JSON.
+	// marksWeight is for an FPV's attributes, since decision and rib act on each prefix that those name.
 	marksWeight = 8
 )
 
 func lsaSize(l hlp.LSA) int { return asnSize*l.Except.Len() + len(l.Signature.Bytes()) }
 
-func fpvSize(f hlp.FPV) int {
-	total := asnSize * f.Path.Len()
-	if f.Marks != (hlp.Marks{}) {
-		a := f.Marks.Get()
-		steering, _ := a.Steering.MarshalBinary() // it cannot fail
-		total += marksWeight * (a.Communities.Size() + a.Except.Size() + len(steering))
-	}
-	return total
-}
+func fpvSize(f hlp.FPV) int { return asnSize*f.Path.Len() + marksWeight*f.Marks.Get().Size() }
 
 func recordSize(r hlp.Record) int {
 	total := r.Prefixes.Size() + r.Anycast.Size() + asnSize*r.Providers.Len() + len(r.Signature.Bytes())
