@@ -2,13 +2,14 @@ package ipc
 
 import (
 	"net"
-	"os"
 	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
 
 	"hlpr/configs"
+	"hlpr/internal/inputfile"
+	"hlpr/internal/textfile"
 	"hlpr/internal/unixsock"
 )
 
@@ -66,8 +67,8 @@ func externalOptions(bus configs.Bus) (options []nats.Option) {
 // login reads the password for each connection, so that it can be changed under a running router.
 func login(user, passwordFile string) nats.Option {
 	return nats.UserInfoHandler(func() (string, string) {
-		password, _ := os.ReadFile(passwordFile) // without it we are refused, and say so
-		return user, strings.TrimSpace(string(password))
+		password, _ := textfile.ReadWithin(inputfile.Password, passwordFile) // without it we are refused, and say so
+		return user, strings.TrimSpace(password)
 	})
 }
 

@@ -12,10 +12,11 @@ type Limit struct {
 	Wait  time.Duration // how long a pipe may take to end; zero for as long as it has a writer
 }
 
-// The limits, as docs/limits.md lists them. A running router reads the first two, and must not hang on them.
+// The limits, as docs/limits.md lists them. A running router reads the first three, and must not hang on them.
 var (
 	Password      = Limit{"a password file", 4 << 10, time.Second}
 	TOML          = Limit{"a TOML file", 4 << 20, 5 * time.Second}
+	PEM           = Limit{"a file of keys or certificates", 1 << 20, time.Second}
 	Script        = Limit{"a script", 1 << 20, 0}
 	Relationships = Limit{"a file of AS relationships", 64 << 20, 0}
 	Origins       = Limit{"a prefix map", 128 << 20, 0}

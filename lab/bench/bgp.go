@@ -11,7 +11,7 @@ import (
 
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
-	"hlpr/lab/feed"
+	"hlpr/internal/feed"
 )
 
 // quietTime is how long a router has been idle when its memory is measured.

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"hlpr/hlp"
-	"hlpr/hlp/group"
 	"hlpr/hlp/wire"
+	"hlpr/internal/group"
 	"hlpr/lab/topology"
 )
 

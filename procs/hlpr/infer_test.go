@@ -7,10 +7,10 @@ import (
 	"testing"
 	"time"
 
-	"hlpr/bgp/mrt"
 	"hlpr/bgp/wire"
+	"hlpr/internal/experiment/infer"
+	"hlpr/internal/mrt"
 	"hlpr/internal/testenv"
-	"hlpr/lab/infer"
 	"hlpr/lab/topology"
 )
 

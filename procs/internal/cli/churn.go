@@ -1,22 +1,15 @@
 package cli
 
 import (
-	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
-	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"hlpr/hlp"
-	"hlpr/lab/churn"
-	"hlpr/lab/report"
+	"hlpr/internal/experiment/churn"
+	"hlpr/internal/experiment/report"
 	"hlpr/lab/topology"
 	"hlpr/procs/internal/render"
 )
@@ -54,39 +47,26 @@ func (f *churnFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	if term.IsTerminal(int(os.Stderr.Fd())) {
-		bar := progressbar.NewOptions(-1, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription("destinations"),
-			progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
-		f.options.Progress = func(_, total int) {
-			if bar.GetMax() != total {
-				bar.ChangeMax(total)
-			}
-			_ = bar.Add(1) // a terminal that fails loses only the bar
-		}
-	}
+	f.options.Progress = progress("destinations")
 	result, err := churn.Run(cmd.Context(), g, f.options)
 	if err != nil {
 		return err
 	}
 
-	source, out := "A synthetic graph", cmd.OutOrStdout()
-	if f.path != "" {
-		source = filepath.Base(f.path)
-	}
+	source, out := f.source(), cmd.OutOrStdout()
 	switch f.format {
 	case render.AsJSON:
 		err = render.JSON(out, struct {
-			Topology  string `json:"topology"`
-			Synthetic bool   `json:"synthetic"`
+			graphSource
 			*churn.Result
-		}{cmp.Or(f.path, "synthetic"), f.path == "", result})
+		}{source, result})
 	case render.AsCSV:
 		err = report.CSV(out, result)
 	default:
-		err = report.Text(out, result, source)
+		err = report.Text(out, result, source.title())
 	}
 	return errors.Join(err,
-		writeFile(f.html, func(w io.Writer) error { return report.HTML(w, result, source) }),
+		writeFile(f.html, func(w io.Writer) error { return report.HTML(w, result, source.title()) }),
 		writeFile(f.plot, func(w io.Writer) error { return report.SVG(w, result) }))
 }
 
@@ -100,13 +80,8 @@ func (f *churnFlags) prepare(g *topology.Graph) error {
 		}
 		f.options.Sweep = append(f.options.Sweep, threshold)
 	}
-	for _, path := range []string{f.html, f.plot} {
-		if _, err := os.Stat(filepath.Dir(path)); err != nil {
-			return fmt.Errorf("cannot write %s: %w", path, err)
-		}
-	}
-	if f.prefixes == "" {
-		return nil
+	if err := checkDirs(f.html, f.plot); err != nil || f.prefixes == "" {
+		return err
 	}
 	origins, err := topology.LoadOrigins(f.prefixes)
 	if err != nil {
@@ -119,16 +94,4 @@ func (f *churnFlags) prepare(g *topology.Graph) error {
 		}
 	}
 	return fmt.Errorf("no AS of the topology has a prefix in %s", f.prefixes)
-}
-
-// writeFile does nothing without a path.
-func writeFile(path string, write func(io.Writer) error) error {
-	if path == "" {
-		return nil
-	}
-	var content bytes.Buffer
-	if err := write(&content); err != nil {
-		return err
-	}
-	return os.WriteFile(path, content.Bytes(), 0o666)
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"hlpr/hlp"
-	"hlpr/lab/infer"
+	"hlpr/internal/experiment/infer"
 	"hlpr/procs/internal/render"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"hlpr/configs"
 	"hlpr/hlp"
+	"hlpr/internal/feed"
 	"hlpr/ipc"
-	"hlpr/lab/feed"
 	"hlpr/procs/internal/show"
 )
 

@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"hlpr/configs"
+	"hlpr/internal/inputfile"
 	"hlpr/internal/pki"
 	"hlpr/internal/textfile"
 )
@@ -32,7 +33,7 @@ func Load(c *configs.Config) (anchors *pki.Anchors, identity *pki.Identity, err 
 
 // Parse reads a PEM file, however it was saved, and names the file in any error.
 func Parse[T any](path string, parse func(pem []byte) (T, error)) (v T, err error) {
-	text, err := textfile.Read(path)
+	text, err := textfile.ReadWithin(inputfile.PEM, path)
 	if err != nil {
 		return v, err
 	}

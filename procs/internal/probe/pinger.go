@@ -10,12 +10,12 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hlpr/probe"
+	"hlpr/internal/judge"
 )
 
 // An attempt is one echo through one neighbor, and what became of it.
 type attempt struct {
-	probe.Echo
+	judge.Echo
 	neighbor        netip.Addr
 	iface           int
 	source, nextHop netip.Addr

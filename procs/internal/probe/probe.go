@@ -16,8 +16,8 @@ import (
 
 	"hlpr/configs"
 	"hlpr/hlp"
+	"hlpr/internal/judge"
 	"hlpr/ipc"
-	"hlpr/probe"
 	"hlpr/rib"
 )
 
@@ -30,7 +30,7 @@ type process struct {
 
 	config    configs.Probe
 	neighbors []*neighbor
-	judge     probe.Judge
+	judge     judge.Judge
 
 	adjacencies    *ipc.Replica[hlp.Session, hlp.Adjacency]
 	bgpAdjacencies *ipc.Replica[netip.Addr, hlp.Adjacency]
@@ -86,7 +86,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 }
 
 func (p *process) configure(c *configs.Config) {
-	settings := probe.Settings{
+	settings := judge.Settings{
 		Neighbors: map[netip.Addr]hlp.Relation{}, Window: c.Probe.Window, MaxLoss: c.Probe.MaxLoss, MaxDelay: c.Probe.MaxDelay, Hold: c.Probe.Hold,
 	}
 	var neighbors []*neighbor
@@ -137,7 +137,7 @@ func (p *process) plan() (attempts []attempt) {
 }
 
 func (p *process) weigh(attempts []attempt, now time.Time) {
-	round, faults := probe.Round{}, map[netip.Addr]string{}
+	round, faults := judge.Round{}, map[netip.Addr]string{}
 	for _, a := range attempts {
 		if _, up := p.adjacency(a.neighbor); !up {
 			continue // routing deals with a session that was lost meanwhile

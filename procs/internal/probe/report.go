@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"hlpr/hlp/policy"
+	"hlpr/internal/judge"
 	"hlpr/ipc"
-	"hlpr/probe"
 )
 
 // A neighbor has what the operator is told besides the judge's figures.
@@ -19,7 +19,7 @@ type neighbor struct {
 }
 
 // note keeps a neighbor's part in the last round. A fault is logged once, when it appears.
-func (p *process) note(n *neighbor, echoes []probe.Echo, fault string) {
+func (p *process) note(n *neighbor, echoes []judge.Echo, fault string) {
 	if fault != "" && fault != n.fault {
 		p.log.Warn().Stringer("neighbor", n.Address).Str("cause", fault).Msg("some echoes cannot be sent")
 	}
@@ -40,13 +40,13 @@ func (p *process) announce(n *neighbor, degraded bool, cause string) {
 	p.node.Record(ipc.Event{Kind: ipc.ProbeEvent, Text: fmt.Sprintf("%v (%v) %s", n.ASN, n.Address, verdict), Cause: cause})
 }
 
-func cause(reason probe.Reason, s probe.Standing) string {
+func cause(reason judge.Reason, s judge.Standing) string {
 	switch reason {
-	case probe.Loss:
+	case judge.Loss:
 		return fmt.Sprintf("it loses %.1f%% more echoes than the best of its relation", s.ExtraLoss)
-	case probe.Delay:
+	case judge.Delay:
 		return fmt.Sprintf("its echoes take %.1f ms longer than the best of its relation", milliseconds(s.ExtraDelay))
-	case probe.Needed:
+	case judge.Needed:
 		return "no other of its relation is sound, so its hold is waived"
 	}
 	return "it measures well, and its hold is over"
@@ -66,7 +66,7 @@ func (p *process) measurements(ipc.None) ([]ipc.Measurement, error) {
 	return all, nil
 }
 
-func (p *process) evidence(n *neighbor, s probe.Standing) ipc.Evidence {
+func (p *process) evidence(n *neighbor, s judge.Standing) ipc.Evidence {
 	switch _, up := p.adjacency(n.Address); {
 	case !up:
 		return ipc.EvidenceDown

@@ -6,8 +6,8 @@ import (
 
 	"hlpr/configs"
 	"hlpr/hlp"
-	"hlpr/hlp/group"
 	"hlpr/hlp/wire"
+	"hlpr/internal/group"
 	"hlpr/ipc"
 	"hlpr/rib"
 )

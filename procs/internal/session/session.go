@@ -21,7 +21,7 @@ import (
 	"hlpr/bgp/wire"
 	"hlpr/configs"
 	"hlpr/hlp"
-	"hlpr/hlp/group"
+	"hlpr/internal/group"
 	"hlpr/ipc"
 	"hlpr/rib"
 )

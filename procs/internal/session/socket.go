@@ -14,6 +14,7 @@ import (
 
 	"hlpr/bgp"
 	"hlpr/configs"
+	"hlpr/internal/inputfile"
 	"hlpr/internal/textfile"
 )
 
@@ -161,7 +162,7 @@ func readPasswords(c *configs.Config) (map[netip.Addr]string, error) {
 		if n.PasswordFile == "" {
 			continue
 		}
-		text, err := textfile.Read(n.PasswordFile)
+		text, err := textfile.ReadWithin(inputfile.Password, n.PasswordFile)
 		if text = strings.TrimRight(text, "\n"); err == nil && (text == "" || len(text) > unix.TCP_MD5SIG_MAXKEYLEN || strings.Contains(text, "\n")) {
 			err = fmt.Errorf("%s must hold one line of 1 to %d bytes", n.PasswordFile, unix.TCP_MD5SIG_MAXKEYLEN)
 		}

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"hlpr/bgp/mrt"
 	"hlpr/hlp"
+	"hlpr/internal/mrt"
 	"hlpr/ipc"
 )
 

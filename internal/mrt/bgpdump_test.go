@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"hlpr/bgp/mrt"
+	"hlpr/internal/mrt"
 	"hlpr/internal/testenv"
 )
 

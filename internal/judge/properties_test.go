@@ -1,4 +1,4 @@
-package probe_test
+package judge_test
 
 import (
 	"maps"
@@ -12,18 +12,18 @@ import (
 	"pgregory.net/rapid"
 
 	"hlpr/hlp"
+	"hlpr/internal/judge"
 	"hlpr/internal/seeded"
-	"hlpr/probe"
 )
 
 // A history is random settings, and rounds a second apart. From time to time each neighbor's path changes, or its session.
 type history struct {
-	probe.Settings
-	rounds []probe.Round
+	judge.Settings
+	rounds []judge.Round
 }
 
 func drawHistory(t *rapid.T) history {
-	h := history{Settings: probe.Settings{
+	h := history{Settings: judge.Settings{
 		Neighbors: map[netip.Addr]hlp.Relation{},
 		Window:    rapid.IntRange(3, 20).Draw(t, "window"),
 		MaxLoss:   float64(rapid.IntRange(0, 40).Draw(t, "max loss")),
@@ -42,13 +42,13 @@ func drawHistory(t *rapid.T) history {
 	}
 	paths := make([]path, neighbors)
 	for range 300 {
-		round := probe.Round{}
+		round := judge.Round{}
 		for i := range paths {
 			if random.IntN(40) == 0 {
 				paths[i] = path{random.IntN(8) == 0, []float64{0, 0, 0.1, 0.5, 1}[random.IntN(5)], time.Duration(random.IntN(50)) * ms}
 			}
 			for to := 0; to < targets && !paths[i].down; to++ {
-				echo := probe.Echo{Target: host(100 + to), Answered: random.Float64() >= paths[i].loss, RTT: paths[i].rtt + time.Duration(random.IntN(5))*ms}
+				echo := judge.Echo{Target: host(100 + to), Answered: random.Float64() >= paths[i].loss, RTT: paths[i].rtt + time.Duration(random.IntN(5))*ms}
 				round[host(i)] = append(round[host(i)], echo)
 			}
 		}
@@ -58,8 +58,8 @@ func drawHistory(t *rapid.T) history {
 }
 
 // replay returns the moves of each round.
-func (h history) replay(after func(*probe.Judge, int, []probe.Move)) (all [][]probe.Move) {
-	var j probe.Judge
+func (h history) replay(after func(*judge.Judge, int, []judge.Move)) (all [][]judge.Move) {
+	var j judge.Judge
 	j.Configure(h.Settings)
 	for i, round := range h.rounds {
 		if all = append(all, j.Weigh(round, time.Unix(int64(i), 0))); after != nil {
@@ -74,10 +74,10 @@ func (h history) rivals(n netip.Addr, round int) []netip.Addr {
 	return slices.DeleteFunc(slices.Collect(maps.Keys(h.rounds[round])), func(r netip.Addr) bool { return h.Neighbors[r] != h.Neighbors[n] })
 }
 
-func (h history) edited(edit func(netip.Addr, []probe.Echo) []probe.Echo) history {
+func (h history) edited(edit func(netip.Addr, []judge.Echo) []judge.Echo) history {
 	edited := history{Settings: h.Settings}
 	for _, round := range h.rounds {
-		next := probe.Round{}
+		next := judge.Round{}
 		for n, echoes := range round {
 			next[n] = edit(n, slices.Clone(echoes))
 		}
@@ -87,14 +87,14 @@ func (h history) edited(edit func(netip.Addr, []probe.Echo) []probe.Echo) histor
 }
 
 func TestEveryMoveHasEvidenceAndLeavesASoundNeighbor(t *testing.T) {
-	seen := map[probe.Reason]bool{}
+	seen := map[judge.Reason]bool{}
 	seeded.Check(t, 200, func(t *rapid.T) {
 		h, degradedAt := drawHistory(t), map[netip.Addr]int{}
-		h.replay(func(j *probe.Judge, round int, moves []probe.Move) {
+		h.replay(func(j *judge.Judge, round int, moves []judge.Move) {
 			for _, m := range moves {
 				rivals := h.rivals(m.Neighbor, round)
 				answered := func(n netip.Addr) bool {
-					return slices.ContainsFunc(h.rounds[round][n], func(e probe.Echo) bool { return e.Answered })
+					return slices.ContainsFunc(h.rounds[round][n], func(e judge.Echo) bool { return e.Answered })
 				}
 				since, was := degradedAt[m.Neighbor]
 				switch seen[m.Reason] = true; {
@@ -102,9 +102,9 @@ func TestEveryMoveHasEvidenceAndLeavesASoundNeighbor(t *testing.T) {
 					t.Fatalf("round %d: %v without evidence", round, m)
 				case !slices.ContainsFunc(rivals, func(n netip.Addr) bool { return !j.Standing(n).Degraded }):
 					t.Fatalf("round %d: %v leaves no sound neighbor", round, m)
-				case was != (m.Reason == probe.Recovered || m.Reason == probe.Needed) || was == j.Standing(m.Neighbor).Degraded:
+				case was != (m.Reason == judge.Recovered || m.Reason == judge.Needed) || was == j.Standing(m.Neighbor).Degraded:
 					t.Fatalf("round %d: %v is no change", round, m)
-				case m.Reason == probe.Recovered && time.Duration(round-since)*time.Second < h.Hold:
+				case m.Reason == judge.Recovered && time.Duration(round-since)*time.Second < h.Hold:
 					t.Fatalf("round %d: %v, which left in round %d", round, m, since)
 				}
 				if degradedAt[m.Neighbor] = round; was {
@@ -121,9 +121,9 @@ func TestEveryMoveHasEvidenceAndLeavesASoundNeighbor(t *testing.T) {
 func TestADeadTargetAndADistantOneChangeNothing(t *testing.T) {
 	seeded.Check(t, 100, func(t *rapid.T) {
 		h := drawHistory(t)
-		other := h.edited(func(_ netip.Addr, echoes []probe.Echo) []probe.Echo {
+		other := h.edited(func(_ netip.Addr, echoes []judge.Echo) []judge.Echo {
 			echoes[0].RTT += 300 * ms
-			return append(echoes, probe.Echo{Target: host(200)})
+			return append(echoes, judge.Echo{Target: host(200)})
 		})
 		if got, want := other.replay(nil), h.replay(nil); !reflect.DeepEqual(got, want) {
 			t.Fatalf("got %v\nwant %v", got, want)
@@ -134,7 +134,7 @@ func TestADeadTargetAndADistantOneChangeNothing(t *testing.T) {
 func TestPeersHaveNoSayOnProviders(t *testing.T) {
 	seeded.Check(t, 100, func(t *rapid.T) {
 		h := drawHistory(t)
-		perfectPeers := h.edited(func(n netip.Addr, echoes []probe.Echo) []probe.Echo {
+		perfectPeers := h.edited(func(n netip.Addr, echoes []judge.Echo) []judge.Echo {
 			for i := 0; i < len(echoes) && h.Neighbors[n] == hlp.Peer; i++ {
 				echoes[i].Answered, echoes[i].RTT = true, 0
 			}
@@ -142,7 +142,7 @@ func TestPeersHaveNoSayOnProviders(t *testing.T) {
 		})
 		got := perfectPeers.replay(nil)
 		for round, moves := range h.replay(nil) {
-			if want := slices.DeleteFunc(moves, func(m probe.Move) bool { return h.Neighbors[m.Neighbor] == hlp.Peer }); !slices.Equal(got[round], want) {
+			if want := slices.DeleteFunc(moves, func(m judge.Move) bool { return h.Neighbors[m.Neighbor] == hlp.Peer }); !slices.Equal(got[round], want) {
 				t.Fatalf("round %d: got %v, want %v", round, got[round], want)
 			}
 		}
@@ -151,14 +151,14 @@ func TestPeersHaveNoSayOnProviders(t *testing.T) {
 
 func TestOnceThePathsAreSteadyJustTheDeadAreDegraded(t *testing.T) {
 	seeded.Check(t, 50, func(t *rapid.T) {
-		h, steady, works := drawHistory(t), probe.Round{}, map[hlp.Relation]bool{}
+		h, steady, works := drawHistory(t), judge.Round{}, map[hlp.Relation]bool{}
 		for i := range len(h.Neighbors) {
 			relation := h.Neighbors[host(i)]
-			steady[host(i)] = []probe.Echo{{Target: target, Answered: !works[relation] || rapid.Bool().Draw(t, "works")}}
+			steady[host(i)] = []judge.Echo{{Target: target, Answered: !works[relation] || rapid.Bool().Draw(t, "works")}}
 			works[relation] = true
 		}
-		h.rounds = append(h.rounds, slices.Repeat([]probe.Round{steady}, h.Window+64*int(h.Hold.Seconds()))...)
-		h.replay(func(j *probe.Judge, round int, _ []probe.Move) {
+		h.rounds = append(h.rounds, slices.Repeat([]judge.Round{steady}, h.Window+64*int(h.Hold.Seconds()))...)
+		h.replay(func(j *judge.Judge, round int, _ []judge.Move) {
 			for n, echoes := range steady {
 				if round == len(h.rounds)-1 && j.Standing(n).Degraded == echoes[0].Answered {
 					t.Fatalf("%v answers: %v, and its standing is %+v", n, echoes[0].Answered, j.Standing(n))

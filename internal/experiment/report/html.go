@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"hlpr/hlp"
-	"hlpr/lab/churn"
+	"hlpr/internal/experiment/churn"
 )
 
 //go:embed page.html

@@ -15,7 +15,7 @@ import (
 	"gonum.org/v1/plot/vg/vgsvg"
 
 	"hlpr/hlp"
-	"hlpr/lab/churn"
+	"hlpr/internal/experiment/churn"
 )
 
 // palette is Okabe and Ito's, which readers with a colour deficiency can tell apart.

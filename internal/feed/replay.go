@@ -9,9 +9,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"hlpr/bgp/mrt"
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
+	"hlpr/internal/mrt"
 )
 
 // A Source is one of the neighbors that an MRT file has recorded.

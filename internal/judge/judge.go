@@ -1,4 +1,4 @@
-// Package probe judges neighbors by the loss and delay of echoes sent through them, and says which of them
+// Package judge judges neighbors by the loss and delay of echoes sent through them, and says which of them
 // traffic should leave. It has no sockets or clocks, and imports only hlp.
 //
 // Neighbors are compared only with their rivals, those of the same relation, because only those can take their
@@ -6,7 +6,7 @@
 //
 // Three things keep traffic from flapping. A neighbor is degraded above a limit, but returns only within half of it.
 // It returns only after a hold. And that hold doubles with each relapse.
-package probe
+package judge
 
 import (
 	"maps"

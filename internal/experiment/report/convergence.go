@@ -10,7 +10,7 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg/draw"
 
-	"hlpr/lab/convergence"
+	"hlpr/internal/experiment/convergence"
 )
 
 // ConvergenceText prints a result as aligned tables. The source names its graph.

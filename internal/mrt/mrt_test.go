@@ -14,9 +14,9 @@ import (
 	"testing"
 	"time"
 
-	"hlpr/bgp/mrt"
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
+	"hlpr/internal/mrt"
 	"hlpr/internal/testenv"
 )
 

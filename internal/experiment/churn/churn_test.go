@@ -11,10 +11,10 @@ import (
 	"pgregory.net/rapid"
 
 	"hlpr/hlp"
+	"hlpr/internal/experiment/churn"
 	"hlpr/internal/reference"
 	"hlpr/internal/seeded"
 	"hlpr/internal/testenv"
-	"hlpr/lab/churn"
 	"hlpr/lab/sim"
 	"hlpr/lab/topology"
 )

@@ -1,5 +1,5 @@
 // Package infer derives from BGP routes the hierarchy of the paper's transition plan (section 6.2.2):
-// stubs, which only ever end a path, below transit ASes. It imports hlp, bgp/wire and bgp/mrt.
+// stubs, which only ever end a path, below transit ASes. It imports hlp, bgp/wire and internal/mrt.
 package infer
 
 import (
@@ -10,9 +10,9 @@ import (
 	"net/netip"
 	"slices"
 
-	"hlpr/bgp/mrt"
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
+	"hlpr/internal/mrt"
 )
 
 // A Hierarchy is the two levels of ASes that a table shows.

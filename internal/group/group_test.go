@@ -9,7 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"hlpr/hlp"
-	"hlpr/hlp/group"
+	"hlpr/internal/group"
 	"hlpr/internal/seeded"
 )
 

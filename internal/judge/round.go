@@ -1,4 +1,4 @@
-package probe
+package judge
 
 import (
 	"net/netip"

@@ -1,5 +1,5 @@
 // Package feed is a BGP speaker that only talks: it opens a session, and sends the routes that it is given.
-// It keeps no table and takes no decision. The package imports bgp, bgp/wire and bgp/mrt.
+// It keeps no table and takes no decision. The package imports bgp, bgp/wire and internal/mrt.
 package feed
 
 import (

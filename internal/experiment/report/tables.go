@@ -11,7 +11,7 @@ import (
 	"text/tabwriter"
 
 	"hlpr/hlp"
-	"hlpr/lab/churn"
+	"hlpr/internal/experiment/churn"
 )
 
 var scopes = [...]hlp.Scope{hlp.Hierarchy, hlp.Cone}

@@ -16,7 +16,6 @@ import (
 	"runtime"
 	"slices"
 	"sync"
-	"sync/atomic"
 
 	"hlpr/hlp"
 	"hlpr/internal/parallel"
@@ -28,10 +27,10 @@ type Options struct {
 	Links      int // how many to fail; all of them, if there are no more
 	Seed       uint64
 	Threshold  hlp.Threshold
-	Sweep      []hlp.Threshold       // further thresholds to compare
-	SweepLinks int                   // on how many of the links
-	Prefixes   map[hlp.ASN]int       // how many each AS originates; one each if nil
-	Progress   func(done, total int) // may be nil; it is called from several goroutines
+	Sweep      []hlp.Threshold // further thresholds to compare
+	SweepLinks int             // on how many of the links
+	Prefixes   map[hlp.ASN]int // how many each AS originates; one each if nil
+	Progress   func(total int) // may be nil; it is called after each destination, from several goroutines
 }
 
 // tallyMemory bounds the memory for tallies. More links than fit are failed in several passes.
@@ -43,7 +42,6 @@ type experiment struct {
 	Options
 	protocols []protocol // BGP first, and those that share a fresh start next to each other
 	stretch   []stretchSum
-	done      atomic.Int64
 	total     int
 
 	// The present pass:
@@ -142,7 +140,7 @@ func (x *experiment) pass(ctx context.Context) []linkCounts {
 		workers = append(workers, w)
 		return func(dest int) {
 			if w.destination(node(dest)); x.Progress != nil {
-				x.Progress(int(x.done.Add(1)), x.total)
+				x.Progress(x.total)
 			}
 		}
 	})
