@@ -20,7 +20,7 @@ linters:
         - (*os.File).Close
         - (*net.TCPListener).Close
     misspell:
-      ignore-rules: [realtion] # the tests misspell on purpose
+      ignore-rules: [realtion, originas] # the tests misspell on purpose; a CSV heading
     funlen:
       lines: 60
       statements: 50

@@ -18,6 +18,7 @@ type follower struct {
 	table      string
 	copy       replicated
 	onComplete func()
+	since      time.Time
 
 	needed, complete, closed bool
 
@@ -34,8 +35,14 @@ type follower struct {
 
 func (f *follower) String() string { return f.iface.Name + "." + f.table }
 
+// givenUp reports that the node is to begin without the table. Validation fails open, and its process is optional.
+func (f *follower) givenUp() bool {
+	const patience = 20 * time.Second
+	return f.iface == RPKI && time.Since(f.since) > patience
+}
+
 func (n *Node) follow(f *follower) {
-	n.followers = append(n.followers, f)
+	f.since, n.followers = time.Now(), append(n.followers, f)
 	n.Post(f.locate)
 }
 

@@ -137,7 +137,7 @@ func (n *Node) Sync(ctx context.Context) error {
 func (n *Node) waiting() []string {
 	tables := []string{}
 	for _, f := range n.followers {
-		if f.needed && !f.complete {
+		if f.needed && !f.complete && !f.givenUp() {
 			tables = append(tables, f.String())
 		}
 	}

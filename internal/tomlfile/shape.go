@@ -63,13 +63,14 @@ func quotedLength(s string) int {
 		quote = triple
 	}
 	for i := len(quote); i < len(s); i++ {
-		if s[i] == '\\' && s[0] == '"' {
+		switch {
+		case s[i] == '\\' && s[0] == '"':
 			i++
-		} else if strings.HasPrefix(s[i:], quote) && len(quote) == 1 {
+		case strings.HasPrefix(s[i:], quote) && len(quote) == 1:
 			return i + 1
-		} else if strings.HasPrefix(s[i:], quote) {
+		case strings.HasPrefix(s[i:], quote):
 			return len(s) - len(strings.TrimLeft(s[i:], s[:1])) // quotes just before the last three are content
-		} else if s[i] == '\n' && len(quote) == 1 {
+		case s[i] == '\n' && len(quote) == 1:
 			return i // the parser will stop here
 		}
 	}

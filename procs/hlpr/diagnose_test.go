@@ -38,7 +38,7 @@ func TestEventsNameTheLinkThatFailed(t *testing.T) {
 	follow := selfexec.Command("events", "--follow", "--dir", dir)
 	out, err := follow.StdoutPipe()
 	check(t, err)
-	check(t, follow.Start())
+	startCommand(t, follow)
 	defer func() { _, _ = follow.Process.Kill(), follow.Wait() }()
 	lines := bufio.NewScanner(out)
 	lines.Scan()

@@ -29,8 +29,8 @@ func TestSimInferGivesAHierarchyThatTheSimulatorRuns(t *testing.T) {
 	dump, relations := testFile(t, "table.mrt", smallTableDump(t)), filepath.Join(t.TempDir(), "as-rel.txt")
 	check(t, contains(hlpr("sim", "infer", dump, "--output", relations).succeeds(t), "MULTIHOMED STUBS", "4 2 1 2 3 1 4 75.0%"))
 	check(t, contains(hlpr("sim", "infer", dump, "--json").succeeds(t), `"stubs": 2`, `"stub_prefix_share": 0.75`))
-	check(t, contains(hlpr("sim", "infer", dump, "--ases").succeeds(t), "AS2 transit - AS10 stub AS1 AS2 AS11 stub AS2"))
-	check(t, contains(hlpr("sim", "infer", dump, "--ases", "--json").succeeds(t), `"asn": 11, "role": "stub", "providers": [ 2 ]`))
+	check(t, contains(hlpr("sim", "infer", dump, "--per-as").succeeds(t), "AS2 transit - AS10 stub AS1 AS2 AS11 stub AS2"))
+	check(t, contains(hlpr("sim", "infer", dump, "--per-as", "--json").succeeds(t), `"asn": 11, "role": "stub", "providers": [ 2 ]`))
 	check(t, contains(hlpr("sim", "routes", relations, "--from", "11").succeeds(t), "AS10 AS2 2"))
 }
 

@@ -217,6 +217,7 @@ func TestARefusedRouteLeavesTheOldOneAndIsTriedAgain(t *testing.T) {
 	terms.NextHop6 = address6(9, 1)
 	r.ip("addr", "add", terms.NextHop6.String(), "dev", "eth2", "nodad") // the kernel takes no gateway that is local
 	backup.send(wire.Update{Terms: &terms})
+	r.awaitShown("fib", terms.NextHop6.String()) // or the route might overtake it, and take the old next hop
 	backup.offer(7, 0)
 	r.awaitVia(eth(2), "198.18.7.1")
 	r.awaitShown("fib", "refused: Gateway can not be a local address")

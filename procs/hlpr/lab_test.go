@@ -116,7 +116,7 @@ func TestAnInterruptedLabCleansUp(t *testing.T) {
 		up := selfexec.Command("lab", "up", "--foreground", "--dir", dir, testenv.Root("configs/labs/provider-cycle.toml"))
 		out, err := up.StdoutPipe()
 		check(t, err)
-		check(t, up.Start())
+		startCommand(t, up)
 		for lines := bufio.NewScanner(out); lines.Scan() && !strings.Contains(lines.Text(), "Ctrl-C"); {
 			continue
 		}

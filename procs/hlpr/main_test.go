@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"syscall"
 	"testing"
@@ -63,7 +64,17 @@ type result struct {
 	status         int
 }
 
+// startCommand keeps the test on its thread. A child dies with that thread, which a namespace might otherwise take and end.
+func startCommand(t *testing.T, cmd *exec.Cmd) {
+	t.Helper()
+	runtime.LockOSThread()
+	t.Cleanup(runtime.UnlockOSThread)
+	check(t, cmd.Start())
+}
+
 func runCommand(cmd *exec.Cmd) result {
+	runtime.LockOSThread() // as in startCommand
+	defer runtime.UnlockOSThread()
 	var stdout, stderr bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	if err := cmd.Run(); cmd.ProcessState == nil {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"os"
 	"os/exec"
@@ -12,6 +13,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/vishvananda/netlink"
 
@@ -230,14 +232,25 @@ const noRoute = "network is unreachable"
 
 func (r *rig) awaitVia(want string, destinations ...string) {
 	r.Helper()
+	start := time.Now()
 	eventually(r, func() error {
 		for _, d := range destinations {
 			if got := r.via(d); got != want {
+				if got == noRoute && strings.Contains(d, ":") && time.Since(start) > time.Second {
+					r.expireLookUps()
+				}
 				return fmt.Errorf("the kernel's way to %s is %q, want %q", d, got, want)
 			}
 		}
 		return nil
 	})
+}
+
+// expireLookUps adds and removes a route in a table that nobody uses. A look-up that races with the replacement of
+// an IPv6 route can leave the kernel with a cached one that says "unreachable" until any route is added.
+func (r *rig) expireLookUps() {
+	route := &netlink.Route{Table: 250, Type: syscall.RTN_BLACKHOLE, Dst: &net.IPNet{IP: net.IPv6zero, Mask: net.CIDRMask(128, 128)}}
+	check(r, r.inside.Do(func() error { return errors.Join(netlink.RouteAdd(route), netlink.RouteDel(route)) }))
 }
 
 // ip runs iproute2 in the router's namespace, as a second opinion and as the other program that meddles.

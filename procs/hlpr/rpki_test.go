@@ -40,7 +40,8 @@ func (r *rig) stayrtr(file string, version int) (stop func()) {
 	return stop
 }
 
-func (r *rig) awaitRPKI(state ipc.Freshness, vrps int) (status ipc.RPKIStatus) {
+func (r *rig) awaitRPKI(state ipc.Freshness) (status ipc.RPKIStatus) {
+	const vrps = 2 // as publish writes
 	r.Helper()
 	eventually(r, func() error {
 		sources, err := show.From(r.Context(), r.dir, show.RPKI)
@@ -93,18 +94,18 @@ func TestAnRTRServerKeepsInvalidRoutesOutUntilItsDataExpires(t *testing.T) {
 
 	changed := r.watchRoutes()
 	stop()
-	r.awaitRPKI(ipc.RPKIStale, 2)
+	r.awaitRPKI(ipc.RPKIStale)
 	r.kill("rpki")
 	r.kill("decision")
 	r.awaitProviders(4)
 	check(t, contains(r.hlpr("status").stdout, "is stale"))
 	for _, version := range []int{1, 0} {
 		stop = r.stayrtr(file, version)
-		if got := *r.awaitRPKI(ipc.RPKIFresh, 2).Version; int(got) != version {
+		if got := *r.awaitRPKI(ipc.RPKIFresh).Version; int(got) != version {
 			t.Errorf("a server of version %d is spoken to in version %d", version, got)
 		}
 		stop()
-		r.awaitRPKI(ipc.RPKIStale, 2)
+		r.awaitRPKI(ipc.RPKIStale)
 	}
 	bgp.announce("198.18.10.0/24", 7) // whatever the restarts had let in would come before it
 	r.awaitVia(eth(1), "198.18.10.1")
@@ -127,18 +128,26 @@ func TestAFaultyVRPFileLeavesTheOldDataInUse(t *testing.T) {
 	publish(t, file, 7, "2")
 	r := startRig(t, 0, ourRouter+fmt.Sprintf("[rpki]\nfile = %q\nrefresh = '100ms'\n", file))
 	check(t, contains(hlpr("check", r.config).succeeds(t), "VRPs: 2, ASPA records: 1"))
-	r.awaitRPKI(ipc.RPKIFresh, 2)
+	r.awaitRPKI(ipc.RPKIFresh)
 
 	publish(t, file, 7, "-2")
 	fault := file + `:2: "-2" is not an AS number`
-	check(t, contains(r.awaitRPKI(ipc.RPKIStale, 2).Error, fault))
+	check(t, contains(r.awaitRPKI(ipc.RPKIStale).Error, fault))
 	check(t, contains(r.hlpr("show", "rpki").succeeds(t), "stale", fault))
 	hlpr("check", r.config).fails(t, fault)
 	r.awaitProviders(2)
 
 	publish(t, file, 7, "3")
 	r.awaitProviders(3)
-	r.awaitRPKI(ipc.RPKIFresh, 2)
+	r.awaitRPKI(ipc.RPKIFresh)
+}
+
+func TestARouterWhoseRPKIProcessNeverStartsStillRoutes(t *testing.T) {
+	t.Parallel()
+	r := startRig(t, 1, ourRouter+neighborOn(1, hlp.Provider)+rtrServer+"[process.rpki]\nmanual = true\n")
+	r.connect(1, hlp.Provider).offer(9, 1, "198.18.9.0/24")
+	r.awaitVia(eth(1), "198.18.9.1")
+	check(t, contains(r.hlpr("status").stdout, "rpki is not running"))
 }
 
 // The prefixes are the Internet's, so they are only looked up.

@@ -53,7 +53,7 @@ func TestACustomerIsBelievedOnlyOfItsOwnConeAndConfirmedLinks(t *testing.T) {
 		eventually(t, func() error {
 			rows, err := show.From(t.Context(), r.dir, show.Rejections)
 			for _, row := range rows {
-				if row.Claim.String() == claim {
+				if row.String() == claim {
 					return contains(row.Reason, reason)
 				}
 			}

@@ -161,7 +161,7 @@ func TestALargeTableAndStalledReadersCauseNoFlap(t *testing.T) {
 	check(t, err)
 	cmd := selfexec.Command("show", "fib", "--dir", string(r.dir))
 	cmd.Stdout = pipe
-	check(t, cmd.Start())
+	startCommand(t, cmd)
 	pipe.Close()
 	_, err = unread.Read(make([]byte, 1))
 	check(t, err)

@@ -105,7 +105,8 @@ func TestWebInABrowser(t *testing.T) {
 		if i%1000 == 99 {
 			l.LSA.Cost = hlp.Infinite
 		}
-		u.LSAs = append(u.LSAs, l)
+		confirmation := hlp.Record{Sequence: 1, Statement: hlp.Statement{Providers: hlp.PathOf(l.Link.Provider)}}
+		u.LSAs, u.Records = append(u.LSAs, l), append(u.Records, wire.OriginRecord{Origin: l.Link.Customer, Record: confirmation})
 	}
 	s.send(u)
 	s.offer(64510, 1, "198.18.7.0/24")

@@ -65,7 +65,7 @@ func simInfer() *cobra.Command {
 		return render.Rows(cmd.OutOrStdout(), []splitRow{splitRow(h.Summary())}, format)
 	})
 	formatFlags(cmd, &format)
-	cmd.Flags().BoolVar(&listASes, "ases", false, "print each AS with its role and providers, instead of the summary")
+	cmd.Flags().BoolVar(&listASes, "per-as", false, "print each AS with its role and providers, instead of the summary")
 	cmd.Flags().StringVar(&output, "output", "", "write the hierarchy to a `file` of AS relationships, which --topology reads")
 	return cmd
 }

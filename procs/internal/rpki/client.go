@@ -72,11 +72,12 @@ func (s *session) converse(ctx context.Context, conn net.Conn, deliver func(*upd
 			return err
 		}
 		u, err := s.response()
-		if errors.Is(err, os.ErrDeadlineExceeded) {
+		switch {
+		case errors.Is(err, os.ErrDeadlineExceeded):
 			return fmt.Errorf("the server has not answered within %v", responseTimeout)
-		} else if errors.Is(err, errStartOver) {
+		case errors.Is(err, errStartOver):
 			continue
-		} else if err != nil {
+		case err != nil:
 			return err
 		}
 		u.Updated = time.Now().UnixNano()

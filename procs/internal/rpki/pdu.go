@@ -3,6 +3,7 @@ package rpki
 import (
 	"bufio"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"net/netip"
@@ -75,7 +76,7 @@ func readPDU(r *bufio.Reader) (pdu, error) {
 		return nil, err
 	}
 	p, err := r.Peek(int(pdu(header).word(4)))
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		return nil, io.ErrUnexpectedEOF
 	} else if err == nil {
 		_, err = r.Discard(len(p))

@@ -127,7 +127,7 @@ func (s *session) finish(r *response, end pdu) (*update, error) {
 	expire := cmp.Or(s.config.Expire, given.expire)
 	s.timers = timers{min(cmp.Or(s.config.Refresh, given.refresh), expire/2), cmp.Or(s.config.Retry, given.retry), expire}
 	s.serial, s.aspas = end.serial(), r.ASPAs
-	r.Lifetime, r.update.version, r.update.serial = given.expire, new(s.version), new(s.serial)
+	r.Lifetime, r.version, r.serial = given.expire, new(s.version), new(s.serial)
 	return &r.update, nil
 }
 
