@@ -104,7 +104,8 @@ func (m *Marks) UnmarshalBinary(b []byte) error {
 	if len(b) < steering {
 		return errMarksCut
 	}
-	err := cmp.Or(a.Communities.UnmarshalBinary(b[marksHeader:except]), a.Except.UnmarshalBinary(b[except:steering]), a.Steering.UnmarshalBinary(b[steering:]))
+	err := cmp.Or(a.Communities.UnmarshalBinary(b[marksHeader:except]),
+		a.Except.UnmarshalBinary(b[except:steering]), a.Steering.UnmarshalBinary(b[steering:]))
 	*m = a.Marks()
 	return err
 }

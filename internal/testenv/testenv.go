@@ -4,7 +4,6 @@ package testenv
 import (
 	"os"
 	"path/filepath"
-	"runtime"
 	"testing"
 	"time"
 )
@@ -21,11 +20,19 @@ func Skip(t testing.TB, format string, args ...any) {
 	t.Skipf(format, args...)
 }
 
+// root is the checkout. A test starts in its package's directory.
+var root = func() string {
+	dir, _ := os.Getwd() // without it, each use of Root fails in its turn
+	for ; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			break
+		}
+	}
+	return dir
+}()
+
 // Root returns the path of a file in the checkout.
-func Root(name string) string {
-	_, here, _, _ := runtime.Caller(0)
-	return filepath.Join(filepath.Dir(here), "..", "..", name)
-}
+func Root(name string) string { return filepath.Join(root, name) }
 
 // Data returns the path of a public data set. Their publishers' terms keep these out of the repository.
 func Data(t testing.TB, name string) string {
