@@ -19,8 +19,11 @@ type Callable[In, Out any] interface {
 func (m Method[In, Out]) String() string { return m.Interface.Name + "." + m.Name }
 func (o Order[In, Out]) String() string  { return Method[In, Out](o).String() }
 
+//nolint:unused // it implements Callable
 func (m Method[In, Out]) method() (Method[In, Out], string) { return m, kindCall }
-func (o Order[In, Out]) method() (Method[In, Out], string)  { return Method[In, Out](o), kindOrder }
+
+//nolint:unused // likewise
+func (o Order[In, Out]) method() (Method[In, Out], string) { return Method[In, Out](o), kindOrder }
 
 // A Refusal is an error that the called process returned.
 type Refusal string

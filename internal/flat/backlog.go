@@ -22,8 +22,8 @@ const (
 )
 
 type fifo[K any] interface {
-	push(K)
-	pop() K
+	Push(K)
+	Pop() K
 }
 
 func newFIFO[K comparable]() (_ fifo[K], least int) {
@@ -41,7 +41,7 @@ func (b *Backlog[K]) Push(k K) {
 	if b.keys == nil {
 		b.keys, b.least = newFIFO[K]()
 	}
-	b.keys.push(k)
+	b.keys.Push(k)
 	if b.size++; b.size >= max(b.weedAt, b.least) {
 		b.weed()
 	}
@@ -50,9 +50,9 @@ func (b *Backlog[K]) Push(k K) {
 func (b *Backlog[K]) weed() {
 	seen := NewIndex[K, Ref]()
 	for range b.size {
-		k := b.keys.pop()
+		k := b.keys.Pop()
 		if _, repeated := seen.Set(k, 0); !repeated {
-			b.keys.push(k)
+			b.keys.Push(k)
 		}
 	}
 	b.size, b.weedAt = seen.Len(), 4*seen.Len()
@@ -63,7 +63,7 @@ func (b *Backlog[K]) Pop() K {
 	if b.size--; b.size == 0 {
 		b.weedAt = 0
 	}
-	return b.keys.pop()
+	return b.keys.Pop()
 }
 
 // Len returns the number of waiting keys, with their repeats.
@@ -75,7 +75,7 @@ type chunks[T any] struct {
 	next int // in the first
 }
 
-func (c *chunks[T]) push(v T) {
+func (c *chunks[T]) Push(v T) {
 	const firstSize, fullSize = 64, 4096
 	if n := len(c.all); n == 0 {
 		c.all = append(c.all, make([]T, 0, firstSize))
@@ -85,7 +85,7 @@ func (c *chunks[T]) push(v T) {
 	c.all[len(c.all)-1] = append(c.all[len(c.all)-1], v)
 }
 
-func (c *chunks[T]) pop() T {
+func (c *chunks[T]) Pop() T {
 	v := c.all[0][c.next]
 	if c.next++; c.next < len(c.all[0]) {
 		return v
@@ -103,28 +103,28 @@ type prefixFIFO struct{ words chunks[uint64] }
 
 const longAddress = 1 << 8
 
-func (f *prefixFIFO) push(p netip.Prefix) {
+func (f *prefixFIFO) Push(p netip.Prefix) {
 	a, length := p.Addr().As16(), uint64(uint8(p.Bits()))
 	low := binary.BigEndian.Uint64(a[8:])
 	if p.Addr().Is4() {
-		f.words.push(low<<32 | length)
+		f.words.Push(low<<32 | length)
 		return
 	}
-	f.words.push(longAddress | length)
-	f.words.push(binary.BigEndian.Uint64(a[:]))
-	f.words.push(low)
+	f.words.Push(longAddress | length)
+	f.words.Push(binary.BigEndian.Uint64(a[:]))
+	f.words.Push(low)
 }
 
-func (f *prefixFIFO) pop() netip.Prefix {
-	first := f.words.pop()
+func (f *prefixFIFO) Pop() netip.Prefix {
+	first := f.words.Pop()
 	if first&longAddress == 0 {
 		var a [4]byte
 		binary.BigEndian.PutUint32(a[:], uint32(first>>32))
 		return netip.PrefixFrom(netip.AddrFrom4(a), int(uint8(first)))
 	}
 	var a [16]byte
-	binary.BigEndian.PutUint64(a[:], f.words.pop())
-	binary.BigEndian.PutUint64(a[8:], f.words.pop())
+	binary.BigEndian.PutUint64(a[:], f.words.Pop())
+	binary.BigEndian.PutUint64(a[8:], f.words.Pop())
 	return netip.PrefixFrom(netip.AddrFrom16(a), int(uint8(first)))
 }
 
@@ -140,19 +140,19 @@ type addressRun struct {
 	keys int
 }
 
-func (f *pairedFIFO[K]) push(k K) {
+func (f *pairedFIFO[K]) Push(k K) {
 	addr, p := f.Split(k)
 	if len(f.runs) == 0 || f.runs[len(f.runs)-1].addr != addr {
 		f.runs = append(f.runs, addressRun{addr: addr})
 	}
 	f.runs[len(f.runs)-1].keys++
-	f.prefixes.push(p)
+	f.prefixes.Push(p)
 }
 
-func (f *pairedFIFO[K]) pop() K {
+func (f *pairedFIFO[K]) Pop() K {
 	addr := f.runs[0].addr
 	if f.runs[0].keys--; f.runs[0].keys == 0 {
 		f.runs = f.runs[1:]
 	}
-	return f.Join(addr, f.prefixes.pop())
+	return f.Join(addr, f.prefixes.Pop())
 }

@@ -17,7 +17,7 @@ type Index[K comparable, H ~uint32] interface {
 	Delete(K) (H, bool)
 	Len() int
 	All() iter.Seq2[K, H]
-	clone() Index[K, H]
+	Clone() Index[K, H]
 }
 
 // NewIndex returns an empty index. Prefix keys are stored packed, and so are those of a [Pairing].
@@ -34,7 +34,7 @@ func NewIndex[K comparable, H ~uint32]() Index[K, H] {
 type mapIndex[K comparable, H ~uint32] map[K]H
 
 func (m mapIndex[K, H]) Get(k K) (H, bool)  { h, ok := m[k]; return h, ok }
-func (m mapIndex[K, H]) clone() Index[K, H] { return maps.Clone(m) }
+func (m mapIndex[K, H]) Clone() Index[K, H] { return maps.Clone(m) }
 func (m mapIndex[K, H]) Len() int           { return len(m) }
 
 func (m mapIndex[K, H]) Set(k K, h H) (H, bool) {

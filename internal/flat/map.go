@@ -90,5 +90,5 @@ func (m *Map[K, V]) Grouped() *Backlog[K] {
 
 // Clone returns a copy, which another goroutine may use.
 func (m *Map[K, V]) Clone() *Map[K, V] {
-	return &Map[K, V]{m.index.clone(), Pool[V]{refs: maps.Clone(m.pool.refs), values: slices.Clone(m.pool.values), free: slices.Clone(m.pool.free)}}
+	return &Map[K, V]{m.index.Clone(), Pool[V]{refs: maps.Clone(m.pool.refs), values: slices.Clone(m.pool.values), free: slices.Clone(m.pool.free)}}
 }

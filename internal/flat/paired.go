@@ -68,10 +68,10 @@ func (x *pairedIndex[K, H]) All() iter.Seq2[K, H] {
 	}
 }
 
-func (x *pairedIndex[K, H]) clone() Index[K, H] {
+func (x *pairedIndex[K, H]) Clone() Index[K, H] {
 	c := &pairedIndex[K, H]{Pairing: x.Pairing, parts: map[netip.Addr]*prefixIndex[H]{}, size: x.size}
 	for addr, part := range x.parts {
-		c.parts[addr] = part.clone().(*prefixIndex[H])
+		c.parts[addr] = part.Clone().(*prefixIndex[H])
 	}
 	return c
 }

@@ -184,7 +184,7 @@ func (x *prefixIndex[H]) All() iter.Seq2[netip.Prefix, H] {
 	}
 }
 
-func (x *prefixIndex[H]) clone() Index[netip.Prefix, H] {
+func (x *prefixIndex[H]) Clone() Index[netip.Prefix, H] {
 	c := &prefixIndex[H]{blocks: make(map[blockKey]*block[H], len(x.blocks)), rows: x.rows}
 	for k, b := range x.blocks {
 		c.blocks[k] = &block[H]{k, b.taken, b.before, slices.Clone(b.handles)}

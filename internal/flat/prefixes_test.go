@@ -40,7 +40,7 @@ func TestAPrefixIndexIsAMapThroughGrowingShrinkingAndWalking(t *testing.T) {
 		if got := maps.Collect(index.All()); !maps.Equal(got, want) {
 			t.Fatalf("a walk gives %d rows, want %d", len(got), len(want))
 		}
-		clone, before := index.clone(), maps.Clone(want)
+		clone, before := index.Clone(), maps.Clone(want)
 		for p, h := range index.All() {
 			if now, still := want[p]; !still || now != h {
 				t.Fatalf("a walk gives %v as %v, which is now %v, %v", p, h, now, still)

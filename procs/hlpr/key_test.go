@@ -131,16 +131,16 @@ func TestPEMReadsTheSameHoweverItWasSaved(t *testing.T) {
 	t.Parallel()
 	top := createAnchor(t, "64496")
 	us := top.createCustomer(t, "64497").createCustomer(t, "64498")
-	for name, save := range map[string]func(string) (string, error){
-		"CRLF":   func(s string) (string, error) { return strings.ReplaceAll(s, "\n", "\r\n"), nil },
-		"BOM":    func(s string) (string, error) { return strings.ReplaceAll(s, "-----BEGIN", "\ufeff-----BEGIN"), nil },
-		"UTF-16": unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String,
-	} {
-		again := func(path string) string {
-			text, err := save(pemText(t, path))
+	for name, save := range map[string]func(string) string{
+		"CRLF": strings.NewReplacer("\n", "\r\n").Replace,
+		"BOM":  strings.NewReplacer("-----BEGIN", "\ufeff-----BEGIN").Replace,
+		"UTF-16": func(s string) string {
+			text, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(s)
 			check(t, err)
-			return testFile(t, name, text)
-		}
+			return text
+		},
+	} {
+		again := func(path string) string { return testFile(t, name, save(pemText(t, path))) }
 		saved := keyFiles{us.asn, again(us.key), again(us.request), again(us.chain)}
 		saved.checkWith(t, "enforce", again(top.chain)).succeeds(t)
 		top.certify(saved).succeeds(t)
