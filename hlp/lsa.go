@@ -33,10 +33,29 @@ func (l LSA) Up() bool { return l.Cost != 0 && l.Cost != Infinite }
 // A Sequence orders the versions of an LSA or a Record. It is never zero.
 type Sequence uint64
 
+// ClockSkew is how far a neighbor's clock may be ahead of ours.
+const ClockSkew = time.Hour
+
+// A clock that is behind this has never been set, and is no measure of any number.
+var clockIsSet = time.Date(2025, time.January, 1, 0, 0, 0, 0, time.UTC)
+
 // Next returns the sequence number to follow s. It is at least the time in milliseconds, so it keeps
-// rising across a restart without anything being stored.
+// rising across a restart without anything being stored. After one that is astray, it starts again from there.
 func (s Sequence) Next(now time.Time) Sequence {
+	if s.Astray(now) {
+		s = 0
+	}
 	return max(s+1, s, Sequence(max(now.UnixMilli(), 1)))
+}
+
+// Premature reports whether s is so high that its origin could not soon overtake it.
+func (s Sequence) Premature(now time.Time) bool {
+	return s.Time().Sub(now) > ClockSkew && now.After(clockIsSet)
+}
+
+// Astray reports whether s comes from a clock that was fast: not even outbidding leads so far ahead.
+func (s Sequence) Astray(now time.Time) bool {
+	return now.After(clockIsSet) && s.Premature(now.Add(ClockSkew))
 }
 
 // Time returns the earliest time at which an honest router would have given out s.

@@ -79,6 +79,7 @@ type header struct {
 	Incarnation string  `json:"incarnation"`
 	Number      uint64  `json:"number"`             // from 1; 0 says that the owner does not know the stream
 	Complete    bool    `json:"complete,omitempty"` // the snapshot ends with this batch
+	Behind      bool    `json:"behind,omitempty"`   // the owner has further changes, so the copy may be in a state that the table never had
 	Refusal     Refusal `json:"refusal,omitempty"`  // why the owner has not opened the stream
 }
 

@@ -13,7 +13,7 @@ const (
 	batchBytes = 192 << 10
 )
 
-const batchFields, groupFields = 5, 2
+const batchFields, groupFields = 6, 2
 
 // A batcher writes the CBOR of a batch, with each distinct value once. A node has one, and each batch reuses its
 // memory: a full table would otherwise spend more time on garbage than on rows.
@@ -106,6 +106,7 @@ func (b *batcher) encode(h header) ([]byte, error) {
 	out = appendText(appendText(out, "incarnation"), h.Incarnation)
 	out = appendHead(appendText(out, "number"), cborNumber, h.Number)
 	out = appendBool(appendText(out, "complete"), h.Complete)
+	out = appendBool(appendText(out, "behind"), h.Behind)
 	out = appendHead(appendText(out, "rows"), cborArray, uint64(len(b.groups)-1))
 	for _, g := range b.groups[1:] {
 		out = append(appendText(appendHead(out, cborMap, groupFields), "value"), b.values.Bytes()[g.value.from:g.value.to]...)

@@ -21,6 +21,7 @@ type follower struct {
 	since      time.Time
 
 	needed, complete, closed bool
+	behind                   bool // the owner has more to send
 
 	owner        Instance
 	again        bool // something has happened since the finder was asked
@@ -128,7 +129,7 @@ func (f *follower) receive(h header, apply func(), err error) {
 		return
 	}
 	apply()
-	f.applied, f.silence, f.orphaned = h.Number, 0, time.Time{}
+	f.applied, f.silence, f.orphaned, f.behind = h.Number, 0, time.Time{}, h.Behind
 	f.acknowledge()
 	if h.Complete {
 		f.copy.endSnapshot()

@@ -66,8 +66,10 @@ var (
 	Records = Spec[hlp.ASN, hlp.FloodedRecord]{Lib, "records"}
 	// OwnStatement has one row: what this router adds to the record of its AS.
 	OwnStatement = Spec[None, hlp.Statement]{Lib, "statement"}
-	// CertifiedUntil returns when our chain of certificates expires; the zero time if we have none.
+	// CertifiedUntil returns when our chain of certificates expires; the zero time if we have none. It fails if the files are faulty.
 	CertifiedUntil = Method[None, time.Time]{Lib, "certified_until"}
+	// Claimants returns the origins of the rejected records that cover an address.
+	Claimants = Method[netip.Addr, []hlp.ASN]{Lib, "claimants"}
 	// Offers has the routes that link state gives, by destination.
 	Offers = Spec[hlp.ASN, hlp.Reach]{Lib, "offers"}
 	// Cycles has the members of a provider cycle, by the neighbor AS whose link is suspended for it.

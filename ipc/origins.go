@@ -18,7 +18,8 @@ const revalidateInterval = time.Second
 type origins struct {
 	vrps      *follower // nil until they are first wanted
 	set       rpki.Set
-	changed   *bart.Lite // the prefixes whose VRPs have changed; nil for none
+	pending   map[rpki.VRP]bool // changes that wait for the rest of their update
+	changed   *bart.Lite        // the prefixes whose VRPs have changed; nil for none
 	notBefore time.Time
 	invalid   map[hlp.ASN]hlp.Prefixes
 }
@@ -37,13 +38,42 @@ func (d *Decider) configureOrigins(starting bool) {
 		d.origins.touch(p)
 	}
 	if d.origins.vrps == nil {
-		m := &mirror[rpki.VRP, None]{held: d.origins.set.All(), put: func(v rpki.VRP, _ None, present bool) {
-			if d.origins.set.Put(v, present) {
-				d.origins.touch(v.Prefix)
-			}
-		}}
+		m := &mirror[rpki.VRP, None]{held: d.origins.held, put: d.origins.hear}
 		d.origins.vrps = &follower{node: d.node, iface: VRPs.Interface, table: VRPs.Name, copy: m, needed: starting}
 		d.node.follow(d.origins.vrps)
+	}
+}
+
+func (o *origins) held(yield func(rpki.VRP) bool) {
+	for v := range o.set.All() {
+		if !yield(v) {
+			return
+		}
+	}
+	for v, present := range o.pending {
+		if present && !yield(v) {
+			return
+		}
+	}
+}
+
+// hear keeps changes out of a set that is in use: half of an update can have a covering VRP, and lack the one that a route needs.
+func (o *origins) hear(v rpki.VRP, _ None, present bool) {
+	switch {
+	case !o.vrps.complete:
+		o.put(v, present)
+	case o.set.Has(v) == present:
+		delete(o.pending, v)
+	case o.pending == nil:
+		o.pending = map[rpki.VRP]bool{v: present}
+	default:
+		o.pending[v] = present
+	}
+}
+
+func (o *origins) put(v rpki.VRP, present bool) {
+	if o.set.Put(v, present) {
+		o.touch(v.Prefix)
 	}
 }
 
@@ -59,6 +89,12 @@ func (o *origins) touch(p netip.Prefix) {
 // revalidate looks again at the routes that changed VRPs cover. Half of a first snapshot would refute valid ones.
 func (d *Decider) revalidate(now time.Time) {
 	o := &d.origins
+	if o.pending != nil && !o.vrps.behind {
+		for v, present := range o.pending {
+			o.put(v, present)
+		}
+		o.pending = nil
+	}
 	if o.changed == nil || d.config.Validates && !o.vrps.complete || now.Before(o.notBefore) {
 		return
 	}

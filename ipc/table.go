@@ -52,6 +52,7 @@ type owned interface {
 type readerState struct {
 	name, incarnation, stream string
 	sent, applied             uint64
+	behind                    bool // after the last batch
 	heard                     time.Time
 }
 
@@ -221,7 +222,9 @@ func (t *Table[K, V]) send() {
 	for _, r := range t.readers {
 		for r.sent-r.applied < window && r.owes() {
 			r.sent++
-			t.node.sendBatch(&r.readerState, t.fillBatch(r))
+			completes := t.fillBatch(r)
+			r.behind = r.owes()
+			t.node.sendBatch(&r.readerState, completes)
 		}
 	}
 }
@@ -250,7 +253,7 @@ func (n *Node) sendEmpty(r *readerState) {
 }
 
 func (n *Node) sendBatch(r *readerState, completes bool) {
-	data, err := n.batcher.encode(header{Incarnation: n.self.Incarnation, Number: r.sent, Complete: completes})
+	data, err := n.batcher.encode(header{Incarnation: n.self.Incarnation, Number: r.sent, Complete: completes, Behind: r.behind})
 	if err != nil {
 		n.Fail(fmt.Errorf("encoding rows for %s: %w", r.name, err))
 		return

@@ -33,6 +33,7 @@ func (u *unbatcher[K, V]) read(data []byte) (b *batch[K, V], ours bool) {
 	b.Incarnation = string(u.field("incarnation").bytes(cborText))
 	b.Number = u.field("number").head(cborNumber)
 	b.Complete = u.field("complete").flag()
+	b.Behind = u.field("behind").flag()
 	b.Rows = make([]group[K, V], u.field("rows").length(cborArray))
 	for i := range b.Rows {
 		if u.head(cborMap) != groupFields {

@@ -10,7 +10,7 @@ import (
 // SetSigner has the LSAs that we originate from now on signed by a function; by none if it is nil.
 func (b *Base) SetSigner(sign func(hlp.Link, hlp.LSA) hlp.Signature) { b.signer = sign }
 
-// Resign renews those of our LSAs that an earlier signer has signed.
+// Resign renews those of our LSAs that an earlier signer has signed, or a clock that was fast has numbered.
 func (b *Base) Resign() { b.resigning, b.neighborsChanged = true, true }
 
 func (b *Base) sign(link hlp.Link, lsa hlp.LSA) hlp.Signature {
@@ -51,7 +51,7 @@ func (b *Base) originate(now time.Time) {
 		lsa.Signature = old.Signature
 		if b.group.Apart && !lsa.Up() {
 			b.store(b.ourselves, name, hlp.LSA{})
-		} else if lsa != old || b.resigning && b.sign(name, old) != old.Signature {
+		} else if lsa != old || old.Sequence.Astray(now) || b.resigning && b.sign(name, old) != old.Signature {
 			lsa.Sequence = old.Sequence.Next(now)
 			lsa.Signature = b.sign(name, lsa)
 			b.store(b.ourselves, name, lsa)

@@ -137,7 +137,8 @@ func (m *Map) SetInCone(as hlp.ASN, inCone bool) {
 
 func (m *Map) signed(r hlp.Record) hlp.Record {
 	if r.Chain, r.Signature = (hlp.List[hlp.Certificate]{}), (hlp.Signature{}); m.signer != nil {
-		r.Chain, r.Signature = m.signer.Chain(), m.signer.Sign(wire.SignedRecord(m.self, r))
+		r.Chain = m.signer.Chain()
+		r.Signature = m.signer.Sign(wire.SignedRecord(m.self, r))
 	}
 	return r
 }
@@ -161,8 +162,8 @@ func (m *Map) Settle(now time.Time, yield func(origin hlp.ASN, record hlp.Floode
 	own, exists := m.records[m.self]
 	truth := m.truth()
 	untrue := !exists || own.Statement != truth || !m.wellSigned(own)
-	due := untrue || now.Sub(own.Sequence.Time()) > renewalInterval
-	if due && (m.renewed.IsZero() || now.Sub(m.renewed) >= outbidInterval) {
+	due := untrue || now.Sub(own.Sequence.Time()) > renewalInterval || own.Sequence.Astray(now)
+	if due && (m.renewed.IsZero() || now.Sub(m.renewed).Abs() >= outbidInterval) {
 		m.records[m.self] = m.signed(hlp.Record{Sequence: own.Sequence.Next(now), Statement: truth})
 		m.changed.Push(m.self, struct{}{})
 		if untrue = false; exists {

@@ -95,3 +95,14 @@ func TestRoutersThatAreApartDoNotOutbidEachOtherForEver(t *testing.T) {
 		t.Errorf("the other router still has the prefix, and we flood %+v", got)
 	}
 }
+
+func TestANumberFromAClockThatWasFastIsGivenUp(t *testing.T) {
+	m, today := prefixmap.New(1, hlp.Statement{}), time.Date(2030, time.January, 1, 0, 0, 0, 0, time.UTC).Sub(start)
+	settle(m, today+8*time.Hour)
+	if changed := settle(m, today+7*time.Hour); len(changed) != 0 {
+		t.Errorf("an hour is within what others accept, but we send %v", changed)
+	}
+	if got := settle(m, today)[1].Sequence.Time(); !got.Equal(start.Add(today)) {
+		t.Errorf("the record is numbered %v", got)
+	}
+}

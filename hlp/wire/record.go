@@ -30,10 +30,11 @@ type partialRecord struct {
 	content  []byte
 }
 
-// SignedRecord returns the bytes that a record's signature covers.
+// SignedRecord returns the bytes that a record's signature covers. They include the chain, or
+// anybody who may certify could give the record one that is about to expire.
 func SignedRecord(origin hlp.ASN, r hlp.Record) []byte {
 	b := be.AppendUint64(be.AppendUint32([]byte("HLP record"), uint32(origin)), uint64(r.Sequence))
-	return appendContent(b, hlp.Record{Statement: r.Statement})
+	return appendContent(b, hlp.Record{Statement: r.Statement, Chain: r.Chain})
 }
 
 func appendContent(b []byte, r hlp.Record) []byte {

@@ -15,6 +15,7 @@ const maxIssuers = 1 << 15
 
 // Anchors are the keys that we trust. They are safe for concurrent use.
 type Anchors struct {
+	pem  string
 	byAS map[hlp.ASN][]path
 
 	mu      sync.Mutex
@@ -34,7 +35,7 @@ func ParseAnchors(pem []byte) (*Anchors, error) {
 	if err != nil {
 		return nil, err
 	}
-	a := &Anchors{byAS: map[hlp.ASN][]path{}, issuers: map[hlp.List[hlp.Certificate]]anchored{}}
+	a := &Anchors{pem: string(pem), byAS: map[hlp.ASN][]path{}, issuers: map[hlp.List[hlp.Certificate]]anchored{}}
 	for _, c := range certificates {
 		if !c.selfIssued() || !c.signedBy(c.Key) {
 			return nil, fmt.Errorf("the certificate of %v is not self-signed, so it is no anchor", c.Subject)
@@ -42,6 +43,11 @@ func ParseAnchors(pem []byte) (*Anchors, error) {
 		a.byAS[c.Subject] = append(a.byAS[c.Subject], pathOf(c))
 	}
 	return a, nil
+}
+
+// Equal reports whether both were read from the same text, or are nil.
+func (a *Anchors) Equal(other *Anchors) bool {
+	return a == other || a != nil && other != nil && a.pem == other.pem
 }
 
 // Verify checks a chain, which starts with the subject's certificate and leaves out the anchor's.

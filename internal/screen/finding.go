@@ -1,8 +1,6 @@
 package screen
 
 import (
-	"time"
-
 	"hlpr/hlp"
 )
 
@@ -50,19 +48,12 @@ func (s *Screen) findingOn(reason Reason) Finding {
 	return Finding{Reason: reason}
 }
 
-// clockSkew is how far a neighbor's clock may be ahead of ours.
-const clockSkew = time.Hour
-
-// A clock that is behind this has never been set, and is no measure of anybody else's.
-var clockIsSet = time.Date(2025, time.January, 1, 0, 0, 0, 0, time.UTC)
-
-// premature reports whether a sequence number is so high that its origin could not soon overtake it.
+// premature has the AS looked at again when a number that is too high stops being so.
 func (s *Screen) premature(a *as, sequence hlp.Sequence) bool {
-	from := sequence.Time().Add(-clockSkew)
-	if !s.now.Before(from) || s.now.Before(clockIsSet) {
+	if !sequence.Premature(s.now) {
 		return false
 	}
-	s.revisit(a, from)
+	s.revisit(a, sequence.Time().Add(-hlp.ClockSkew))
 	return true
 }
 

@@ -60,7 +60,7 @@ func (s *Screen) prove(origin hlp.ASN, r hlp.Record) proof {
 }
 
 // checkSuccession keeps a certified AS from taking over another by certifying a key for it. Once we believe an
-// authentic record of an AS, only the providers that it names can vouch for a key that it does not.
+// authentic record of an AS, only its certifier and the providers that it names can vouch for a key that it does not.
 func (s *Screen) checkSuccession(r *record) Finding {
 	if s.Anchors == nil {
 		return Finding{}
@@ -70,7 +70,9 @@ func (s *Screen) checkSuccession(r *record) Finding {
 		if subject == nil || subject.kept == nil || g.Issuer == g.Subject || s.authenticate(subject, subject.kept).Reason != "" {
 			continue
 		}
-		if known := subject.kept; known.grants[0].Key != g.Key && !known.Keys.Contains(g.Key) && !known.Providers.Contains(g.Issuer) {
+		known := subject.kept
+		sameKey := known.grants[0].Key == g.Key || known.Keys.Contains(g.Key)
+		if !sameKey && known.grants[0].Issuer != g.Issuer && !known.Providers.Contains(g.Issuer) {
 			finding := s.findingOn(Usurped)
 			finding.Detail = fmt.Sprintf("%v has certified %v", g.Issuer, g.Subject)
 			return finding

@@ -17,6 +17,10 @@ const day = 24 * time.Hour
 func certified(t *testing.T, issuer *pki.Identity, as hlp.ASN, valid time.Duration) (id *pki.Identity, chain []byte) {
 	key, err := pki.NewKey()
 	testenv.Check(t, err)
+	return certifiedWith(t, key, issuer, as, valid)
+}
+
+func certifiedWith(t *testing.T, key []byte, issuer *pki.Identity, as hlp.ASN, valid time.Duration) (id *pki.Identity, chain []byte) {
 	request, err := pki.Request(key, as)
 	testenv.Check(t, err)
 	if issuer == nil {
@@ -32,8 +36,8 @@ func certified(t *testing.T, issuer *pki.Identity, as hlp.ASN, valid time.Durati
 
 func signedRecord(by *pki.Identity, origin hlp.ASN, sequence hlp.Sequence, providers ...hlp.ASN) hlp.Record {
 	r := recordOf(sequence, providers...)
-	r.Keys = hlp.ListOf(by.Key())
-	r.Chain, r.Signature = by.Chain(), by.Sign(wire.SignedRecord(origin, r))
+	r.Keys, r.Chain = hlp.ListOf(by.Key()), by.Chain()
+	r.Signature = by.Sign(wire.SignedRecord(origin, r))
 	return r
 }
 
@@ -42,7 +46,8 @@ type hierarchy struct {
 	*bench
 	anchors                 *pki.Anchors
 	top, honest, liar, leaf *pki.Identity
-	genuine                 hlp.Record // of AS7
+	genuine                 hlp.Record                // of AS7
+	shortChain              hlp.List[hlp.Certificate] // for its key, from AS12
 }
 
 func newHierarchy(t *testing.T, enforce bool) (h hierarchy) {
@@ -53,7 +58,11 @@ func newHierarchy(t *testing.T, enforce bool) (h hierarchy) {
 	testenv.Check(t, err)
 	h.honest, _ = certified(t, h.top, 11, 9*day)
 	h.liar, _ = certified(t, h.top, 12, 9*day)
-	h.leaf, _ = certified(t, h.honest, 7, day)
+	key, err := pki.NewKey()
+	testenv.Check(t, err)
+	h.leaf, _ = certifiedWith(t, key, h.honest, 7, day)
+	short, _ := certifiedWith(t, key, h.liar, 7, time.Hour)
+	h.shortChain = short.Chain()
 	h.bench, h.genuine = newBench(), signedRecord(h.leaf, 7, 5, 11)
 	h.Configure(screen.Settings{Anchors: h.anchors, Enforce: enforce, Alone: true})
 	h.meet(4, hlp.Provider)
@@ -75,6 +84,11 @@ func TestAForgedRecordIsHeldBackOrOnlyReported(t *testing.T) {
 			"renumbered": func(h hierarchy) (hlp.Record, screen.Reason) {
 				h.genuine.Sequence++
 				return h.genuine, screen.BadSignature
+			},
+			"with another chain": func(h hierarchy) (hlp.Record, screen.Reason) {
+				newer := signedRecord(h.leaf, 7, 6, 11)
+				newer.Chain = h.shortChain
+				return newer, screen.BadSignature
 			},
 			"by another AS": func(h hierarchy) (hlp.Record, screen.Reason) { return signedRecord(h.liar, 7, 6, 12), screen.BadChain },
 			"by another anchor": func(hierarchy) (hlp.Record, screen.Reason) {
@@ -153,4 +167,13 @@ func TestOfAForgeryOfOurOwnRecordOnlyTheNumberPasses(t *testing.T) {
 	h.Adopt(self, ours)
 	h.HearRecord(session(4), self, recordOf(9, 12))
 	h.expect(t, 0, self, hlp.Record{Sequence: 9, Statement: ours.Statement}, screen.NotOurs)
+}
+
+func TestACertifierThatIsNotNamedAsAProviderCanCertifyTheNextKey(t *testing.T) {
+	h := newHierarchy(t, true)
+	next, _ := certified(t, h.honest, 7, day)
+	for _, r := range []hlp.Record{signedRecord(h.leaf, 7, 6), signedRecord(next, 7, 7)} {
+		h.HearRecord(session(4), 7, r)
+		h.expect(t, 0, 7, r)
+	}
 }

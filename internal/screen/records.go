@@ -1,6 +1,7 @@
 package screen
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -18,6 +19,8 @@ const (
 type record struct {
 	hlp.Record
 	proof
+	vouched    bool   // somebody in a position to know has had it
+	refuted    bool   // it has yielded to such a source once. Taking it again might change the cones back, for ever
 	usurpation string // the detail of that finding, if the record was believed in spite of it
 }
 
@@ -69,7 +72,12 @@ func (s *Screen) HearRecord(session hlp.Session, origin hlp.ASN, r hlp.Record) {
 	if r == (hlp.Record{}) {
 		a.copies = slices.DeleteFunc(a.copies, func(other *recordCopy) bool { return other == c })
 		s.withdrawn = append(s.withdrawn, func() { s.judge(from, hlp.Claim{Kind: hlp.RecordClaim, AS: origin}, &c.reported, Finding{}) })
-	} else if c.record = a.intern(r); bearsOnLinks(c.record, a.believed()) {
+		return
+	}
+	if c.record == a.kept && a.kept != nil && a.kept.Supersedes(r) {
+		a.retracted = a.kept
+	}
+	if c.record = a.intern(r); bearsOnLinks(c.record, a.believed()) {
 		s.touchAround(a)
 	}
 }
@@ -78,6 +86,7 @@ func (s *Screen) HearRecord(session hlp.Session, origin hlp.ASN, r hlp.Record) {
 func (s *Screen) Adopt(origin hlp.ASN, r hlp.Record) {
 	a := s.as(origin)
 	s.keep(a, a.intern(r))
+	a.kept.vouched = true
 	s.touchRecord(a)
 }
 
@@ -111,11 +120,13 @@ func (s *Screen) inspectRecord(a *as, c *recordCopy) Finding {
 	return s.checkSuccession(c.record)
 }
 
+// beyond reports whether a customer speaks of an AS outside its cone.
+func (a *as) beyond(from *source) bool { return from.customer && !a.inConeOf(from) }
+
 // hearsay reports whether a customer speaks of an AS outside its cone, of which others know better. It may
 // if nobody does, since a record goes with a route that is passed up by exception.
 func (s *Screen) hearsay(a *as, from *source) bool {
-	beyond := func(from *source) bool { return from.customer && !a.inConeOf(from) }
-	if !beyond(from) {
+	if !a.beyond(from) {
 		return false
 	}
 	for _, other := range s.sources {
@@ -123,7 +134,7 @@ func (s *Screen) hearsay(a *as, from *source) bool {
 			return true
 		}
 	}
-	return len(a.cones) > 0 || slices.ContainsFunc(a.copies, func(c *recordCopy) bool { return c.from.asn != 0 && !beyond(c.from) })
+	return len(a.cones) > 0 || slices.ContainsFunc(a.copies, func(c *recordCopy) bool { return c.from.asn != 0 && !a.beyond(c.from) })
 }
 
 func (s *Screen) reviewRecord(a *as) {
@@ -133,7 +144,11 @@ func (s *Screen) reviewRecord(a *as) {
 	}
 	if a.kept != nil && (s.abandoned(a) || s.authenticate(a, a.kept).blocks()) {
 		s.keep(a, nil)
+	} else if a.kept != nil && s.discredited(a) {
+		a.kept.refuted = true
+		s.keep(a, nil)
 	}
+	a.retracted = nil
 	for _, c := range a.copies {
 		if c.from.asn == 0 || !c.Supersedes(a.believed().Record) {
 			continue
@@ -148,6 +163,7 @@ func (s *Screen) reviewRecord(a *as) {
 		if c.from.asn != 0 && !a.believed().Supersedes(c.Record) {
 			finding = s.judgeCopy(a, c)
 		}
+		c.vouched = c.vouched || c.from.asn != 0 && !a.beyond(c.from)
 		s.judge(c.from, hlp.Claim{Kind: hlp.RecordClaim, AS: a.asn}, &c.reported, finding)
 	}
 	if a.kept != a.told {
@@ -161,9 +177,35 @@ func (s *Screen) reviewRecord(a *as) {
 	s.prune(a)
 }
 
+// discredited reports whether the believed record is to yield even to an older one. It is if all who had it have taken it
+// back; or if only customers outside whose cones it lies have had it, and they have gone or somebody knows better.
+func (s *Screen) discredited(a *as) bool {
+	held, credible := false, false
+	for _, c := range a.copies {
+		if c.record == a.kept {
+			held, credible = true, credible || !s.hearsay(a, c.from)
+		}
+	}
+	return a.retracted == a.kept && !held || !a.kept.vouched && !credible
+}
+
+// Claimants returns the origins of the rejected records that cover an address.
+func (s *Screen) Claimants(addr netip.Addr) (origins []hlp.ASN) {
+	covers := func(c *recordCopy) bool {
+		return c.reported.blocks() && slices.ContainsFunc(slices.Collect(c.Prefixes.All()), func(p netip.Prefix) bool { return p.Contains(addr) })
+	}
+	for _, a := range s.ases {
+		if slices.ContainsFunc(a.copies, covers) {
+			origins = append(origins, a.asn)
+		}
+	}
+	slices.Sort(origins)
+	return origins
+}
+
 func (s *Screen) judgeCopy(a *as, c *recordCopy) Finding {
 	finding := s.inspectRecord(a, c)
-	if !finding.blocks() && c.record != a.kept && s.hearsay(a, c.from) {
+	if !finding.blocks() && c.record != a.kept && (s.hearsay(a, c.from) || c.refuted && a.beyond(c.from)) {
 		return Finding{Reason: OutsideCone}
 	}
 	return finding

@@ -73,10 +73,11 @@ type as struct {
 	up, down []*linkCopy // to its providers, and to its customers
 	cones    []*source   // the customers that have it in their cone, by their own word
 
-	copies   []*recordCopy
-	kept     *record // the one that is believed; it outlasts the session that brought it
-	told     *record
-	orphaned time.Time // since when no session has had a copy
+	copies    []*recordCopy
+	kept      *record // the one that is believed; it outlasts the session that brought it
+	told      *record
+	retracted *record   // a session has replaced this with an older one
+	orphaned  time.Time // since when no session has had a copy
 
 	linksStale, recordStale bool
 }

@@ -238,3 +238,30 @@ func TestLinksAboveOneASAreLimitedAndThoseThatAreDownCrowdOutNoOthers(t *testing
 		t.Errorf("with room again, the findings are %v", b.findings)
 	}
 }
+
+func TestHearsayYieldsToAnOlderRecordFromABetterSourceAndGoesWithItsSession(t *testing.T) {
+	b := newBench()
+	b.meet(1, hlp.Customer)
+	b.meet(provider, hlp.Provider)
+	b.HearRecord(session(1), 7, recordOf(9))
+	b.expect(t, 0, 7, recordOf(9))
+	b.HearRecord(session(1), 7, hlp.Record{})
+	b.expect(t, 0, 7, hlp.Record{})
+	b.HearRecord(session(1), 7, recordOf(9))
+	b.expect(t, 0, 7, recordOf(9))
+	b.HearRecord(session(provider), 7, recordOf(1))
+	b.expect(t, 0, 7, recordOf(1), screen.OutsideCone)
+}
+
+func TestARecordIsTakenBackOnlyByAllWhoHaveIt(t *testing.T) {
+	b := newBench()
+	for _, neighbor := range []hlp.ASN{4, 5} {
+		b.meet(neighbor, hlp.Provider)
+		b.HearRecord(session(neighbor), 7, recordOf(9))
+	}
+	b.expect(t, 0, 7, recordOf(9))
+	b.HearRecord(session(4), 7, recordOf(1))
+	b.expect(t, 0, 7, recordOf(9))
+	b.HearRecord(session(5), 7, recordOf(1))
+	b.expect(t, 0, 7, recordOf(1))
+}

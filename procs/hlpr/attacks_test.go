@@ -5,12 +5,15 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"hlpr/hlp/policy"
 	"hlpr/internal/testenv"
+	"hlpr/ipc"
 	"hlpr/lab"
 	"hlpr/lab/topology"
 )
@@ -130,6 +133,22 @@ func (c certifier) trust(router, key, mode string) {
 		mode, c.path("T.crt"), c.path(key+".key"), c.path(key+".crt")))
 }
 
+// awaitKeys waits until a router has a record of an AS with so many keys.
+func (c certifier) awaitKeys(router, as string, want int) {
+	eventually(c, func() error {
+		node, err := ipc.Dial(ipc.Dir(c.RouterDir(c.node(router))))
+		check(c, err)
+		defer node.Close()
+		records := ipc.Follow(node, ipc.Records, nil)
+		check(c, node.Sync(c.Context()))
+		if record, _ := records.Get(c.Graph.ASes[c.node(as)].ASN); len(slices.Collect(record.Keys.All())) != want {
+			time.Sleep(200 * time.Millisecond) // it takes a minute, so there is no hurry to ask again
+			return fmt.Errorf("the record of %s does not have %d keys", as, want)
+		}
+		return nil
+	})
+}
+
 func TestSignaturesEndAForgedLinkAndKeysRollOverAndExpire(t *testing.T) {
 	inLongRuns(t)
 	g, _, err := topology.Load(testenv.Root("configs/labs/attacks.toml"))
@@ -161,11 +180,16 @@ func TestSignaturesEndAForgedLinkAndKeysRollOverAndExpire(t *testing.T) {
 		c.trust("A", "A2", "enforce")
 		killProcess(t, c.RouterDir(c.node("T")), "lib")
 		killProcess(t, c.RouterDir(c.node("A")), "lib")
+		c.awaitKeys("S", "A", 2)
+		c.awaitKeys("S", "A", 1)
 	})
-	c.certify("V", "V", "A2", "3s")
+	check(t, os.WriteFile(c.path("V.crt"), nil, 0o600))
+	eventually(t, func() error { return contains(c.hlpr("V", "status").stdout, "the files of [trust] are faulty") })
+	c.certify("V", "V", "A2", "8s") // V looks at the file every two seconds
 	c.awaitRejected("A", "its certificate has expired")
 	c.awaitWay("S", "V", "")
 	check(t, contains(c.hlpr("V", "status").stdout, "our certificate has expired"))
+	check(t, contains(c.hlpr("A", "why", lab.Host(v, lab.IPv4).String()).stdout, "its certificate has expired"))
 	c.certify("V", "V", "A2", "1h")
 	c.awaitPackets("S", "V", 3)
 }

@@ -150,6 +150,33 @@ func TestARouterWhoseRPKIProcessNeverStartsStillRoutes(t *testing.T) {
 	check(t, contains(r.hlpr("status").stdout, "rpki is not running"))
 }
 
+func TestALargeUpdateOfVRPsRefutesNoValidRouteOnItsWay(t *testing.T) {
+	t.Parallel()
+	file := filepath.Join(t.TempDir(), "vrps.csv")
+	config := ourRouter + bgpNeighborOn(1, hlp.Provider) + fmt.Sprintf("[rpki]\nfile = %q\n", file)
+	r := startRig(t, 1, config)
+	bgp := r.bgpSpeakerOn(1, hlp.Provider).start()
+	vrps := []byte("ASN,IP Prefix,Max Length\nAS7,198.18.7.0/24,24\n")
+	for i := range 256 {
+		bgp.announce(fmt.Sprintf("2001:db8:%x::/48", i<<8), 8)
+		vrps = fmt.Appendf(vrps, "AS7,2001:db8:%x::/40,40\nAS8,2001:db8:%[1]x::/48,48\n", i<<8)
+	}
+	for i := range 200_000 {
+		vrps = fmt.Appendf(vrps, "AS9,2001:db8:%x:%x::/64,64\n", i%60_000, 1+i/60_000)
+	}
+	bgp.announce("198.18.7.0/24", 8)
+	r.awaitVia(eth(1), "2001:db8:ff00::1", "198.18.7.1")
+
+	check(t, os.WriteFile(file+".new", vrps, 0o600))
+	check(t, os.Rename(file+".new", file))
+	r.awaitVia(noRoute, "198.18.7.1")
+	r.reload(config + "expire = '1s'\n")
+	r.awaitVia(eth(1), "198.18.7.1")
+	if counts, err := show.From(r.Context(), r.dir, show.RejectionCounts); len(counts) != 1 || counts[0].Count != 1 {
+		t.Errorf("one route is invalid, but the rejections are %+v (%v)", counts, err)
+	}
+}
+
 // The prefixes are the Internet's, so they are only looked up.
 func TestRealVRPFilesJudgeRealPrefixes(t *testing.T) {
 	t.Parallel()

@@ -136,3 +136,24 @@ func TestAnFPVMakesDetoursOnlyForThePrefixesOfItsDestination(t *testing.T) {
 	r.awaitVia(noRoute, "198.18.8.1")
 	check(t, contains(r.hlpr("why", "AS7").succeeds(t), "Prefixes that go another way: 1;"))
 }
+
+func TestACustomerThatSpeaksFirstPinsNoRecordWithUsOrOurOtherCustomers(t *testing.T) {
+	t.Parallel()
+	r := startRig(t, 3, ourRouter+neighborOn(1, hlp.Customer)+neighborOn(2, hlp.Customer)+neighborOn(3, hlp.Provider))
+	liar, bystander := r.connect(1, hlp.Customer), r.connect(2, hlp.Customer)
+	awaitTold := func(want hlp.Sequence) {
+		eventually(t, func() error {
+			bystander.mu.Lock()
+			defer bystander.mu.Unlock()
+			if got := bystander.heard.records[7].Sequence; got != want {
+				return fmt.Errorf("the customer has record number %d, want %d", got, want)
+			}
+			return nil
+		})
+	}
+	liar.send(recordOf(7, hlp.Record{Sequence: 99}))
+	awaitTold(99)
+	r.connect(3, hlp.Provider).offer(7, 1, "198.18.7.0/24")
+	r.awaitVia(eth(3), "198.18.7.1")
+	awaitTold(1)
+}

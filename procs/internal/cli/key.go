@@ -10,7 +10,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"hlpr/configs"
 	"hlpr/hlp"
 	"hlpr/internal/pki"
 	"hlpr/procs/internal/credentials"
@@ -190,21 +189,4 @@ func moment(t time.Time) string {
 		return ""
 	}
 	return t.UTC().Format(time.RFC3339)
-}
-
-// checkCredentials finds out whether others would believe what the router signs, as far as its own files tell.
-func checkCredentials(c *configs.Config, now time.Time) error {
-	anchors, id, err := credentials.Load(c)
-	switch {
-	case err != nil || id == nil:
-		return err
-	case anchors != nil:
-		_, _, err = anchors.Verify(id.Chain(), now)
-	case !now.Before(id.Expires()):
-		err = fmt.Errorf("the chain %w at %s", pki.ErrExpired, moment(id.Expires()))
-	}
-	if err != nil {
-		return fmt.Errorf("%s: %w", c.Trust.CertificateFile, err)
-	}
-	return nil
 }

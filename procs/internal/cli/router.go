@@ -11,6 +11,7 @@ import (
 
 	"hlpr/configs"
 	"hlpr/ipc"
+	"hlpr/procs/internal/credentials"
 	"hlpr/procs/internal/process"
 	"hlpr/procs/internal/roster"
 	"hlpr/procs/internal/supervisor"
@@ -58,7 +59,7 @@ func checkCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if err := checkCredentials(c, time.Now()); err != nil {
+		if err := credentials.Check(c, time.Now()); err != nil {
 			return err
 		}
 		if err := checkRPKI(cmd.OutOrStdout(), c.RPKI); err != nil {

@@ -4,6 +4,7 @@ package credentials
 import (
 	"fmt"
 	"os"
+	"time"
 
 	"hlpr/configs"
 	"hlpr/internal/inputfile"
@@ -29,6 +30,23 @@ func Load(c *configs.Config) (anchors *pki.Anchors, identity *pki.Identity, err 
 		return nil, nil, fmt.Errorf("%s: the certificate is for %v, but we are %v", t.CertificateFile, identity.ASN(), c.Router.ASN)
 	}
 	return anchors, identity, nil
+}
+
+// Check finds out whether others would believe what the router signs, as far as its own files tell.
+func Check(c *configs.Config, now time.Time) error {
+	anchors, id, err := Load(c)
+	switch {
+	case err != nil || id == nil:
+		return err
+	case anchors != nil:
+		_, _, err = anchors.Verify(id.Chain(), now)
+	case !now.Before(id.Expires()):
+		err = fmt.Errorf("the chain %w at %s", pki.ErrExpired, id.Expires().UTC().Format(time.RFC3339))
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", c.Trust.CertificateFile, err)
+	}
+	return nil
 }
 
 // Parse reads a PEM file, however it was saved, and names the file in any error.

@@ -3,6 +3,7 @@ package lib
 
 import (
 	"context"
+	"net/netip"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -62,10 +63,12 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 		}
 	})
 	p.followASPAs(ipc.Follow)
+	p.inspectKeys()
 	if err := p.loadKeys(time.Now()); err != nil {
 		return err
 	}
-	ipc.Handle(node, ipc.CertifiedUntil, func(ipc.None) (time.Time, error) { return p.expires, nil })
+	ipc.Handle(node, ipc.CertifiedUntil, p.certifiedUntil)
+	ipc.Handle(node, ipc.Claimants, func(addr netip.Addr) ([]hlp.ASN, error) { return p.screen.Claimants(addr), nil })
 	ipc.OnReload(node, checkKeys, p.configure)
 	return node.Run(ctx, p.settle)
 }
@@ -94,7 +97,11 @@ func (p *process) settle(now time.Time) {
 		report(p.log, c)
 	}
 	p.prefixMap.Settle(now, func(origin hlp.ASN, record hlp.FloodedRecord) {
+		old, _ := p.records.Get(origin)
 		if p.records.Put(origin, record); origin == p.config.Router.ASN {
+			if old.Sequence.Astray(now) {
+				p.base.Resign()
+			}
 			p.screen.Adopt(origin, record.Record)
 			p.node.Wake()
 		}

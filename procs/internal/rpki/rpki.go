@@ -122,20 +122,22 @@ func (p *process) configure(ctx context.Context, c configs.RPKI) {
 		return
 	}
 	ctx, p.stop = context.WithCancel(ctx)
-	p.sources.Go(func() { run(ctx, c, func(u *update) error { return p.deliver(ctx, u) }) })
+	p.sources.Go(func() { run(ctx, c, func(u *update) error { return p.deliver(ctx, c, u) }) })
 }
 
 // deliver runs off the loop. It posts before it signals, so that the loop's first turn has the update.
-func (p *process) deliver(ctx context.Context, u *update) error {
+func (p *process) deliver(ctx context.Context, c configs.RPKI, u *update) error {
 	applied := make(chan error, 1)
 	p.node.Post(func() {
 		if ctx.Err() == nil {
 			applied <- p.apply(u)
 		}
 	})
-	select {
-	case p.heard <- struct{}{}:
-	default:
+	if u.err == nil || c.File != "" { // a server may be starting along with us
+		select {
+		case p.heard <- struct{}{}:
+		default:
+		}
 	}
 	select {
 	case err := <-applied:

@@ -152,7 +152,7 @@ func (s *hlpStream) receiveRecord(r wire.OriginRecord) {
 	n, w := s.neighbor, weighRecord(r.Record)
 	if n.brought.enter(n.used, r.Origin, w); s.spend(workOf(int(w.size)) + int64(w.prefixes4+w.prefixes6)) {
 		s.heardRecords.store(ipc.SessionDestination{Session: hlp.Session{Neighbor: n.Address}, Destination: r.Origin}, r.Record, true)
-		s.noteKnown(r.Origin, r.Record)
+		s.noteKnown(r.Origin, r.Record, false)
 	}
 }
 

@@ -28,10 +28,16 @@ type adjOut struct {
 	dueLSAs    flat.Queue[hlp.Link, hlp.LSA]
 	dueFPVs    flat.Queue[hlp.ASN, maybeFPV]
 	dueRecords flat.Queue[hlp.ASN, ipc.None]
-	known      map[hlp.ASN]hlp.Record // the records that the neighbor has sent or been sent
+	known      map[hlp.ASN]knownRecord
 
 	to                 recipients
 	owesTerms, owesEnd bool
+}
+
+// A knownRecord is the newest that a neighbor has sent or been sent.
+type knownRecord struct {
+	hlp.Record
+	fromUs bool
 }
 
 type maybeFPV struct {
@@ -102,7 +108,7 @@ func addFPV(u *wire.Update, dest hlp.ASN, f maybeFPV) {
 // It then gets what any other of its class has been told, by the same code.
 func (s *hlpStream) queueEverything() {
 	class := s.neighbor.Class()
-	s.known, s.owesTerms, s.owesEnd = map[hlp.ASN]hlp.Record{}, true, true
+	s.known, s.owesTerms, s.owesEnd = map[hlp.ASN]knownRecord{}, true, true
 	for link, lsa := range s.lsas.All() {
 		if lsa.To.Includes(class) {
 			s.dueLSAs.Push(link, hlp.LSA{})
@@ -140,11 +146,12 @@ func (s *hlpStream) gets(origin hlp.ASN, record hlp.FloodedRecord) bool {
 	return record.To.Includes(n.Class()) || origin == n.ASN || s.fpvFor(s.to, origin, nil).CanLoop(n.Relation.Reverse())
 }
 
-// noteKnown reports whether the record is news to the neighbor.
-func (s *hlpStream) noteKnown(origin hlp.ASN, record hlp.Record) bool {
-	news := record.Supersedes(s.known[origin])
+// noteKnown reports whether the record is news to the neighbor. An older one is if it takes back what we had sent.
+func (s *hlpStream) noteKnown(origin hlp.ASN, record hlp.Record, fromUs bool) bool {
+	known := s.known[origin]
+	news := record.Supersedes(known.Record) || fromUs && known.fromUs && record != known.Record && record.Sequence != 0
 	if news {
-		s.known[origin] = record
+		s.known[origin] = knownRecord{record, fromUs}
 	}
 	return news
 }
@@ -188,7 +195,7 @@ func (s *hlpStream) nextUpdate() (u wire.Update) {
 	}
 	for size := 0; room > 0 && size < updateBytes && s.dueRecords.Len() > 0; room-- {
 		origin, _ := s.dueRecords.Pop()
-		if r, _ := s.records.Get(origin); s.gets(origin, r) && s.noteKnown(origin, r.Record) {
+		if r, _ := s.records.Get(origin); s.gets(origin, r) && s.noteKnown(origin, r.Record, true) {
 			u.Records = append(u.Records, wire.OriginRecord{Origin: origin, Record: r.Record})
 			size += r.Prefixes.Size()
 		}

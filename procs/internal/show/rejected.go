@@ -100,9 +100,15 @@ func RejectionCounts(ctx context.Context, node *ipc.Node) (rows []RejectionCount
 // explainRejections adds the rejections that bear on the address, or on a destination.
 func (x *Explanation) explainRejections(ctx context.Context, node *ipc.Node) (err error) {
 	x.Rejected, err = Rejections(ctx, node)
+	var claimants []hlp.ASN
+	if err == nil && x.Address.IsValid() && slices.ContainsFunc(x.Rejected, func(r Rejection) bool { return r.Kind == hlp.RecordClaim }) {
+		claimants, err = ipc.Call(ctx, node, ipc.Claimants, x.Address)
+	}
 	x.Rejected = slices.DeleteFunc(x.Rejected, func(r Rejection) bool {
 		if r.Prefix.IsValid() && x.Address.IsValid() {
 			return !r.Prefix.Contains(x.Address)
+		} else if r.Kind == hlp.RecordClaim && slices.Contains(claimants, r.AS) {
+			return false
 		}
 		return !slices.ContainsFunc(x.Destinations, func(d Destination) bool { return d.ASN == r.AS || d.ASN == r.Link.Customer })
 	})

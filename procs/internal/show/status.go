@@ -82,7 +82,7 @@ func Status(ctx context.Context, node *ipc.Node) (Summary, error) {
 	if ready[ipc.Session] {
 		s.checkSessions(ctx, node)
 	}
-	if ready[ipc.Lib] && config.Trust.KeyFile != "" {
+	if ready[ipc.Lib] && config.Trust.KeyFile+config.Trust.AnchorsFile != "" {
 		s.checkCertificate(ctx, node)
 	}
 	if ready[ipc.FEA] {
@@ -110,6 +110,7 @@ func (s *Summary) checkCertificate(ctx context.Context, node *ipc.Node) {
 	switch until, err := ipc.Call(ctx, node, ipc.CertifiedUntil, ipc.None{}); {
 	case err != nil:
 		s.problem("%v", err)
+	case until.IsZero():
 	case time.Until(until) <= 0:
 		s.problem("our certificate has expired; routers that enforce signatures cannot reach us")
 	case time.Until(until) < notice:
