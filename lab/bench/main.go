@@ -116,8 +116,10 @@ func (b *bench) measure(routers []daemon, plan plan, experiment func(*rig) error
 			if err == nil {
 				err = experiment(r)
 			}
-			if err = errors.Join(err, r.close(err != nil)); err != nil {
+			if err = errors.Join(err, r.close(err != nil)); err != nil && (d.name == "hlpr" || b.ctx.Err() != nil) {
 				return fmt.Errorf("%s: %w", d.name, err)
+			} else if err != nil { // another router's failure costs only its own figures
+				fmt.Fprintf(os.Stderr, "bench: %s: %v\n", d.name, err)
 			}
 		}
 	}
