@@ -136,7 +136,7 @@ func (c certifier) trust(router, key, mode string) {
 // awaitKeys waits until a router has a record of an AS with so many keys.
 func (c certifier) awaitKeys(router, as string, want int) {
 	eventually(c, func() error {
-		node, err := ipc.Dial(ipc.Dir(c.RouterDir(c.node(router))))
+		node, err := ipc.Dial(c.RouterDir(c.node(router)))
 		check(c, err)
 		defer node.Close()
 		records := ipc.Follow(node, ipc.Records, nil)
