@@ -20,13 +20,16 @@ type Index[K comparable, H ~uint32] interface {
 	Clone() Index[K, H]
 }
 
-// NewIndex returns an empty index. Prefix keys are stored packed, and so are those of a [Pairing].
+// NewIndex returns an empty index. Prefix keys are stored packed, and so are those of a [Pairing] or a [Numbering].
 func NewIndex[K comparable, H ~uint32]() Index[K, H] {
 	if packed, ok := any(&prefixIndex[H]{}).(Index[K, H]); ok {
 		return packed
 	}
 	if pairing, ok := any(*new(K)).(Pairing[K]); ok {
 		return &pairedIndex[K, H]{Pairing: pairing, parts: map[netip.Addr]*prefixIndex[H]{}}
+	}
+	if numbering, ok := any(*new(K)).(Numbering[K]); ok {
+		return &numberedIndex[K, H]{Numbering: numbering, parts: map[K]mapIndex[uint32, H]{}}
 	}
 	return mapIndex[K, H]{}
 }

@@ -1,10 +1,6 @@
 package flat
 
-import (
-	"iter"
-	"maps"
-	"slices"
-)
+import "iter"
 
 // A Map is a map that stores each distinct value once.
 type Map[K, V comparable] struct {
@@ -90,5 +86,5 @@ func (m *Map[K, V]) Grouped() *Backlog[K] {
 
 // Clone returns a copy, which another goroutine may use.
 func (m *Map[K, V]) Clone() *Map[K, V] {
-	return &Map[K, V]{m.index.Clone(), Pool[V]{refs: maps.Clone(m.pool.refs), values: slices.Clone(m.pool.values), free: slices.Clone(m.pool.free)}}
+	return &Map[K, V]{m.index.Clone(), m.pool.clone()}
 }
