@@ -23,21 +23,44 @@ func tuneRuntime(ctx context.Context) {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(200)
 	}
-	const worthTrimming, quietRate = 4 << 20, 256 << 10 // bytes allocated since the last time, and in the last second
-	allocated := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
-	var atLastTick, atLastTrim uint64
+	heap := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}, {Name: "/gc/heap/live:bytes"}}
+	var t trimmer
 	for tick := time.Tick(time.Second); ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-tick:
 		}
-		metrics.Read(allocated)
-		now := allocated[0].Value.Uint64()
-		if now-atLastTrim > worthTrimming && now-atLastTick < quietRate {
+		if metrics.Read(heap); t.due(heap[0].Value.Uint64(), heap[1].Value.Uint64()) {
 			debug.FreeOSMemory()
-			atLastTrim = now
 		}
-		atLastTick = now
 	}
+}
+
+// A trimmer decides when garbage is given back: once the process is quiet, or else once a burst has lasted
+// too long to be one. The cost of that grows with the data, so a busy process waits for garbage in proportion.
+type trimmer struct {
+	atLastTick, atLastTrim uint64 // bytes allocated
+	busySeconds            int
+}
+
+const (
+	worthTrimming = 4 << 20   // bytes
+	quietRate     = 256 << 10 // bytes a second
+	longestBurst  = 10        // seconds
+	garbageShare  = 8         // a busy process is trimmed for this part of its data
+)
+
+// due is called once a second, with the bytes allocated since the start and those in use.
+func (t *trimmer) due(allocated, live uint64) bool {
+	garbage, quiet := allocated-t.atLastTrim, allocated-t.atLastTick < quietRate
+	if t.atLastTick, t.busySeconds = allocated, t.busySeconds+1; quiet {
+		t.busySeconds = 0
+	}
+	overdue := t.busySeconds >= longestBurst && garbage > live/garbageShare
+	if garbage <= worthTrimming || !quiet && !overdue {
+		return false
+	}
+	t.atLastTrim, t.busySeconds = allocated, 0
+	return true
 }
