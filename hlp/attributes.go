@@ -39,9 +39,6 @@ func (a Attributes) Size() int {
 	return a.Communities.Size() + a.Except.Size() + len(a.Steering.packed)
 }
 
-// A Preference ranks routes of one kind ahead of their costs, the highest first. The default is zero.
-type Preference int16
-
 // Marks are Attributes in one word, which is cheap to copy and compare. The zero Marks has none.
 type Marks struct{ shared unique.Handle[Attributes] }
 
@@ -87,8 +84,9 @@ func (m Marks) MarshalBinary() ([]byte, error) {
 		b[1] = 1
 	}
 	b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint16(b, uint16(a.Preference)), a.MED)
-	b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint16(b, uint16(len(a.Communities.packed))), uint32(a.Except.Size()))
-	return append(append(append(b, a.Communities.packed...), a.Except.packed...), a.Steering.packed...), nil
+	b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint16(b, uint16(a.Communities.Size())), uint32(a.Except.Size()))
+	communities, _ := a.Communities.MarshalBinary() // it cannot fail
+	return append(append(append(b, communities...), a.Except.packed...), a.Steering.packed...), nil
 }
 
 // UnmarshalBinary is the inverse of MarshalBinary.

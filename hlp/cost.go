@@ -2,37 +2,7 @@ package hlp
 
 import (
 	"math"
-	"strconv"
 )
-
-// A Cost is the additive metric of a link or a route.
-type Cost uint32
-
-const (
-	// DefaultCost is the cost of a link for which none is configured.
-	DefaultCost Cost = 1
-	// MaxLinkCost is the most that one link may cost. The least is 1.
-	MaxLinkCost Cost = 1<<24 - 1
-	// MaxCost is where the cost of a route saturates.
-	MaxCost = Infinite - 1
-	// Infinite is the cost of a link that is down, and of no route.
-	Infinite Cost = math.MaxUint32
-)
-
-// Plus adds two costs. A finite sum never becomes Infinite.
-func (c Cost) Plus(d Cost) Cost {
-	if c == Infinite || d == Infinite {
-		return Infinite
-	}
-	return Cost(min(uint64(c)+uint64(d), uint64(MaxCost)))
-}
-
-func (c Cost) String() string {
-	if c == Infinite {
-		return "infinite"
-	}
-	return strconv.FormatUint(uint64(c), 10)
-}
 
 // A Threshold is the largest change of cost that an AS keeps from its neighbors. Zero hides nothing.
 type Threshold uint32

@@ -7,5 +7,5 @@
 //
 // The packages below this one are the protocol's engines and its wire format. None of them does I/O,
 // reads a clock or starts a goroutine. Every type here is comparable, so it can be a table's key or
-// value. This package imports only the standard library.
+// value. This package imports only the words that HLP shares with BGP.
 package hlp

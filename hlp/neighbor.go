@@ -3,36 +3,9 @@ package hlp
 import (
 	"net/netip"
 	"strings"
+
+	"hlpr/internal/routing"
 )
-
-// A Relation is what one AS is to another.
-type Relation uint8
-
-// The relations, numbered as on the wire.
-const (
-	Customer Relation = iota + 1
-	Peer
-	Provider
-	Internal // another router of the same AS
-)
-
-var relationNames = names[Relation]{Customer: "customer", Peer: "peer", Provider: "provider", Internal: "internal"}
-
-// Reverse returns the relation as the other AS sees it.
-func (r Relation) Reverse() Relation {
-	if r == Internal {
-		return r
-	}
-	return Customer + Provider - r
-}
-
-func (r Relation) String() string { return relationNames.of(r) }
-
-// MarshalText returns the relation's name.
-func (r Relation) MarshalText() ([]byte, error) { return []byte(r.String()), nil }
-
-// UnmarshalText reads a relation's name, in any case.
-func (r *Relation) UnmarshalText(text []byte) error { return relationNames.parse(r, text) }
 
 // A Scope says how far an AS floods LSAs.
 type Scope uint8
@@ -44,15 +17,15 @@ const (
 	Cone
 )
 
-var scopeNames = names[Scope]{Hierarchy: "hierarchy", Cone: "cone"}
+var scopeNames = routing.Names[Scope]{Hierarchy: "hierarchy", Cone: "cone"}
 
-func (s Scope) String() string { return scopeNames.of(s) }
+func (s Scope) String() string { return scopeNames.Of(s) }
 
 // MarshalText returns the scope's name.
 func (s Scope) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
 
 // UnmarshalText reads a scope's name, in any case.
-func (s *Scope) UnmarshalText(text []byte) error { return scopeNames.parse(s, text) }
+func (s *Scope) UnmarshalText(text []byte) error { return scopeNames.Parse(s, text) }
 
 // An Audience is a set of classes of neighbor. All neighbors of one class are told the same, so the
 // work and memory of exporting do not grow with their number.

@@ -142,9 +142,3 @@ func cutPrefix(s string) (p netip.Prefix, rest string, err error) {
 	}
 	return p, "", fmt.Errorf("no prefix has family %d and length %d", family, bits)
 }
-
-// Routable reports whether packets to p can be forwarded between networks.
-func Routable(p netip.Prefix) bool {
-	a := p.Addr()
-	return !a.IsLoopback() && !a.IsMulticast() && !a.IsLinkLocalUnicast() && !a.Is4In6()
-}

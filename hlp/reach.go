@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"iter"
+
+	"hlpr/internal/routing"
 )
 
 // A Reach is what link state knows of one destination. The zero Reach knows nothing.
@@ -39,7 +41,7 @@ func (o Offers) All() iter.Seq[Offer] {
 	return func(yield func(Offer) bool) {
 		for s := o.packed; s != ""; {
 			end := offerHead + 4*int(s[offerHead-1])
-			if !yield(Offer{ASN(word(s)), Cost(word(s[4:])), Path{s[offerHead:end]}}) {
+			if !yield(Offer{ASN(word(s)), Cost(word(s[4:])), routing.PackedPath(s[offerHead:end])}) {
 				return
 			}
 			s = s[end:]

@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"hlpr/internal/routing"
 )
 
 // A Record is the prefix map's entry for one origin AS.
@@ -59,7 +61,7 @@ func (r Record) Supersedes(old Record) bool {
 	}
 	return cmp.Or(
 		strings.Compare(r.Prefixes.packed, old.Prefixes.packed), strings.Compare(r.Anycast.packed, old.Anycast.packed),
-		strings.Compare(r.Providers.packed, old.Providers.packed), bytes.Compare(r.Signature.Bytes(), old.Signature.Bytes()),
+		routing.ComparePaths(r.Providers, old.Providers), bytes.Compare(r.Signature.Bytes(), old.Signature.Bytes()),
 	) > 0
 }
 

@@ -1,6 +1,10 @@
 package hlp
 
-import "cmp"
+import (
+	"cmp"
+
+	"hlpr/internal/routing"
+)
 
 // A Tag says how a route was learned.
 type Tag uint8
@@ -14,18 +18,18 @@ const (
 	CustomerFPV                // a customer's FPV, down into our cone
 )
 
-var tagNames = names[Tag]{
+var tagNames = routing.Names[Tag]{
 	0: "NONE", CustomerLSA: "CUSTOMER_LSA",
 	PeerFPV: "PEER_FPV", ProviderLSA: "PROVIDER_LSA", ProviderFPV: "PROVIDER_FPV", CustomerFPV: "CUSTOMER_FPV",
 }
 
-func (t Tag) String() string { return tagNames.of(t) }
+func (t Tag) String() string { return tagNames.Of(t) }
 
 // MarshalText returns the tag's name.
 func (t Tag) MarshalText() ([]byte, error) { return []byte(t.String()), nil }
 
 // UnmarshalText reads a tag's name.
-func (t *Tag) UnmarshalText(text []byte) error { return tagNames.parse(t, text) }
+func (t *Tag) UnmarshalText(text []byte) error { return tagNames.Parse(t, text) }
 
 // Kind returns whether the tag makes a customer, a peer or a provider route.
 func (t Tag) Kind() Relation {
@@ -51,15 +55,15 @@ const (
 	Suspect                      // it may lead back to us through the part of its path that an FPV omits
 )
 
-var standingNames = names[Standing]{"customer", "preferred", "withdrawn", "ordinary", "suspect"}
+var standingNames = routing.Names[Standing]{"customer", "preferred", "withdrawn", "ordinary", "suspect"}
 
-func (s Standing) String() string { return standingNames.of(s) }
+func (s Standing) String() string { return standingNames.Of(s) }
 
 // MarshalText returns the standing's name.
 func (s Standing) MarshalText() ([]byte, error) { return []byte(s.String()), nil }
 
 // UnmarshalText reads a standing's name.
-func (s *Standing) UnmarshalText(text []byte) error { return standingNames.parse(s, text) }
+func (s *Standing) UnmarshalText(text []byte) error { return standingNames.Parse(s, text) }
 
 // A Route leads to a destination AS over one session. The zero Route stands for none.
 type Route struct {

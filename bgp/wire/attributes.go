@@ -5,7 +5,7 @@ import (
 	"math/bits"
 	"net/netip"
 
-	"hlpr/hlp"
+	"hlpr/internal/routing"
 )
 
 // Attributes are the path attributes of a route. Equal attributes are equal values, and nothing
@@ -17,8 +17,8 @@ type Attributes struct {
 	//   - a byte with Values.Partial in its high half, and the origin in its low half;
 	//   - the fields;
 	//   - the path's segments, with ASes of four bytes, and a zero;
-	//   - the unknown attributes by rising kind, each a kind, two bytes of length and a value, and a zero;
-	//   - the binary form of hlp.Communities.
+	//   - the unknown attributes, ORIGINATOR_ID and CLUSTER_LIST by rising kind, each a kind, two bytes of length and a value, and a zero;
+	//   - the binary form of routing.Communities.
 	packed string
 }
 
@@ -90,9 +90,9 @@ func (a Attributes) MED() (uint32, bool) { return a.number(fieldMED) }
 func (a Attributes) LocalPref() (uint32, bool) { return a.number(fieldLocalPref) }
 
 // OTC returns the AS that marked the route as only for customers (RFC 9234); zero if none did.
-func (a Attributes) OTC() hlp.ASN {
+func (a Attributes) OTC() routing.ASN {
 	asn, _ := a.number(fieldOTC)
-	return hlp.ASN(asn)
+	return routing.ASN(asn)
 }
 
 // NextHop returns the next hop's addresses. Either may be unset, and the second is always of IPv6.
@@ -142,29 +142,29 @@ func (a Attributes) PathLen() (hops int) {
 }
 
 // FirstAS returns the neighboring AS; zero if the path is empty or starts with a set.
-func (a Attributes) FirstAS() hlp.ASN {
+func (a Attributes) FirstAS() routing.ASN {
 	if path := a.fromPath(); path[0] == segmentSequence {
-		return hlp.ASN(word(path[2:]))
+		return routing.ASN(word(path[2:]))
 	}
 	return 0
 }
 
 // OriginAS returns the last AS; zero if the path is empty or ends with a set (RFC 6811).
-func (a Attributes) OriginAS() (origin hlp.ASN) {
+func (a Attributes) OriginAS() (origin routing.ASN) {
 	for set, ases := range a.segments {
 		if origin = 0; !set {
-			origin = hlp.ASN(word(ases[len(ases)-4:]))
+			origin = routing.ASN(word(ases[len(ases)-4:]))
 		}
 	}
 	return origin
 }
 
 // ASes yields the ASes of the path in order, with repeats and the members of sets.
-func (a Attributes) ASes() iter.Seq[hlp.ASN] {
-	return func(yield func(hlp.ASN) bool) {
+func (a Attributes) ASes() iter.Seq[routing.ASN] {
+	return func(yield func(routing.ASN) bool) {
 		for _, ases := range a.segments {
 			for ; ases != ""; ases = ases[4:] {
-				if !yield(hlp.ASN(word(ases))) {
+				if !yield(routing.ASN(word(ases))) {
 					return
 				}
 			}
@@ -173,7 +173,7 @@ func (a Attributes) ASes() iter.Seq[hlp.ASN] {
 }
 
 // PathContains reports whether asn is anywhere in the path.
-func (a Attributes) PathContains(asn hlp.ASN) bool {
+func (a Attributes) PathContains(asn routing.ASN) bool {
 	for member := range a.ASes() {
 		if member == asn {
 			return true
@@ -185,9 +185,9 @@ func (a Attributes) PathContains(asn hlp.ASN) bool {
 // Path returns a copy of the AS path.
 func (a Attributes) Path() (path Path) {
 	for set, packed := range a.segments {
-		ases := make([]hlp.ASN, len(packed)/4)
+		ases := make([]routing.ASN, len(packed)/4)
 		for i := range ases {
-			ases[i] = hlp.ASN(word(packed[4*i:]))
+			ases[i] = routing.ASN(word(packed[4*i:]))
 		}
 		path = path.then(set, ases...)
 	}
@@ -214,7 +214,7 @@ func cutUnknown(list string) (k kind, value, rest string) {
 }
 
 // Communities returns the standard and large communities. It allocates only if there are any.
-func (a Attributes) Communities() (set hlp.Communities) {
+func (a Attributes) Communities() (set routing.Communities) {
 	if _, _, packed := a.lists(); packed != "" {
 		_ = set.UnmarshalBinary([]byte(packed)) // nothing else is ever packed
 	}
@@ -222,12 +222,12 @@ func (a Attributes) Communities() (set hlp.Communities) {
 }
 
 // HasCommunity reports whether c is among the communities. It never allocates.
-func (a Attributes) HasCommunity(c hlp.Community) bool {
+func (a Attributes) HasCommunity(c routing.Community) bool {
 	for _, _, rest := a.lists(); rest != ""; rest = rest[1+rest[0]:] {
 		first := word(rest[1:])
-		member := hlp.Community{Parts: [3]uint32{first >> 16, first & 0xffff}}
+		member := routing.Community{Parts: [3]uint32{first >> 16, first & 0xffff}}
 		if rest[0] == largeSize {
-			member = hlp.Community{Large: true, Parts: [3]uint32{first, word(rest[5:]), word(rest[9:])}}
+			member = routing.Community{Large: true, Parts: [3]uint32{first, word(rest[5:]), word(rest[9:])}}
 		}
 		if member == c {
 			return true

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"hlpr/bgp"
-	"hlpr/hlp"
+	"hlpr/internal/routing"
 )
 
 const (
@@ -77,7 +77,7 @@ func (p *openParser) readCapability(code byte, value []byte) bool {
 	case code == capRestart && size%4 == 2:
 		p.Restart = parseRestart(value)
 	case code == capFourOctet && size == 4:
-		p.FourOctet, p.ASN = true, hlp.ASN(be.Uint32(value))
+		p.FourOctet, p.ASN = true, routing.ASN(be.Uint32(value))
 	default:
 		return !slices.Contains([]byte{capMultiprotocol, capRouteRefresh, capExtendedNextHop, capRole, capRestart, capFourOctet}, code)
 	}

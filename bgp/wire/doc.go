@@ -1,5 +1,5 @@
 // Package wire encodes and decodes the messages of BGP-4, for IPv4 and IPv6 unicast. It does no I/O,
-// and imports bgp and hlp.
+// and imports bgp and routing.
 //
 // Two [Open] messages settle a [Session], from which a [Decoder] and an [Encoder] of UPDATEs are made.
 // Between them a route is a prefix and its [Attributes]: one string, the same whichever session it

@@ -50,6 +50,9 @@ func (e *Encoder) AppendAnnounce(b []byte, a Attributes, prefixes []netip.Prefix
 		v.LocalPref = DefaultLocalPref
 	}
 	v.HasLocalPref = e.session.Internal
+	if !e.session.Internal {
+		a = a.WithoutReflection()
+	}
 	e.attributes = appendAttributes(e.attributes[:0], a, &v, e.session.FourOctet)
 	l.attributes = e.attributes
 

@@ -8,7 +8,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"hlpr/hlp"
+	"hlpr/internal/routing"
 )
 
 // MarshalBinary returns the packed form, which is empty for no route.
@@ -59,7 +59,7 @@ func skipUnknown(b []byte) []byte {
 			return b[1:]
 		}
 		k, value, rest, ok := cutItem(b, 2)
-		if !ok || k <= last || !kind(k).passes(len(value)) {
+		if !ok || k <= last || !kind(k).isListed(len(value)) {
 			break
 		}
 		last, b = k, rest
@@ -77,18 +77,20 @@ func orderedCommunities(b []byte) bool {
 }
 
 type attributesJSON struct {
-	Origin          string          `json:"origin"`
-	Path            Path            `json:"path"`
-	NextHop         netip.Addr      `json:"next_hop,omitzero"`
-	LinkLocal       netip.Addr      `json:"link_local,omitzero"`
-	MED             *uint32         `json:"med,omitzero"`
-	LocalPref       *uint32         `json:"local_pref,omitzero"`
-	AtomicAggregate bool            `json:"atomic_aggregate,omitzero"`
-	Aggregator      Aggregator      `json:"aggregator,omitzero"`
-	Communities     hlp.Communities `json:"communities,omitzero"`
-	OTC             hlp.ASN         `json:"otc,omitzero"`
-	Unknown         []Unknown       `json:"unknown,omitzero"`
-	Partial         uint8           `json:"partial,omitzero"`
+	Origin          string              `json:"origin"`
+	Path            Path                `json:"path"`
+	NextHop         netip.Addr          `json:"next_hop,omitzero"`
+	LinkLocal       netip.Addr          `json:"link_local,omitzero"`
+	MED             *uint32             `json:"med,omitzero"`
+	LocalPref       *uint32             `json:"local_pref,omitzero"`
+	AtomicAggregate bool                `json:"atomic_aggregate,omitzero"`
+	Aggregator      Aggregator          `json:"aggregator,omitzero"`
+	Communities     routing.Communities `json:"communities,omitzero"`
+	OTC             routing.ASN         `json:"otc,omitzero"`
+	Unknown         []Unknown           `json:"unknown,omitzero"`
+	Partial         uint8               `json:"partial,omitzero"`
+	OriginatorID    netip.Addr          `json:"originator_id,omitzero"`
+	ClusterList     []netip.Addr        `json:"cluster_list,omitzero"`
 }
 
 // MarshalJSON returns an object with the attributes that are present, or null for no route.
@@ -100,6 +102,7 @@ func (a Attributes) MarshalJSON() ([]byte, error) {
 	j := attributesJSON{
 		Origin: v.Origin.String(), Path: v.Path, NextHop: v.NextHop, LinkLocal: v.LinkLocal, AtomicAggregate: v.AtomicAggregate,
 		Aggregator: v.Aggregator, Communities: v.Communities, OTC: v.OTC, Unknown: v.Unknown, Partial: v.Partial,
+		OriginatorID: v.OriginatorID, ClusterList: v.ClusterList,
 	}
 	if v.HasMED {
 		j.MED = &v.MED
@@ -126,6 +129,7 @@ func (a *Attributes) UnmarshalJSON(b []byte) error {
 	v := Values{
 		Origin: Origin(origin), Path: j.Path, NextHop: j.NextHop, LinkLocal: j.LinkLocal, AtomicAggregate: j.AtomicAggregate,
 		Aggregator: j.Aggregator, Communities: j.Communities, OTC: j.OTC, Unknown: j.Unknown, Partial: j.Partial,
+		OriginatorID: j.OriginatorID, ClusterList: j.ClusterList,
 	}
 	if j.MED != nil {
 		v.MED, v.HasMED = *j.MED, true

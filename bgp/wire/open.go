@@ -6,13 +6,13 @@ import (
 	"time"
 
 	"hlpr/bgp"
-	"hlpr/hlp"
+	"hlpr/internal/routing"
 )
 
 const (
 	version = 4
 	// asTrans stands in for an AS number that two octets cannot hold (RFC 6793).
-	asTrans hlp.ASN = 23456
+	asTrans routing.ASN = 23456
 
 	openFixedSize         = 10
 	parameterCapabilities = 2
@@ -21,7 +21,7 @@ const (
 
 // An Open introduces a router to its neighbor.
 type Open struct {
-	ASN      hlp.ASN
+	ASN      routing.ASN
 	ID       netip.Addr // IPv4
 	HoldTime time.Duration
 
@@ -65,7 +65,7 @@ func (o Open) Body() []byte {
 	return append(append(b, byte(2+len(capabilities)), parameterCapabilities, byte(len(capabilities))), capabilities...)
 }
 
-func twoOctet(asn hlp.ASN) uint16 {
+func twoOctet(asn routing.ASN) uint16 {
 	if asn > math.MaxUint16 {
 		asn = asTrans
 	}
@@ -80,7 +80,7 @@ func ParseOpen(body []byte) (Open, *bgp.Notification) {
 		return Open{}, bgp.Notify(bgp.MalformedOpen, "it ends after %d bytes", len(body))
 	}
 	p := openParser{Open: Open{
-		ASN:      hlp.ASN(be.Uint16(body[1:])),
+		ASN:      routing.ASN(be.Uint16(body[1:])),
 		HoldTime: time.Duration(be.Uint16(body[3:])) * time.Second,
 		ID:       netip.AddrFrom4([4]byte(body[5:])),
 	}}
@@ -140,7 +140,7 @@ func cutItem(b []byte, lengthSize int) (kind byte, value, rest []byte, ok bool) 
 }
 
 // Check compares a neighbor's OPEN with ours, and with the AS that we expect.
-func (o Open) Check(theirs Open, expected hlp.ASN) *bgp.Notification {
+func (o Open) Check(theirs Open, expected routing.ASN) *bgp.Notification {
 	switch s := o.Session(theirs); {
 	case theirs.ASN != expected:
 		return bgp.Notify(bgp.BadPeerAS, "%v expects %v, but the neighbor is %v", o.ASN, expected, theirs.ASN)

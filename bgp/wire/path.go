@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strconv"
 
-	"hlpr/hlp"
+	"hlpr/internal/routing"
 )
 
 // A Path is an AS path, nearest AS first.
@@ -16,22 +16,22 @@ type Path []Segment
 // length: packing splits it where the wire demands.
 type Segment struct {
 	Set  bool
-	ASes []hlp.ASN
+	ASes []routing.ASN
 }
 
 // Sequence returns the path through the given ASes.
-func Sequence(ases ...hlp.ASN) Path { return Path(nil).then(false, ases...) }
+func Sequence(ases ...routing.ASN) Path { return Path(nil).then(false, ases...) }
 
 // Prepend returns the path with asn before it, the given number of times. It leaves p as it is.
-func (p Path) Prepend(asn hlp.ASN, times int) Path {
+func (p Path) Prepend(asn routing.ASN, times int) Path {
 	if times <= 0 {
 		return p
 	}
-	var old []hlp.ASN
+	var old []routing.ASN
 	if len(p) > 0 && !p[0].Set {
 		old, p = p[0].ASes, p[1:]
 	}
-	ases := make([]hlp.ASN, times, times+len(old))
+	ases := make([]routing.ASN, times, times+len(old))
 	for i := range ases {
 		ases[i] = asn
 	}
@@ -53,7 +53,7 @@ func (p Path) BeforeOrigin(added Segment) (longer Path) {
 }
 
 // then extends a path that nobody else holds.
-func (p Path) then(set bool, ases ...hlp.ASN) Path {
+func (p Path) then(set bool, ases ...routing.ASN) Path {
 	switch last := len(p) - 1; {
 	case len(ases) == 0:
 	case !set && last >= 0 && !p[last].Set:
@@ -108,7 +108,7 @@ func (p *Path) UnmarshalJSON(b []byte) error {
 	}
 	var path Path
 	for _, item := range items {
-		ases, set := []hlp.ASN{0}, item[0] == '['
+		ases, set := []routing.ASN{0}, item[0] == '['
 		var into any = &ases[0]
 		if set {
 			into = &ases

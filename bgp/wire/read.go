@@ -136,7 +136,6 @@ func (d *Decoder) read(a attribute) {
 		d.reach = a
 	case kindUnreach:
 		d.unreach = a
-	case kindOriginator, kindClusterList: // only a route reflector passes these on
 	default:
 		d.unknown = append(d.unknown, Unknown{uint8(a.kind), a.value})
 	}
@@ -187,7 +186,7 @@ func (d *Decoder) pack(global, linkLocal netip.Addr) Attributes {
 	return d.last
 }
 
-// packCommunities makes the binary form of hlp.Communities, without that type's allocations.
+// packCommunities makes the binary form of routing.Communities, without that type's allocations.
 func (d *Decoder) packCommunities() {
 	d.standard, d.large, d.communities = d.standard[:0], d.large[:0], d.communities[:0]
 	for b := d.standardRaw; len(b) > 0; b = b[standardSize:] {

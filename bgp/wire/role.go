@@ -1,6 +1,6 @@
 package wire
 
-import "hlpr/hlp"
+import "hlpr/internal/routing"
 
 // A Role is what the sender of an OPEN says that it is to the receiver (RFC 9234).
 type Role uint8
@@ -19,19 +19,19 @@ const (
 var roles = [...]struct {
 	name     string
 	opposite Role
-	relation hlp.Relation
+	relation routing.Relation
 }{
 	NoRole:                {name: "none"},
-	RoleProvider:          {"provider", RoleCustomer, hlp.Provider},
+	RoleProvider:          {"provider", RoleCustomer, routing.Provider},
 	RoleRouteServer:       {"route server", RoleRouteServerClient, 0},
 	RoleRouteServerClient: {"route server client", RoleRouteServer, 0},
-	RoleCustomer:          {"customer", RoleProvider, hlp.Customer},
-	RolePeer:              {"peer", RolePeer, hlp.Peer},
+	RoleCustomer:          {"customer", RoleProvider, routing.Customer},
+	RolePeer:              {"peer", RolePeer, routing.Peer},
 	roleUnassigned:        {name: "unassigned role"},
 }
 
 // RoleOf returns the role of a sender that has the given relation to the receiver.
-func RoleOf(sender hlp.Relation) Role {
+func RoleOf(sender routing.Relation) Role {
 	for role, r := range roles {
 		if r.relation == sender {
 			return Role(role)
@@ -41,7 +41,7 @@ func RoleOf(sender hlp.Relation) Role {
 }
 
 // Relation is the inverse of RoleOf. It is zero for the roles that HLP lacks.
-func (r Role) Relation() hlp.Relation { return roles[min(r, roleUnassigned)].relation }
+func (r Role) Relation() routing.Relation { return roles[min(r, roleUnassigned)].relation }
 
 func (r Role) String() string { return roles[min(r, roleUnassigned)].name }
 

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"math"
 
-	"hlpr/hlp"
+	"hlpr/internal/routing"
 )
 
 // An AS path on the wire, and packed, is a list of segments: a type, a count, and that many ASes.
@@ -24,7 +24,7 @@ type pathPacker struct {
 }
 
 // add appends the AS at the given index of its segment.
-func (p *pathPacker) add(segment byte, index int, asn hlp.ASN) {
+func (p *pathPacker) add(segment byte, index int, asn routing.ASN) {
 	if p.last == 0 || p.b[p.last] != segment || p.b[p.last+1] == maxSegment || segment == segmentSet && index == 0 {
 		p.last, p.b = len(p.b), append(p.b, segment, 0)
 	}
@@ -51,11 +51,11 @@ func (p *pathPacker) addWire(b []byte, width, hops int) {
 	}
 }
 
-func readASN(b []byte, width int) hlp.ASN {
+func readASN(b []byte, width int) routing.ASN {
 	if width == 2 {
-		return hlp.ASN(be.Uint16(b))
+		return routing.ASN(be.Uint16(b))
 	}
-	return hlp.ASN(be.Uint32(b))
+	return routing.ASN(be.Uint32(b))
 }
 
 var (

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"hlpr/hlp"
+	"hlpr/internal/routing"
 )
 
 // Values are path attributes in a form that can be edited.
@@ -20,9 +20,13 @@ type Values struct {
 	HasLocalPref    bool
 	AtomicAggregate bool
 	Aggregator      Aggregator
-	Communities     hlp.Communities
-	OTC             hlp.ASN // zero if there is none
+	Communities     routing.Communities
+	OTC             routing.ASN // zero if there is none
 	Unknown         []Unknown
+
+	// A route reflector adds these (RFC 4456). They never leave the AS.
+	OriginatorID netip.Addr
+	ClusterList  []netip.Addr
 	// Partial remembers which known attributes came with the partial flag, which must stay set
 	// (RFC 4271, section 5). Leave it as it is.
 	Partial uint8
@@ -30,8 +34,8 @@ type Values struct {
 
 // An Aggregator is the router that formed an aggregate. It is absent if ASN is zero.
 type Aggregator struct {
-	ASN hlp.ASN    `json:"asn"`
-	ID  netip.Addr `json:"id"`
+	ASN routing.ASN `json:"asn"`
+	ID  netip.Addr  `json:"id"`
 }
 
 // An Unknown is an optional transitive attribute that we pass on unread.
@@ -46,7 +50,17 @@ func (a Attributes) Unpack() Values {
 	v.Path, v.Communities = a.Path(), a.Communities()
 	for _, rest, _ := a.lists(); rest != ""; {
 		k, value, after := cutUnknown(rest)
-		v.Unknown, rest = append(v.Unknown, Unknown{uint8(k), []byte(value)}), after
+		switch k {
+		case kindOriginator:
+			v.OriginatorID = addr4(value)
+		case kindClusterList:
+			for ; value != ""; value = value[4:] {
+				v.ClusterList = append(v.ClusterList, addr4(value))
+			}
+		default:
+			v.Unknown = append(v.Unknown, Unknown{uint8(k), []byte(value)})
+		}
+		rest = after
 	}
 	return v
 }
@@ -62,7 +76,7 @@ func (a Attributes) fields() (v Values) {
 	v.LocalPref, v.HasLocalPref = a.LocalPref()
 	if a.has(fieldAggregator) {
 		at := a.from(fieldAggregator)
-		v.Aggregator = Aggregator{hlp.ASN(word(at)), addr4(at[4:])}
+		v.Aggregator = Aggregator{routing.ASN(word(at)), addr4(at[4:])}
 	}
 	return v
 }
@@ -83,7 +97,7 @@ func (v Values) Pack() Attributes {
 			path.add(segment, i, asn)
 		}
 	}
-	b := appendUnknown(append(path.b, 0), slices.Clone(v.Unknown))
+	b := appendUnknown(append(path.b, 0), v.listed())
 	return Attributes{string(append(b, communities...))}
 }
 
@@ -168,7 +182,7 @@ func appendUnknown(b []byte, list []Unknown) []byte {
 	slices.SortStableFunc(list, func(x, y Unknown) int { return cmp.Compare(x.Type, y.Type) })
 	var last uint8
 	for _, u := range list {
-		if u.Type != last && kind(u.Type).passes(len(u.Value)) {
+		if u.Type != last && kind(u.Type).isListed(len(u.Value)) {
 			b, last = append(be.AppendUint16(append(b, u.Type), uint16(len(u.Value))), u.Value...), u.Type
 		}
 	}

@@ -3,7 +3,7 @@ package wire
 import (
 	"math"
 
-	"hlpr/hlp"
+	"hlpr/internal/routing"
 )
 
 // An attributeWriter writes attributes by rising kind, with the unknown ones in their places.
@@ -72,7 +72,12 @@ func appendHeader(b []byte, flags byte, k kind, size int) []byte {
 func (w *attributeWriter) unknownUpTo(last kind) {
 	for w.unknown != "" && kind(w.unknown[0]) <= last {
 		k, value, rest := cutUnknown(w.unknown)
-		w.b, w.unknown = append(appendHeader(w.b, optionalTransitive|flagPartial, k, len(value)), value...), rest
+		flags := byte(optionalTransitive | flagPartial)
+		if k.isReflectors() {
+			flags = k.rule().flags
+		}
+		w.b = append(appendHeader(w.b, flags, k, len(value)), value...)
+		w.unknown = rest
 	}
 }
 
@@ -103,7 +108,7 @@ func (w *attributeWriter) twoOctetPath(a Attributes) (narrowed bool) {
 			w.b[len(w.b)-2] = segmentSet
 		}
 		for ; ases != ""; ases = ases[4:] {
-			asn := hlp.ASN(word(ases))
+			asn := routing.ASN(word(ases))
 			w.b, narrowed = be.AppendUint16(w.b, twoOctet(asn)), narrowed || asn > math.MaxUint16
 		}
 	}

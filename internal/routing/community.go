@@ -1,4 +1,4 @@
-package hlp
+package routing
 
 import (
 	"bytes"
@@ -13,7 +13,7 @@ import (
 	"strings"
 )
 
-// A Community is a label on a route, for the policy of other ASes to match. A standard one (RFC 1997)
+// A Community is a tag on a route, for the policy of other ASes to match. A standard one (RFC 1997)
 // has two parts of 16 bits, and a large one (RFC 8092) three of 32.
 type Community struct {
 	Large bool
@@ -170,4 +170,8 @@ func (s *Communities) UnmarshalBinary(b []byte) error {
 		*s = CommunitiesOf(slices.Collect(s.All())...)
 	}
 	return nil
+}
+
+func word(s string) uint32 {
+	return uint32(s[0])<<24 | uint32(s[1])<<16 | uint32(s[2])<<8 | uint32(s[3])
 }

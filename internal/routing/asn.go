@@ -1,4 +1,4 @@
-package hlp
+package routing
 
 import (
 	"fmt"
@@ -8,10 +8,6 @@ import (
 
 // An ASN is the number of an autonomous system. Zero is reserved (RFC 7607).
 type ASN uint32
-
-// Outside is the destination that stands for all that lies beyond an HLP island. The number is reserved
-// (RFC 7300), and its prefixes are [DefaultRoutes].
-const Outside ASN = 1<<32 - 1
 
 // ParseASN reads "64500", "AS64500" or the dotted form of RFC 5396, where "1.10" is 65546.
 func ParseASN(s string) (ASN, error) {

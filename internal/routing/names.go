@@ -1,21 +1,23 @@
-package hlp
+package routing
 
 import (
 	"fmt"
 	"strings"
 )
 
-// names spells the values of an enumeration, each at its own index.
-type names[T ~uint8] []string
+// Names spells the values of an enumeration, each at its own index.
+type Names[T ~uint8] []string
 
-func (n names[T]) of(v T) string {
+// Of returns the name of a value.
+func (n Names[T]) Of(v T) string {
 	if int(v) < len(n) && n[v] != "" {
 		return n[v]
 	}
 	return fmt.Sprintf("unknown (%d)", uint8(v))
 }
 
-func (n names[T]) parse(v *T, text []byte) error {
+// Parse reads a name, in any case.
+func (n Names[T]) Parse(v *T, text []byte) error {
 	var choices []string
 	for i, name := range n {
 		if name == "" {

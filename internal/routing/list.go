@@ -1,4 +1,4 @@
-package hlp
+package routing
 
 import (
 	"encoding/json"
