@@ -56,7 +56,10 @@ type HLP struct {
 }
 
 // BGP is the [bgp] table.
-type BGP struct{ Sessions }
+type BGP struct {
+	Sessions
+	LocalPref LocalPrefs
+}
 
 // Sessions are the settings that each protocol has.
 type Sessions struct {

@@ -58,6 +58,7 @@ func (s Source) Parse() (*Config, error) {
 	}
 	bgp := file.Table("bgp")
 	c.BGP.Sessions = readSessions(bgp, bgpPort, bgpRestartTime)
+	c.BGP.LocalPref = readLocalPrefs(bgp)
 	if c.Neighbors = readNeighbors(file.Tables("neighbor"), c); c.Speaks(ProtocolBGP) && c.BGP.Port == c.HLP.Port {
 		bgp.Failf("port", "HLP and BGP cannot both have port %d", c.BGP.Port)
 	}

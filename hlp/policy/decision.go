@@ -71,10 +71,3 @@ func (a *Algorithm) UnmarshalText(text []byte) error {
 	*a = Algorithm(at)
 	return nil
 }
-
-// A Ranking is one [[ranking]] table: the next hops for the packets of one neighbor, the best first.
-// Where none of them has a route that the neighbor may use, it gets the router's own.
-type Ranking struct {
-	For    hlp.ASN   `json:"for"    toml:"for"`
-	Prefer []hlp.ASN `json:"prefer" toml:"prefer"`
-}

@@ -8,7 +8,6 @@
 package policy
 
 import (
-	"net/netip"
 	"slices"
 
 	"hlpr/hlp"
@@ -33,17 +32,6 @@ func (p Policy) NeedsTrails() bool {
 	return slices.ContainsFunc(slices.Concat(p.Import, p.Export), func(r Rule) bool { return len(r.Through) > 0 })
 }
 
-// An Exception breaks one of the two default rules, for one destination. Without To, routes from From
-// are preferred to customer routes. With To, they are passed on to it, against the export rule.
-type Exception struct {
-	Destination hlp.ASN  `json:"destination" toml:"destination"`
-	From        Selector `json:"from"        toml:"from"`
-	To          Selector `json:"to,omitzero" toml:"to,omitempty"`
-}
-
-// Prefers reports whether the exception is of the first kind.
-func (e Exception) Prefers() bool { return e.To == Selector{} }
-
 // Withdrawn lists the destinations whose customer routes are withdrawn by an exception.
 func (p Policy) Withdrawn() hlp.Path {
 	var ases []hlp.ASN
@@ -62,14 +50,6 @@ func (p Policy) SinglesOut(n Neighbor) bool {
 	return slices.ContainsFunc(p.Rankings, func(r Ranking) bool { return r.For == n.ASN }) ||
 		slices.ContainsFunc(p.Exceptions, func(e Exception) bool { return names(e.To) }) ||
 		slices.ContainsFunc(p.Export, func(r Rule) bool { return slices.ContainsFunc(r.To, names) })
-}
-
-// A Neighbor is what policy knows of a neighbor. With only a relation, it stands for any such neighbor
-// that the policy does not single out.
-type Neighbor struct {
-	Address  netip.Addr
-	ASN      hlp.ASN
-	Relation hlp.Relation
 }
 
 // An Arrangement is a relationship that is published as peering, and is more than that.

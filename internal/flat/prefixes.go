@@ -171,17 +171,24 @@ func (x *prefixIndex[H]) Len() int { return x.rows }
 
 func (x *prefixIndex[H]) All() iter.Seq2[netip.Prefix, H] {
 	return func(yield func(netip.Prefix, H) bool) {
-		for k, b := range x.blocks {
-			for i, word := range b.taken {
-				for ; word != 0; word &= word - 1 {
-					at := place(64*i + bits.TrailingZeros64(word))
-					if b.has(at) && !yield(k.prefix(at), b.handles[b.rank(at)]) {
-						return
-					}
-				}
+		for _, b := range x.blocks {
+			if !b.each(yield) {
+				return
 			}
 		}
 	}
+}
+
+func (b *block[H]) each(yield func(netip.Prefix, H) bool) (more bool) {
+	for i, word := range b.taken {
+		for ; word != 0; word &= word - 1 {
+			at := place(64*i + bits.TrailingZeros64(word))
+			if b.has(at) && !yield(b.key.prefix(at), b.handles[b.rank(at)]) {
+				return false
+			}
+		}
+	}
+	return true
 }
 
 func (x *prefixIndex[H]) Clone() Index[netip.Prefix, H] {

@@ -1,0 +1,95 @@
+package route
+
+import (
+	"cmp"
+	"math"
+
+	"hlpr/internal/routing"
+)
+
+// LocalPrefs is a network's scheme of LOCAL_PREF: the value for each relation. The customers' is the highest.
+// The zero LocalPrefs stands for [DefaultLocalPrefs].
+type LocalPrefs struct {
+	Customer uint32 `json:"customer"`
+	Peer     uint32 `json:"peer"`
+	Provider uint32 `json:"provider"`
+}
+
+// DefaultLocalPrefs leaves room for every preference between one tier and the next.
+var DefaultLocalPrefs = LocalPrefs{Customer: 60_000, Peer: 30_000, Provider: 30_000}
+
+// defaultReach is how far a value may be from one of the default scheme's, and still be of its tier.
+const defaultReach = 5_000
+
+// A Tier is why a path has its LOCAL_PREF, before any rule changes that.
+type Tier uint8
+
+// The tiers, from worst to best.
+const (
+	LastResort         Tier = iota // by a backup link, a rule or a community
+	CustomerLastResort             // the same, from a customer
+	Ordinary                       // from a peer or a provider
+	Withdrawn                      // from a customer, where an exception prefers another neighbor
+	Preferred                      // from that neighbor
+	FromCustomer
+)
+
+// IsLastResort reports whether a path of the tier is used only for want of another.
+func (t Tier) IsLastResort() bool { return t < Ordinary }
+
+func (t Tier) isCustomers() bool {
+	return t == CustomerLastResort || t == Withdrawn || t == FromCustomer
+}
+
+func (s LocalPrefs) orDefault() LocalPrefs { return cmp.Or(s, DefaultLocalPrefs) }
+
+// Of returns the LOCAL_PREF of a tier. The last resorts divide the range below the relations' values into
+// thirds, and so do the tiers of an exception with the gap below the customers' value.
+func (s LocalPrefs) Of(t Tier, kind routing.Relation) uint32 {
+	s = s.orDefault()
+	low, high := min(s.Peer, s.Provider), max(s.Peer, s.Provider)
+	switch {
+	case t == LastResort:
+		return low / 3
+	case t == CustomerLastResort:
+		return low / 3 * 2
+	case t == Withdrawn:
+		return high + (s.Customer-high)/3
+	case t == Preferred:
+		return high + (s.Customer-high)/3*2
+	case t == FromCustomer:
+		return s.Customer
+	case kind == routing.Peer:
+		return s.Peer
+	}
+	return s.Provider
+}
+
+// TierOf says what an internal peer means by a LOCAL_PREF, and whether the value is one of the scheme at all.
+//
+// A customer's path goes to everybody, so taking another for one is a leak. In a scheme that other routers
+// have set, values lie close together. There, only the exact value counts, or one above the customers'.
+func (s LocalPrefs) TierOf(localPref uint32) (t Tier, inScheme bool) {
+	s = s.orDefault()
+	near := func(value uint32) bool {
+		offset := int64(localPref) - int64(value)
+		return offset == 0 || s == DefaultLocalPrefs && offset >= -defaultReach && offset < defaultReach
+	}
+	if near(s.Peer) || near(s.Provider) {
+		return Ordinary, true
+	}
+	for _, t := range [...]Tier{FromCustomer, Preferred, Withdrawn, LastResort, CustomerLastResort} {
+		if near(s.Of(t, routing.Provider)) {
+			return t, true
+		}
+	}
+	if localPref > s.Customer {
+		return FromCustomer, false
+	}
+	return Ordinary, false
+}
+
+// plus moves a LOCAL_PREF by a preference, as far as the range of the attribute allows.
+func plus(localPref uint32, p routing.Preference) uint32 {
+	return uint32(min(max(int64(localPref)+int64(p), 0), math.MaxUint32))
+}

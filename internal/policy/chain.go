@@ -1,0 +1,51 @@
+package policy
+
+import (
+	"crypto/sha256"
+	"slices"
+)
+
+// A Chain is the rules of one direction for one neighbor. The zero Chain accepts every route.
+type Chain struct {
+	rules    []*compiledRule
+	digest   Digest
+	byPrefix bool
+}
+
+func newChain(rules []*compiledRule) Chain {
+	c := Chain{rules: rules}
+	for _, r := range rules {
+		c.digest = sha256.Sum256(append(c.digest[:], r.digest[:]...))
+		c.byPrefix = c.byPrefix || r.prefixes != nil
+	}
+	return c
+}
+
+// IsEmpty reports whether the chain has no rule.
+func (c *Chain) IsEmpty() bool { return len(c.rules) == 0 }
+
+// Digest tells whether two chains do the same, such as those of two neighbors, or from before and after a reload.
+func (c *Chain) Digest() Digest { return c.digest }
+
+// NamesPrefixes reports whether the outcome can differ between two prefixes with the same attributes.
+func (c *Chain) NamesPrefixes() bool { return c.byPrefix }
+
+// Passes reports whether a rule has the action Pass.
+func (c *Chain) Passes() bool {
+	return slices.ContainsFunc(c.rules, func(r *compiledRule) bool { return r.Action == Pass })
+}
+
+// Apply gives what [Rules.Apply] gives for a route of the chain's neighbor.
+func (c *Chain) Apply(route *Route) Outcome {
+	o := Outcome{Action: Accept, Communities: route.Communities}
+	for _, r := range c.rules {
+		if r.prefixes != nil && !r.prefixes.contains(route.Prefix) || len(r.From) > 0 && !r.cameFrom(route) || !r.matches(route, o.Communities) {
+			continue
+		}
+		o.add(&r.Rule, r.number)
+		if r.Action != "" {
+			break
+		}
+	}
+	return o
+}
