@@ -1,19 +1,12 @@
 package rib
 
 import (
-	"net/netip"
-
 	"hlpr/hlp"
+	"hlpr/internal/rib/nexthop"
 )
 
 // A Gateway is a next hop on a link. The zero Gateway stands for none.
-type Gateway struct {
-	Addr      netip.Addr `json:"address"`
-	Interface int        `json:"interface"` // the kernel's index
-}
-
-// IsValid reports whether g is a gateway at all.
-func (g Gateway) IsValid() bool { return g.Addr.IsValid() }
+type Gateway = nexthop.Gateway
 
 // An Action is what becomes of a packet.
 type Action string
@@ -27,7 +20,7 @@ const (
 )
 
 // A Source is where an entry comes from.
-type Source string
+type Source = nexthop.Source
 
 // The sources, most preferred first.
 const (

@@ -49,10 +49,10 @@ func (r *RIB) bgpGateway(hop decision.NextHop, is4 bool) Gateway {
 	case !known:
 		return Gateway{}
 	case n.Relation != hlp.Internal || isLinkLocal6(hop.Address) && n.Interface > 0:
-		return Gateway{hop.Address, n.Interface}
+		return Gateway{Addr: hop.Address, Interface: n.Interface}
 	}
 	if link, connected := r.connected.Toward(hop.Address); connected && link.Addr != hop.Address {
-		return Gateway{hop.Address, link.Interface}
+		return Gateway{Addr: hop.Address, Interface: link.Interface}
 	}
 	return n.gateway(is4)
 }
@@ -64,7 +64,7 @@ func (r *RIB) gateway(adj hlp.Adjacency, nextHop netip.Addr) Gateway {
 	case adj.Relation == hlp.Internal && !isLinkLocal6(nextHop):
 		return r.Resolve(nextHop).Gateway
 	}
-	return Gateway{nextHop, adj.Interface}
+	return Gateway{Addr: nextHop, Interface: adj.Interface}
 }
 
 // resolveNeighbors is for when the ways within our AS may have changed.

@@ -40,7 +40,7 @@ func (r *RIB) hidesIGP(p netip.Prefix) bool {
 // the longest match among static routes and those of an IGP; a default route proves nothing, and does not count.
 func (r *RIB) Resolve(addr netip.Addr) Way {
 	if link, connected := r.connected.Toward(addr); connected {
-		return Way{Gateway: Gateway{addr.WithZone(""), link.Interface}, Prefix: link.Subnet, Source: FromConnected}
+		return Way{Gateway: Gateway{Addr: addr.WithZone(""), Interface: link.Interface}, Prefix: link.Subnet, Source: FromConnected}
 	}
 	way := r.igp[addr]
 	for bits := addr.BitLen(); bits > max(way.Prefix.Bits(), 0); bits-- {

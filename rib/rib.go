@@ -153,5 +153,5 @@ func (r *RIB) staticEntry(p netip.Prefix) (Entry, bool) {
 		return Entry{Source: FromStatic, Action: Blackhole}, static
 	}
 	link, resolved := r.connected.Toward(via)
-	return Entry{Source: FromStatic, Action: Forward, Primary: Gateway{via.WithZone(""), link.Interface}}, resolved
+	return Entry{Source: FromStatic, Action: Forward, Primary: Gateway{Addr: via.WithZone(""), Interface: link.Interface}}, resolved
 }
