@@ -5,10 +5,8 @@
 package bgp
 
 import (
-	"bufio"
 	"bytes"
 	"encoding/binary"
-	"io"
 )
 
 // A Type is the kind of a message.
@@ -46,44 +44,4 @@ func (m Message) Append(b []byte) []byte {
 	b = append(b, marker...)
 	b = binary.BigEndian.AppendUint16(b, uint16(HeaderSize+len(m.Body)))
 	return append(append(b, byte(m.Type)), m.Body...)
-}
-
-// A Reader splits a stream into messages.
-type Reader struct {
-	in      *bufio.Reader
-	dialect Dialect
-}
-
-// NewReader returns a Reader of HLP's messages.
-func NewReader(r io.Reader) *Reader { return HLP.NewReader(r) }
-
-// Next returns the next message, whose body is good until the next call.
-// For a malformed header the error is a *Notification.
-func (r *Reader) Next() (Message, error) {
-	header, err := r.in.Peek(HeaderSize)
-	if err != nil {
-		return Message{}, err
-	}
-	if !bytes.Equal(header[:markerSize], marker) {
-		return Message{}, Notify(NotSynchronized, "the message does not start with the marker")
-	}
-	size, kind := int(binary.BigEndian.Uint16(header[markerSize:])), Type(header[HeaderSize-1])
-	if refusal := r.dialect.checkHeader(kind, size); refusal != nil {
-		return Message{}, refusal
-	}
-	whole, err := r.in.Peek(size)
-	if err != nil {
-		return Message{}, err
-	}
-	_, err = r.in.Discard(size)
-	return Message{kind, whole[HeaderSize:]}, err
-}
-
-// Ready reports whether Next can return a message without waiting.
-func (r *Reader) Ready() bool {
-	if r.in.Buffered() < HeaderSize {
-		return false
-	}
-	header, _ := r.in.Peek(HeaderSize) // it is there
-	return r.in.Buffered() >= int(binary.BigEndian.Uint16(header[markerSize:]))
 }

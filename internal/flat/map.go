@@ -56,9 +56,17 @@ func (m *Map[K, V]) Value(r Ref) V { return m.pool.Value(r) }
 func (m *Map[K, V]) Len() int { return m.index.Len() }
 
 // All yields the rows in no particular order. The Map may be changed meanwhile.
-func (m *Map[K, V]) All() iter.Seq2[K, V] {
+func (m *Map[K, V]) All() iter.Seq2[K, V] { return m.withValues(m.index.All()) }
+
+// Part yields the rows of one part, such as one neighbor's. See [Index].
+func (m *Map[K, V]) Part(k K) iter.Seq2[K, V] { return m.withValues(m.index.Part(k)) }
+
+// Parts yields a key that names each part.
+func (m *Map[K, V]) Parts() iter.Seq[K] { return m.index.Parts() }
+
+func (m *Map[K, V]) withValues(rows iter.Seq2[K, Ref]) iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
-		for k, r := range m.index.All() {
+		for k, r := range rows {
 			if !yield(k, m.pool.Value(r)) {
 				return
 			}
@@ -67,13 +75,18 @@ func (m *Map[K, V]) All() iter.Seq2[K, V] {
 }
 
 // Grouped lists the keys, those with equal values next to each other.
+// The order of prefixes depends only on the calls made so far.
 func (m *Map[K, V]) Grouped() *Backlog[K] {
 	starts := make([]int32, len(m.pool.values)+1)
 	for i, v := range m.pool.values {
 		starts[i+1] = starts[i] + int32(v.users)
 	}
 	keys := make([]K, m.Len())
-	for k, r := range m.index.All() {
+	rows := m.index.All()
+	if prefixes, ok := m.index.(interface{ ordered() iter.Seq2[K, Ref] }); ok {
+		rows = prefixes.ordered()
+	}
+	for k, r := range rows {
 		keys[starts[r-1]] = k
 		starts[r-1]++
 	}

@@ -44,6 +44,13 @@ func TestAMapWithNumberedKeysAndItsCloneBehaveAsGoMaps(t *testing.T) {
 			if m.Len() != len(model) || !maps.Equal(maps.Collect(m.All()), model) {
 				t.Fatalf("got %v, want %v", maps.Collect(m.All()), model)
 			}
+			byPart := map[numbered]int{}
+			for name := range m.Parts() {
+				maps.Insert(byPart, m.Part(name))
+			}
+			if !maps.Equal(byPart, model) {
+				t.Fatalf("the parts hold %v, want %v", byPart, model)
+			}
 			refs := map[int]flat.Ref{}
 			for k, v := range model {
 				if ref, seen := refs[v]; seen && ref != m.Ref(k) {

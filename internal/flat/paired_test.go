@@ -77,3 +77,39 @@ func TestGroupedYieldsEachKeyOnceBesideItsEquals(t *testing.T) {
 		}
 	})
 }
+
+func TestThePartsOfAMapAreItsRowsByAddress(t *testing.T) {
+	seeded.Check(t, 300, func(t *rapid.T) {
+		got, want := churned(t)
+		for name := range got.Parts() {
+			rows := 0
+			for k, v := range got.Part(name) {
+				if wanted, found := want[k]; !found || v != wanted || k.addr != name.addr {
+					t.Fatalf("the part of %v has %v = %d", name.addr, k, v)
+				}
+				delete(want, k)
+				rows++
+			}
+			if rows == 0 {
+				t.Fatalf("%v has no rows, and its part is still there", name.addr)
+			}
+		}
+		if len(want) > 0 {
+			t.Fatalf("%v are in no part", want)
+		}
+	})
+}
+
+func TestAddressesThatComeAndGoLeaveNothingBehind(t *testing.T) {
+	m, p := flat.NewMap[pair, int](), netip.MustParsePrefix("198.18.0.0/24")
+	addr := netip.MustParseAddr("2001:db8::")
+	for i := range 70_000 {
+		addr = addr.Next()
+		m.Set(pair{addr, p}, i)
+		m.Get(pair{addr.Prev(), p})
+		m.Delete(pair{addr.Prev(), p})
+	}
+	if parts := slices.Collect(m.Parts()); len(parts) != 1 || parts[0].addr != addr {
+		t.Errorf("%d parts are left", len(parts))
+	}
+}

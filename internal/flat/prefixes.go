@@ -1,8 +1,10 @@
 package flat
 
 import (
+	"cmp"
 	"encoding/binary"
 	"iter"
+	"maps"
 	"math/bits"
 	"net/netip"
 	"slices"
@@ -169,9 +171,18 @@ func (x *prefixIndex[H]) Delete(p netip.Prefix) (old H, existed bool) {
 
 func (x *prefixIndex[H]) Len() int { return x.rows }
 
-func (x *prefixIndex[H]) All() iter.Seq2[netip.Prefix, H] {
+func (x *prefixIndex[H]) All() iter.Seq2[netip.Prefix, H] { return rowsOf(maps.Values(x.blocks)) }
+
+// ordered is All in an order that depends only on the keys.
+func (x *prefixIndex[H]) ordered() iter.Seq2[netip.Prefix, H] {
+	return rowsOf(slices.Values(slices.SortedFunc(maps.Values(x.blocks), func(a, b *block[H]) int {
+		return cmp.Or(cmp.Compare(a.key.high, b.key.high), cmp.Compare(a.key.low, b.key.low))
+	})))
+}
+
+func rowsOf[H ~uint32](blocks iter.Seq[*block[H]]) iter.Seq2[netip.Prefix, H] {
 	return func(yield func(netip.Prefix, H) bool) {
-		for _, b := range x.blocks {
+		for b := range blocks {
 			if !b.each(yield) {
 				return
 			}
@@ -189,6 +200,18 @@ func (b *block[H]) each(yield func(netip.Prefix, H) bool) (more bool) {
 		}
 	}
 	return true
+}
+
+func (x *prefixIndex[H]) Part(p netip.Prefix) iter.Seq2[netip.Prefix, H] { return alone(x, p) }
+
+func (x *prefixIndex[H]) Parts() iter.Seq[netip.Prefix] {
+	return func(yield func(netip.Prefix) bool) {
+		for p := range x.All() {
+			if !yield(p) {
+				return
+			}
+		}
+	}
 }
 
 func (x *prefixIndex[H]) Clone() Index[netip.Prefix, H] {

@@ -1,5 +1,7 @@
 package flat
 
+import "iter"
+
 // A Queue is a first-in, first-out queue that holds each key once, with the note that it first came
 // with. It is how changes coalesce: a backlog never outgrows its table. The zero Queue is ready to use.
 type Queue[K comparable, N any] struct {
@@ -36,6 +38,17 @@ func (q *Queue[K, N]) Pop() (K, N) {
 		*q = Queue[K, N]{}
 	}
 	return item.key, item.note
+}
+
+// All yields the waiting keys, oldest first.
+func (q *Queue[K, N]) All() iter.Seq2[K, N] {
+	return func(yield func(K, N) bool) {
+		for _, item := range q.items {
+			if !yield(item.key, item.note) {
+				return
+			}
+		}
+	}
 }
 
 // Len returns the number of waiting keys.
