@@ -6,7 +6,7 @@ import (
 
 	"hlpr/fea/internal/rtnl"
 	"hlpr/internal/flat"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/schema"
 )
 
 // An audit reads back what the kernel has of ours, and has every prefix looked at again. It is also how a
@@ -18,7 +18,7 @@ type audit struct {
 	tampered bool
 	found    map[rtnl.Table]*rtnl.Routes
 	differ   map[rtnl.Table]*flat.Sweep // from what we had on record
-	used     map[ipc.NexthopID]int
+	used     map[schema.NexthopID]int
 }
 
 func (f *fea) recorded() map[rtnl.Table]*rtnl.Routes {
@@ -61,8 +61,8 @@ func (a *audit) read(k kernel, recorded map[rtnl.Table]*rtnl.Routes) (err error)
 	if a.found, err = k.Routes(); err != nil {
 		return err
 	}
-	a.used, a.differ = map[ipc.NexthopID]int{}, map[rtnl.Table]*flat.Sweep{}
-	none := flat.NewMap[netip.Prefix, ipc.KernelRoute]()
+	a.used, a.differ = map[schema.NexthopID]int{}, map[rtnl.Table]*flat.Sweep{}
+	none := flat.NewMap[netip.Prefix, schema.KernelRoute]()
 	for id := range recorded {
 		a.found[id] = cmp.Or(a.found[id], none)
 	}
@@ -120,7 +120,7 @@ func (f *fea) adopt(a *audit) error {
 	if a.tampered && changed > 0 {
 		const text = "another program has changed our routes or nexthops; repairing them"
 		f.log.Warn().Int("routes", changed).Msg(text)
-		f.node.Record(ipc.Event{Kind: ipc.KernelEvent, Text: text})
+		f.node.Record(schema.Event{Kind: schema.KernelEvent, Text: text})
 	}
 	f.failOver()
 	f.due.review, f.due.rules = true, true

@@ -7,7 +7,7 @@ import (
 
 	"hlpr/fea/internal/rtnl"
 	"hlpr/internal/flat"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
@@ -15,19 +15,19 @@ import (
 type dryRun struct {
 	tables   map[rtnl.Table]*rtnl.Routes
 	rules    map[rtnl.Rule]bool
-	nexthops map[ipc.NexthopID]rtnl.Nexthop
+	nexthops map[schema.NexthopID]rtnl.Nexthop
 }
 
 func newDryRun() *dryRun {
-	return &dryRun{map[rtnl.Table]*rtnl.Routes{}, map[rtnl.Rule]bool{}, map[ipc.NexthopID]rtnl.Nexthop{}}
+	return &dryRun{map[rtnl.Table]*rtnl.Routes{}, map[rtnl.Rule]bool{}, map[schema.NexthopID]rtnl.Nexthop{}}
 }
 
 func (k *dryRun) WriteRoutes(table rtnl.Table, writes []rtnl.Write) (map[int]error, error) {
 	if k.tables[table] == nil {
-		k.tables[table] = flat.NewMap[netip.Prefix, ipc.KernelRoute]()
+		k.tables[table] = flat.NewMap[netip.Prefix, schema.KernelRoute]()
 	}
 	for _, w := range writes {
-		if k.tables[table].Delete(w.Prefix); w.Route != (ipc.KernelRoute{}) {
+		if k.tables[table].Delete(w.Prefix); w.Route != (schema.KernelRoute{}) {
 			k.tables[table].Set(w.Prefix, w.Route)
 		}
 	}
@@ -48,19 +48,19 @@ func (k *dryRun) DeleteRule(r rtnl.Rule) error {
 
 func (k *dryRun) Rules() (map[rtnl.Rule]bool, error) { return maps.Clone(k.rules), nil }
 
-func (k *dryRun) AddGateway(id ipc.NexthopID, g rib.Gateway) error {
+func (k *dryRun) AddGateway(id schema.NexthopID, g rib.Gateway) error {
 	k.nexthops[id] = rtnl.Nexthop{ID: id, Ours: true, Gateway: g}
 	return nil
 }
 
-func (k *dryRun) AddGroup(id ipc.NexthopID, g rtnl.Group) error {
+func (k *dryRun) AddGroup(id schema.NexthopID, g rtnl.Group) error {
 	k.nexthops[id] = rtnl.Nexthop{ID: id, Ours: true, Group: g}
 	return nil
 }
 
-func (k *dryRun) ReplaceGroup(id ipc.NexthopID, g rtnl.Group) error { return k.AddGroup(id, g) }
+func (k *dryRun) ReplaceGroup(id schema.NexthopID, g rtnl.Group) error { return k.AddGroup(id, g) }
 
-func (k *dryRun) DeleteNexthop(id ipc.NexthopID) error {
+func (k *dryRun) DeleteNexthop(id schema.NexthopID) error {
 	delete(k.nexthops, id)
 	return nil
 }

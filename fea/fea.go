@@ -25,26 +25,28 @@ import (
 	"hlpr/configs"
 	"hlpr/fea/internal/rtnl"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
 type fea struct {
 	configs.FIB
-	node   *ipc.Node
+	node   *proc.Node
 	conn   *rtnl.Conn
 	kernel kernel
 	log    zerolog.Logger
 
-	entries   *ipc.Replica[netip.Prefix, rib.Entry]
-	ingress   *ipc.Replica[int, hlp.ASN]
-	lost      *ipc.Replica[rib.Gateway, ipc.None]
-	addresses *ipc.Table[rib.Address, ipc.None]
+	entries   *bus.Replica[netip.Prefix, rib.Entry]
+	ingress   *bus.Replica[int, hlp.ASN]
+	lost      *bus.Replica[rib.Gateway, bus.None]
+	addresses *bus.Table[rib.Address, bus.None]
 	tables    []*table
 	rules     map[rtnl.Rule]bool
 	groups    groups
 
-	igpWays *ipc.Table[netip.Addr, rib.Way]
+	igpWays *bus.Table[netip.Addr, rib.Way]
 	mates   map[netip.Addr]bool
 	igpAt   time.Time
 
@@ -64,8 +66,8 @@ type fea struct {
 type chores struct{ interfaces, igp, failOver, audit, review, rules, tampered bool }
 
 // Run programs the kernel until ctx ends. It leaves its routes in place for the next process to adopt;
-// only a call of ipc.RemoveRoutes takes them out.
-func Run(ctx context.Context, node *ipc.Node, router *configs.Config, log zerolog.Logger) error {
+// only a call of schema.RemoveRoutes takes them out.
+func Run(ctx context.Context, node *proc.Node, router *configs.Config, log zerolog.Logger) error {
 	conn, err := rtnl.Open()
 	if err != nil {
 		return err
@@ -77,23 +79,23 @@ func Run(ctx context.Context, node *ipc.Node, router *configs.Config, log zerolo
 	}
 
 	f := &fea{node: node, conn: conn, log: log, used: map[int]bool{}, due: chores{interfaces: true}}
-	f.addresses = ipc.Own(node, ipc.Addresses)
-	f.igpWays = ipc.Own(node, ipc.IGPWays)
+	f.addresses = bus.Own(node, schema.Addresses)
+	f.igpWays = bus.Own(node, schema.IGPWays)
 	f.table(rtnl.Main)
-	f.ingress = ipc.Watch(node, ipc.RankedInterfaces, f.setIngress)
-	f.groups = groups{log: log, members: ipc.Own(node, ipc.KernelGroups)}
-	f.entries = ipc.Watch(node, ipc.Entries, func(c ipc.Change[netip.Prefix, rib.Entry]) { f.touch(c.Key) })
-	f.lost = ipc.Watch(node, ipc.LostGateways, func(ipc.Change[rib.Gateway, ipc.None]) { f.due.failOver, f.due.review = true, true })
-	ipc.Handle(node, ipc.RemoveRoutes, f.removeRoutes)
-	ipc.Handle(node, ipc.ResumeRoutes, func(ipc.None) (ipc.None, error) {
+	f.ingress = bus.Watch(node, schema.RankedInterfaces, f.setIngress)
+	f.groups = groups{log: log, members: bus.Own(node, schema.KernelGroups)}
+	f.entries = bus.Watch(node, schema.Entries, func(c bus.Change[netip.Prefix, rib.Entry]) { f.touch(c.Key) })
+	f.lost = bus.Watch(node, schema.LostGateways, func(bus.Change[rib.Gateway, bus.None]) { f.due.failOver, f.due.review = true, true })
+	bus.Handle(node, schema.RemoveRoutes, f.removeRoutes)
+	bus.Handle(node, schema.ResumeRoutes, func(bus.None) (bus.None, error) {
 		f.closed, f.due.audit = false, true
-		return ipc.None{}, nil
+		return bus.None{}, nil
 	})
-	ipc.Handle(node, ipc.AskKernel, f.lookUp)
-	ipc.Handle(node, ipc.Kernel, f.status)
-	ipc.OnReload(node, check, f.configure)
+	bus.Handle(node, schema.AskKernel, f.lookUp)
+	bus.Handle(node, schema.Kernel, f.status)
+	proc.OnReload(node, check, f.configure)
 	f.configure(router)
-	if s, _ := f.status(ipc.None{}); !s.DryRun && (!s.Forwards4 || !s.Forwards6) {
+	if s, _ := f.status(bus.None{}); !s.DryRun && (!s.Forwards4 || !s.Forwards6) {
 		log.Warn().Bool("ipv4", s.Forwards4).Bool("ipv6", s.Forwards6).Msg("the kernel does not forward packets, so transit traffic is lost")
 	}
 
@@ -178,11 +180,11 @@ func (f *fea) publishAddresses() error {
 		return err
 	}
 	f.working = working
-	ipc.SetMembers(f.addresses, addresses)
+	bus.SetMembers(f.addresses, addresses)
 	return nil
 }
 
-func (f *fea) removeRoutes(ipc.None) (ipc.None, error) {
+func (f *fea) removeRoutes(bus.None) (bus.None, error) {
 	f.closed = true
 	err := f.auditNow()
 	for _, t := range f.tables {
@@ -196,5 +198,5 @@ func (f *fea) removeRoutes(ipc.None) (ipc.None, error) {
 	if err == nil {
 		err = f.groups.sweep()
 	}
-	return ipc.None{}, err
+	return bus.None{}, err
 }

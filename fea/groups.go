@@ -8,12 +8,13 @@ import (
 
 	"hlpr/fea/internal/rtnl"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
 // firstID is where we start to number nexthop objects, well away from those that the kernel hands out.
-const firstID ipc.NexthopID = rtnl.Protocol * 1_000_000
+const firstID schema.NexthopID = rtnl.Protocol * 1_000_000
 
 // groups manages our nexthop objects: one for each gateway, and one group for each pair of primary and
 // backup, or set of shares. Their number depends on the neighbors and never on the table, and it has a cap.
@@ -22,20 +23,20 @@ type groups struct {
 	log    zerolog.Logger
 	limit  int
 
-	members  *ipc.Table[ipc.NexthopID, ipc.KernelGroup]
-	routes   map[ipc.NexthopID]int // how many use each group
-	byPair   map[ipc.KernelGroup]ipc.NexthopID
-	gateways map[rib.Gateway]ipc.NexthopID
-	objects  map[ipc.NexthopID]rib.Gateway // all gateway objects of ours, duplicates included
-	foreign  map[ipc.NexthopID]bool
-	refused  map[ipc.KernelGroup]bool // not to be tried again until the next audit
-	lastID   ipc.NexthopID
+	members  *bus.Table[schema.NexthopID, schema.KernelGroup]
+	routes   map[schema.NexthopID]int // how many use each group
+	byPair   map[schema.KernelGroup]schema.NexthopID
+	gateways map[rib.Gateway]schema.NexthopID
+	objects  map[schema.NexthopID]rib.Gateway // all gateway objects of ours, duplicates included
+	foreign  map[schema.NexthopID]bool
+	refused  map[schema.KernelGroup]bool // not to be tried again until the next audit
+	lastID   schema.NexthopID
 }
 
 // adopt starts afresh from what the kernel has. The caller then counts the routes.
 func (g *groups) adopt(nexthops []rtnl.Nexthop) {
-	g.routes, g.byPair, g.refused = map[ipc.NexthopID]int{}, map[ipc.KernelGroup]ipc.NexthopID{}, map[ipc.KernelGroup]bool{}
-	g.gateways, g.objects, g.foreign = map[rib.Gateway]ipc.NexthopID{}, map[ipc.NexthopID]rib.Gateway{}, map[ipc.NexthopID]bool{}
+	g.routes, g.byPair, g.refused = map[schema.NexthopID]int{}, map[schema.KernelGroup]schema.NexthopID{}, map[schema.KernelGroup]bool{}
+	g.gateways, g.objects, g.foreign = map[rib.Gateway]schema.NexthopID{}, map[schema.NexthopID]rib.Gateway{}, map[schema.NexthopID]bool{}
 	for _, n := range nexthops {
 		if !n.Ours {
 			g.foreign[n.ID] = true
@@ -56,7 +57,7 @@ func (g *groups) adopt(nexthops []rtnl.Nexthop) {
 	}
 }
 
-func (g *groups) describe(group rtnl.Group) ipc.KernelGroup {
+func (g *groups) describe(group rtnl.Group) schema.KernelGroup {
 	var shares []rib.Share
 	for _, m := range group.Members {
 		shares = append(shares, rib.Share{Gateway: g.objects[m.ID], Weight: m.Weight})
@@ -65,18 +66,18 @@ func (g *groups) describe(group rtnl.Group) ipc.KernelGroup {
 		return sharedGroup(shares)
 	}
 	shares = append(shares, rib.Share{}) // in case there is no backup
-	return ipc.KernelGroup{Primary: shares[0].Gateway, Backup: shares[1].Gateway}
+	return schema.KernelGroup{Primary: shares[0].Gateway, Backup: shares[1].Gateway}
 }
 
-func sharedGroup(shares []rib.Share) ipc.KernelGroup {
+func sharedGroup(shares []rib.Share) schema.KernelGroup {
 	if len(shares) == 0 {
-		return ipc.KernelGroup{}
+		return schema.KernelGroup{}
 	}
-	return ipc.KernelGroup{Primary: shares[0].Gateway, Shares: hlp.ListOf(shares...)}
+	return schema.KernelGroup{Primary: shares[0].Gateway, Shares: hlp.ListOf(shares...)}
 }
 
 // membersOf lists the gateways of a group.
-func membersOf(group ipc.KernelGroup) []rib.Share {
+func membersOf(group schema.KernelGroup) []rib.Share {
 	switch {
 	case !group.Shares.IsZero():
 		return slices.Collect(group.Shares.All())
@@ -86,20 +87,20 @@ func membersOf(group ipc.KernelGroup) []rib.Share {
 	return []rib.Share{{Gateway: group.Primary}}
 }
 
-func (g *groups) record(id ipc.NexthopID, pair ipc.KernelGroup) {
+func (g *groups) record(id schema.NexthopID, pair schema.KernelGroup) {
 	g.unlist(id)
 	g.members.Set(id, pair)
 	g.byPair[pair] = id
 }
 
-func (g *groups) unlist(id ipc.NexthopID) {
+func (g *groups) unlist(id schema.NexthopID) {
 	if old, _ := g.members.Get(id); g.byPair[old] == id {
 		delete(g.byPair, old)
 	}
 }
 
 // count notes that routes have come to a group, or left it.
-func (g *groups) count(id ipc.NexthopID, change int) {
+func (g *groups) count(id schema.NexthopID, change int) {
 	if _, ours := g.routes[id]; ours {
 		g.routes[id] += change
 	}
@@ -107,7 +108,7 @@ func (g *groups) count(id ipc.NexthopID, change int) {
 
 // find returns the group for a pair, making it if need be. It returns zero beyond the cap, and when the
 // kernel refuses, as one without resilient groups does; the caller then writes a plain route.
-func (g *groups) find(pair ipc.KernelGroup) ipc.NexthopID {
+func (g *groups) find(pair schema.KernelGroup) schema.NexthopID {
 	if id, exists := g.byPair[pair]; exists && g.limit > 0 {
 		return id
 	}
@@ -130,7 +131,7 @@ func (g *groups) find(pair ipc.KernelGroup) ipc.NexthopID {
 	return id
 }
 
-func (g *groups) write(send func(ipc.NexthopID, rtnl.Group) error, id ipc.NexthopID, pair ipc.KernelGroup) error {
+func (g *groups) write(send func(schema.NexthopID, rtnl.Group) error, id schema.NexthopID, pair schema.KernelGroup) error {
 	group := rtnl.Group{Shared: !pair.Shares.IsZero()}
 	for _, m := range membersOf(pair) {
 		object, err := g.gateway(m.Gateway)
@@ -146,7 +147,7 @@ func (g *groups) write(send func(ipc.NexthopID, rtnl.Group) error, id ipc.Nextho
 	return err
 }
 
-func (g *groups) gateway(gateway rib.Gateway) (ipc.NexthopID, error) {
+func (g *groups) gateway(gateway rib.Gateway) (schema.NexthopID, error) {
 	if id, exists := g.gateways[gateway]; exists {
 		return id, nil
 	}
@@ -158,7 +159,7 @@ func (g *groups) gateway(gateway rib.Gateway) (ipc.NexthopID, error) {
 	return id, nil
 }
 
-func (g *groups) newID() ipc.NexthopID {
+func (g *groups) newID() schema.NexthopID {
 	for {
 		g.lastID = max(g.lastID+1, firstID)
 		_, isGroup := g.routes[g.lastID]
@@ -171,7 +172,7 @@ func (g *groups) newID() ipc.NexthopID {
 
 // failOver takes lost gateways out of the groups, which moves all their routes at once.
 // The groups that are dropping packets go first.
-func (g *groups) failOver(narrow func(ipc.KernelGroup) ipc.KernelGroup) (err error) {
+func (g *groups) failOver(narrow func(schema.KernelGroup) schema.KernelGroup) (err error) {
 	for _, urgent := range []bool{true, false} {
 		for id, pair := range g.members.All() {
 			if rest := narrow(pair); rest != pair && rest.Primary.IsValid() && urgent == (rest.Primary != pair.Primary || !pair.Shares.IsZero()) {

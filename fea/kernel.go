@@ -14,7 +14,8 @@ import (
 
 	"hlpr/configs"
 	"hlpr/fea/internal/rtnl"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
@@ -27,10 +28,10 @@ type kernel interface {
 	DeleteRule(rtnl.Rule) error
 	Rules() (map[rtnl.Rule]bool, error)
 
-	AddGateway(ipc.NexthopID, rib.Gateway) error
-	AddGroup(ipc.NexthopID, rtnl.Group) error
-	ReplaceGroup(ipc.NexthopID, rtnl.Group) error
-	DeleteNexthop(ipc.NexthopID) error
+	AddGateway(schema.NexthopID, rib.Gateway) error
+	AddGroup(schema.NexthopID, rtnl.Group) error
+	ReplaceGroup(schema.NexthopID, rtnl.Group) error
+	DeleteNexthop(schema.NexthopID) error
 	Nexthops() ([]rtnl.Nexthop, error)
 }
 
@@ -66,7 +67,7 @@ func (f *fea) configure(router *configs.Config) {
 	}
 	config := router.FIB
 	if closed := f.closed; f.kernel != nil && config.DryRun && !f.DryRun { // nobody would look after them
-		if _, err := f.removeRoutes(ipc.None{}); err != nil {
+		if _, err := f.removeRoutes(bus.None{}); err != nil {
 			f.log.Warn().Err(err).Msg("cannot remove our routes before the dry run")
 		}
 		f.closed = closed
@@ -86,18 +87,18 @@ func (f *fea) configure(router *configs.Config) {
 	}
 }
 
-func (f *fea) status(ipc.None) (ipc.KernelStatus, error) {
+func (f *fea) status(bus.None) (schema.KernelStatus, error) {
 	off := func(setting string) bool {
 		value, _ := os.ReadFile("/proc/sys/net/" + setting) // a sandbox may hide it
 		return strings.TrimSpace(string(value)) == "0"
 	}
-	return ipc.KernelStatus{
+	return schema.KernelStatus{
 		DryRun: f.DryRun, Withdrawn: f.closed, Forwards4: !off("ipv4/ip_forward"), Forwards6: !off("ipv6/conf/all/forwarding"),
 	}, nil
 }
 
 // lookUp asks the real kernel where it would send a packet: one of its own, and one from each neighbor with a ranking.
-func (f *fea) lookUp(addr netip.Addr) (ipc.KernelAnswer, error) {
+func (f *fea) lookUp(addr netip.Addr) (schema.KernelAnswer, error) {
 	answer := f.ask(addr, nil)
 	for iface, as := range f.ingress.All() {
 		from := f.neighborOn(iface, addr.Is4())
@@ -105,10 +106,10 @@ func (f *fea) lookUp(addr netip.Addr) (ipc.KernelAnswer, error) {
 			continue
 		}
 		if theirs := f.ask(addr, &netlink.RouteGetOptions{IifIndex: iface, SrcAddr: from.AsSlice()}); theirs.Gateway.IsValid() {
-			answer.Ranked = append(answer.Ranked, ipc.RankedAnswer{For: as, KernelAnswer: theirs})
+			answer.Ranked = append(answer.Ranked, schema.RankedAnswer{For: as, KernelAnswer: theirs})
 		}
 	}
-	slices.SortFunc(answer.Ranked, func(a, b ipc.RankedAnswer) int { return cmp.Compare(a.For, b.For) })
+	slices.SortFunc(answer.Ranked, func(a, b schema.RankedAnswer) int { return cmp.Compare(a.For, b.For) })
 	return answer, nil
 }
 
@@ -124,13 +125,13 @@ func (f *fea) neighborOn(iface int, is4 bool) netip.Addr {
 	return netip.Addr{}
 }
 
-func (f *fea) ask(addr netip.Addr, options *netlink.RouteGetOptions) ipc.KernelAnswer {
+func (f *fea) ask(addr netip.Addr, options *netlink.RouteGetOptions) schema.KernelAnswer {
 	routes, err := netlink.RouteGetWithOptions(addr.AsSlice(), options)
 	switch {
 	case errors.Is(err, unix.EINVAL):
-		return ipc.KernelAnswer{Error: "blackhole"}
+		return schema.KernelAnswer{Error: "blackhole"}
 	case err != nil:
-		return ipc.KernelAnswer{Error: err.Error()}
+		return schema.KernelAnswer{Error: err.Error()}
 	}
-	return ipc.KernelAnswer{Gateway: gatewayOf(&routes[0]), Interface: f.working[routes[0].LinkIndex]}
+	return schema.KernelAnswer{Gateway: gatewayOf(&routes[0]), Interface: f.working[routes[0].LinkIndex]}
 }

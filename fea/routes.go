@@ -8,7 +8,7 @@ import (
 	"hlpr/fea/internal/rtnl"
 	"hlpr/hlp"
 	"hlpr/internal/flat"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
@@ -22,7 +22,7 @@ const (
 
 // narrow drops from a pair the gateways that are of no use now. A gateway whose session is lost may
 // still forward, so it stays if there is no other; the RIB has the last word on it.
-func (f *fea) narrow(pair ipc.KernelGroup) ipc.KernelGroup {
+func (f *fea) narrow(pair schema.KernelGroup) schema.KernelGroup {
 	works := func(g rib.Gateway) bool { return g.IsValid() && f.working[g.Interface] != "" }
 	sound := func(g rib.Gateway) bool {
 		_, lost := f.lost.Get(g)
@@ -34,35 +34,35 @@ func (f *fea) narrow(pair ipc.KernelGroup) ipc.KernelGroup {
 	case sound(pair.Primary) && sound(pair.Backup):
 		return pair
 	case sound(pair.Primary), works(pair.Primary) && !sound(pair.Backup):
-		return ipc.KernelGroup{Primary: pair.Primary}
+		return schema.KernelGroup{Primary: pair.Primary}
 	case works(pair.Backup):
-		return ipc.KernelGroup{Primary: pair.Backup}
+		return schema.KernelGroup{Primary: pair.Backup}
 	}
-	return ipc.KernelGroup{}
+	return schema.KernelGroup{}
 }
 
-func keepShares(group ipc.KernelGroup, keep func(rib.Gateway) bool) ipc.KernelGroup {
+func keepShares(group schema.KernelGroup, keep func(rib.Gateway) bool) schema.KernelGroup {
 	return sharedGroup(slices.DeleteFunc(slices.Collect(group.Shares.All()), func(s rib.Share) bool { return !keep(s.Gateway) }))
 }
 
 // plan returns the route that the kernel should have for an entry, given the one that it has.
-func (f *fea) plan(entry rib.Entry, have ipc.KernelRoute, is4 bool) ipc.KernelRoute {
+func (f *fea) plan(entry rib.Entry, have schema.KernelRoute, is4 bool) schema.KernelRoute {
 	switch {
 	case f.closed, entry.Action == rib.Deliver, entry.Action == "":
-		return ipc.KernelRoute{}
+		return schema.KernelRoute{}
 	case entry.Action != rib.Forward:
-		return ipc.KernelRoute{Action: entry.Action}
+		return schema.KernelRoute{Action: entry.Action}
 	}
 	f.used[entry.Primary.Interface], f.used[entry.Backup.Interface] = true, true
 	for s := range entry.Shares.All() {
 		f.used[s.Interface] = true
 	}
-	pair := f.narrow(ipc.KernelGroup{Primary: entry.Primary, Backup: entry.Backup, Shares: entry.Shares})
+	pair := f.narrow(schema.KernelGroup{Primary: entry.Primary, Backup: entry.Backup, Shares: entry.Shares})
 	if !pair.Primary.IsValid() {
-		return ipc.KernelRoute{}
+		return schema.KernelRoute{}
 	}
 
-	want := ipc.KernelRoute{Action: rib.Forward, Group: have.Group}
+	want := schema.KernelRoute{Action: rib.Forward, Group: have.Group}
 	for _, source := range f.Source {
 		if source.Is4() == is4 {
 			want.Source = source.WithZone("")
@@ -78,7 +78,7 @@ func (f *fea) plan(entry rib.Entry, have ipc.KernelRoute, is4 bool) ipc.KernelRo
 }
 
 // alone sees a shared group with one member left as what it is.
-func alone(group ipc.KernelGroup) ipc.KernelGroup {
+func alone(group schema.KernelGroup) schema.KernelGroup {
 	if _, more := group.Shares.Find(func(s rib.Share) bool { return s.Gateway != group.Primary }); !more {
 		group.Shares = hlp.List[rib.Share]{}
 	}
@@ -88,7 +88,7 @@ func alone(group ipc.KernelGroup) ipc.KernelGroup {
 // planned is the outcome of a plan. Most prefixes have the same as the one before.
 type planned struct {
 	entry           rib.Entry
-	have, want      ipc.KernelRoute
+	have, want      schema.KernelRoute
 	is4, onlyBackup bool
 }
 
@@ -137,7 +137,7 @@ func (f *fea) nextBatch(t *table, from *flat.Sweep, most int) []rtnl.Write {
 	return batch
 }
 
-func (f *fea) differsOnlyInBackup(have, want ipc.KernelRoute) bool {
+func (f *fea) differsOnlyInBackup(have, want schema.KernelRoute) bool {
 	had, _ := f.groups.members.Get(have.Group)
 	wanted, _ := f.groups.members.Get(want.Group)
 	return have.Group != 0 && had.Primary == wanted.Primary && had.Shares == wanted.Shares

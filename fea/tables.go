@@ -8,7 +8,8 @@ import (
 	"hlpr/fea/internal/rtnl"
 	"hlpr/hlp"
 	"hlpr/internal/flat"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
@@ -18,8 +19,8 @@ import (
 type table struct {
 	id       rtnl.Table
 	neighbor hlp.ASN // zero for the main table, and for one that is being emptied
-	routes   *ipc.Table[netip.Prefix, ipc.KernelRoute]
-	refusals *ipc.Table[netip.Prefix, string]
+	routes   *bus.Table[netip.Prefix, schema.KernelRoute]
+	refusals *bus.Table[netip.Prefix, string]
 
 	stale     flat.Sweep
 	unchecked flat.Sweep // perhaps stale
@@ -31,11 +32,11 @@ func (f *fea) table(id rtnl.Table) *table {
 	if at := slices.IndexFunc(f.tables, func(t *table) bool { return t.id == id }); at >= 0 {
 		return f.tables[at]
 	}
-	routes, refusals := ipc.KernelRoutes, ipc.Refusals
+	routes, refusals := schema.KernelRoutes, schema.Refusals
 	if id != rtnl.Main {
 		routes.Name, refusals.Name = fmt.Sprint(routes.Name, "_", id), fmt.Sprint(refusals.Name, "_", id)
 	}
-	f.tables = append(f.tables, &table{id: id, routes: ipc.Own(f.node, routes), refusals: ipc.Own(f.node, refusals)})
+	f.tables = append(f.tables, &table{id: id, routes: bus.Own(f.node, routes), refusals: bus.Own(f.node, refusals)})
 	return f.tables[len(f.tables)-1]
 }
 
@@ -53,7 +54,7 @@ func (t *table) entry(e rib.Entry) rib.Entry {
 	return rib.Entry{Action: rtnl.Throw}
 }
 
-func (f *fea) setIngress(c ipc.Change[int, hlp.ASN]) {
+func (f *fea) setIngress(c bus.Change[int, hlp.ASN]) {
 	f.table(rtnl.Table(c.Key)).neighbor = c.New
 	f.due.review, f.due.rules = true, true
 }

@@ -17,17 +17,18 @@ import (
 	"github.com/rs/zerolog"
 
 	"hlpr/configs"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
 	"hlpr/internal/lockfile"
-	"hlpr/ipc"
 )
 
 // Options describes a finder.
 type Options struct {
-	Dir        ipc.Dir
+	Dir        proc.Dir
 	ConfigFile string
 	Processes  []string // each gets a password for the bus, as do the finder, the operator and the viewer
 	Log        zerolog.Logger
-	Joined     func(*ipc.Node) // may be nil; it is called before the node runs
+	Joined     func(*proc.Node) // may be nil; it is called before the node runs
 }
 
 // Run serves a router's bus until ctx ends.
@@ -55,15 +56,15 @@ func Run(ctx context.Context, o Options) error {
 	defer alive.Close()
 
 	if config.Bus.URL == "" {
-		bus, err := startServer(o.Dir, append([]string{ipc.Finder.Name, ipc.Operator, ipc.Viewer}, o.Processes...), o.Log)
+		server, err := startServer(o.Dir, append([]string{bus.Finder.Name, bus.Operator, bus.Viewer}, o.Processes...), o.Log)
 		if err != nil {
 			return err
 		}
-		defer bus.stop()
-	} else if err := o.Dir.SetBus(ipc.Bus{Bus: config.Bus}); err != nil {
+		defer server.stop()
+	} else if err := o.Dir.SetBus(proc.Bus{Bus: config.Bus}); err != nil {
 		return err
 	}
-	if k.node, err = ipc.Join(ctx, o.Dir, ipc.Finder.Name, o.Log, ipc.Finder); err != nil {
+	if k.node, err = proc.Join(ctx, o.Dir, bus.Finder.Name, o.Log, bus.Finder); err != nil {
 		return err
 	}
 	defer k.node.Close()

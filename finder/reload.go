@@ -13,8 +13,10 @@ import (
 	"github.com/rs/zerolog"
 
 	"hlpr/configs"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/internal/lockfile"
-	"hlpr/ipc"
 )
 
 const (
@@ -31,34 +33,34 @@ const (
 // A keeper changes the running configuration. First every process may veto the new one. Then it is
 // stored and published, which is the commit: a process that dies halfway gets it when it starts again.
 type keeper struct {
-	dir   ipc.Dir
+	dir   proc.Dir
 	path  string
-	node  *ipc.Node
+	node  *proc.Node
 	log   zerolog.Logger
-	table *ipc.Table[string, ipc.Document]
+	table *bus.Table[string, schema.Document]
 
 	changing sync.Mutex // held off the loop, through a whole reload
 	stored              // it is written on the loop, with changing held
 }
 
 func (k *keeper) serve() {
-	k.table = ipc.Own(k.node, ipc.Running)
+	k.table = bus.Own(k.node, schema.Running)
 	k.table.Set("running", k.Running)
-	ipc.Handle(k.node, ipc.Describe, func(ipc.None) (ipc.ConfigStatus, error) {
-		return ipc.ConfigStatus{Document: k.Running, RollbackAt: k.RollbackAt}, nil
+	bus.Handle(k.node, schema.Describe, func(bus.None) (schema.ConfigStatus, error) {
+		return schema.ConfigStatus{Document: k.Running, RollbackAt: k.RollbackAt}, nil
 	})
-	ipc.HandleAside(k.node, ipc.Reload, k.reload)
-	ipc.HandleAside(k.node, ipc.Confirm, k.confirm)
+	bus.HandleAside(k.node, schema.Reload, k.reload)
+	bus.HandleAside(k.node, schema.Confirm, k.confirm)
 }
 
-func (k *keeper) reload(ctx context.Context, request ipc.ReloadRequest) (result ipc.ReloadResult, err error) {
+func (k *keeper) reload(ctx context.Context, request schema.ReloadRequest) (result schema.ReloadResult, err error) {
 	k.changing.Lock()
 	defer k.changing.Unlock()
 	source, err := configs.Read(k.path)
 	if err != nil {
 		return result, err
 	}
-	next := stored{Version: storeVersion, Running: ipc.NewDocument(source)}
+	next := stored{Version: storeVersion, Running: schema.NewDocument(source)}
 	if result.Changes, err = k.vet(ctx, next.Running); err != nil || request.DryRun {
 		return result, err
 	}
@@ -66,7 +68,7 @@ func (k *keeper) reload(ctx context.Context, request ipc.ReloadRequest) (result 
 		return result, err
 	}
 	previous := k.stored
-	before, err := ipc.Call(ctx, k.node, ipc.List, ipc.None{})
+	before, err := bus.Call(ctx, k.node, bus.List, bus.None{})
 	if err == nil {
 		err = k.commit(ctx, next, fmt.Sprintf("reloaded; changes: %d", len(result.Changes)))
 	}
@@ -95,7 +97,7 @@ func (k *keeper) planRollback(next *stored, seconds float64, differs bool) error
 }
 
 // awaitSwapped waits until hlpr run has a new instance of each process whose program has changed.
-func (k *keeper) awaitSwapped(ctx context.Context, previous ipc.Document, before []ipc.Instance) error {
+func (k *keeper) awaitSwapped(ctx context.Context, previous schema.Document, before []bus.Instance) error {
 	old, oldErr := previous.Parse()
 	now, err := k.Running.Parse()
 	if err = errors.Join(oldErr, err); err != nil {
@@ -107,12 +109,12 @@ func (k *keeper) awaitSwapped(ctx context.Context, previous ipc.Document, before
 	deadline := time.Now().Add(swapTimeout)
 	for _, i := range before {
 		p := now.Processes[i.Name]
-		if p.Manual || i.Name == ipc.Finder.Name || slices.Equal(p.Command, old.Processes[i.Name].Command) {
+		if p.Manual || i.Name == bus.Finder.Name || slices.Equal(p.Command, old.Processes[i.Name].Command) {
 			continue
 		}
-		isSuccessor := func(other ipc.Instance) bool { return other.Name == i.Name && other.Incarnation != i.Incarnation }
+		isSuccessor := func(other bus.Instance) bool { return other.Name == i.Name && other.Incarnation != i.Incarnation }
 		for running := before; !slices.ContainsFunc(running, isSuccessor); time.Sleep(applyPoll) {
-			if running, _ = ipc.Call(ctx, k.node, ipc.List, ipc.None{}); time.Now().After(deadline) || ctx.Err() != nil {
+			if running, _ = bus.Call(ctx, k.node, bus.List, bus.None{}); time.Now().After(deadline) || ctx.Err() != nil {
 				return fmt.Errorf("the new %s did not register within %v, so the old configuration stays", i.Name, swapTimeout)
 			}
 		}
@@ -121,7 +123,7 @@ func (k *keeper) awaitSwapped(ctx context.Context, previous ipc.Document, before
 }
 
 // vet returns the difference to a new configuration, if all processes can take it.
-func (k *keeper) vet(ctx context.Context, d ipc.Document) ([]string, error) {
+func (k *keeper) vet(ctx context.Context, d schema.Document) ([]string, error) {
 	old, err := k.Running.Parse()
 	if err != nil {
 		return nil, err
@@ -137,9 +139,9 @@ func (k *keeper) vet(ctx context.Context, d ipc.Document) ([]string, error) {
 			err = errors.Join(err, missing)
 		}
 	}
-	instances, listErr := ipc.Call(ctx, k.node, ipc.List, ipc.None{})
+	instances, listErr := bus.Call(ctx, k.node, bus.List, bus.None{})
 	for _, i := range instances {
-		if _, veto := ipc.CallInstance(ctx, k.node, i, ipc.Prepare, d); veto != nil && !errors.Is(veto, ipc.ErrGone) {
+		if _, veto := bus.CallInstance(ctx, k.node, i, schema.Prepare, d); veto != nil && !errors.Is(veto, bus.ErrGone) {
 			err = errors.Join(err, fmt.Errorf("%s: %w", i.Name, veto))
 		}
 	}
@@ -158,7 +160,7 @@ func (k *keeper) commit(ctx context.Context, next stored, what string) error {
 	k.node.Do(ctx, func() {
 		k.stored = next
 		k.table.Set("running", next.Running)
-		k.node.Record(ipc.Event{Kind: ipc.ConfigEvent, Text: "configuration " + what})
+		k.node.Record(schema.Event{Kind: schema.ConfigEvent, Text: "configuration " + what})
 	})
 	return nil
 }
@@ -166,13 +168,13 @@ func (k *keeper) commit(ctx context.Context, next stored, what string) error {
 func (k *keeper) awaitApplied(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, applyTimeout)
 	defer cancel()
-	instances, err := ipc.Call(ctx, k.node, ipc.List, ipc.None{})
+	instances, err := bus.Call(ctx, k.node, bus.List, bus.None{})
 	for _, i := range instances {
 		for {
 			attempt, cancel := context.WithTimeout(ctx, time.Second) // a process that is swapped out may take the ping with it
-			health, pingErr := ipc.CallInstance(attempt, k.node, i, ipc.Ping, ipc.None{})
+			health, pingErr := bus.CallInstance(attempt, k.node, i, bus.Ping, bus.None{})
 			cancel()
-			if errors.Is(pingErr, ipc.ErrGone) || pingErr == nil && (health.Revision == "" || health.Revision == k.Running.Revision) {
+			if errors.Is(pingErr, bus.ErrGone) || pingErr == nil && (health.Revision == "" || health.Revision == k.Running.Revision) {
 				break
 			} else if ctx.Err() != nil {
 				return fmt.Errorf("the new configuration is in force, but %s has yet to apply it", i.Name)
@@ -183,13 +185,13 @@ func (k *keeper) awaitApplied(ctx context.Context) error {
 	return err
 }
 
-func (k *keeper) confirm(ctx context.Context, _ ipc.None) (ipc.None, error) {
+func (k *keeper) confirm(ctx context.Context, _ bus.None) (bus.None, error) {
 	k.changing.Lock()
 	defer k.changing.Unlock()
 	if k.Rollback == nil {
-		return ipc.None{}, errors.New("no reload awaits confirmation")
+		return bus.None{}, errors.New("no reload awaits confirmation")
 	}
-	return ipc.None{}, k.commit(ctx, stored{Version: storeVersion, Running: k.Running}, "confirmed")
+	return bus.None{}, k.commit(ctx, stored{Version: storeVersion, Running: k.Running}, "confirmed")
 }
 
 // rollBackIfDue is called now and then, off the loop. A rollback cannot be vetoed.

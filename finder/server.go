@@ -12,8 +12,8 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/rs/zerolog"
 
+	"hlpr/internal/ipc/proc"
 	"hlpr/internal/unixsock"
-	"hlpr/ipc"
 )
 
 const (
@@ -22,16 +22,16 @@ const (
 	linger = time.Second
 )
 
-// A bus is the embedded NATS server, on a loopback port and behind a Unix socket.
-type bus struct {
-	dir     ipc.Dir
+// An ownServer is the embedded NATS server, on a loopback port and behind a Unix socket.
+type ownServer struct {
+	dir     proc.Dir
 	server  *server.Server
 	address string
 	socket  *net.UnixListener
 	relays  sync.WaitGroup
 }
 
-func startServer(dir ipc.Dir, users []string, log zerolog.Logger) (*bus, error) {
+func startServer(dir proc.Dir, users []string, log zerolog.Logger) (*ownServer, error) {
 	options := &server.Options{
 		Host: "127.0.0.1", Port: server.RANDOM_PORT,
 		NoSigs: true, NoSystemAccount: true,
@@ -49,7 +49,7 @@ func startServer(dir ipc.Dir, users []string, log zerolog.Logger) (*bus, error) 
 		return nil, err
 	}
 	s.SetLogger(serverLog{log}, false, false)
-	b := &bus{dir: dir, server: s}
+	b := &ownServer{dir: dir, server: s}
 	if s.Start(); !s.ReadyForConnections(startTimeout) {
 		s.Shutdown()
 		return nil, errors.New("the bus cannot listen on 127.0.0.1; is the loopback interface up?")
@@ -62,7 +62,7 @@ func startServer(dir ipc.Dir, users []string, log zerolog.Logger) (*bus, error) 
 }
 
 // advertise opens the socket and writes the bus file.
-func (b *bus) advertise() (err error) {
+func (b *ownServer) advertise() (err error) {
 	b.address = b.server.Addr().String()
 	if b.socket, err = unixsock.Listen(b.dir.Socket()); err != nil {
 		return err
@@ -77,14 +77,14 @@ func (b *bus) advertise() (err error) {
 			}
 		}
 	})
-	if err := b.dir.SetBus(ipc.Bus{Address: b.address}); err != nil {
+	if err := b.dir.SetBus(proc.Bus{Address: b.address}); err != nil {
 		return err
 	}
 	return admitViewers(b.dir)
 }
 
 // relay joins a connection on the Unix socket to the server, which listens only on TCP.
-func (b *bus) relay(client *net.UnixConn) {
+func (b *ownServer) relay(client *net.UnixConn) {
 	defer client.Close()
 	conn, err := net.Dial("tcp", b.address)
 	if err != nil {
@@ -102,7 +102,7 @@ func (b *bus) relay(client *net.UnixConn) {
 	upward.Wait()
 }
 
-func (b *bus) stop() {
+func (b *ownServer) stop() {
 	_ = os.Remove(b.dir.BusFile()) // a stale one does no harm
 	if b.socket != nil {
 		_ = b.socket.Close()

@@ -9,9 +9,10 @@ import (
 	"time"
 
 	"hlpr/configs"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/internal/lockfile"
 	"hlpr/internal/privatefile"
-	"hlpr/ipc"
 )
 
 const storeVersion = 1
@@ -20,21 +21,21 @@ const storeVersion = 1
 // as any process of the router lives. So a process that restarts never picks up a file that is being
 // edited, and a router that starts afresh always does.
 type stored struct {
-	Version    int           `json:"version"`
-	Running    ipc.Document  `json:"running"`
-	Rollback   *ipc.Document `json:"rollback,omitempty"`
-	RollbackAt time.Time     `json:"rollback_at,omitzero"`
+	Version    int              `json:"version"`
+	Running    schema.Document  `json:"running"`
+	Rollback   *schema.Document `json:"rollback,omitempty"`
+	RollbackAt time.Time        `json:"rollback_at,omitzero"`
 }
 
-func storeFile(dir ipc.Dir) string { return filepath.Join(string(dir), "config.json") }
+func storeFile(dir proc.Dir) string { return filepath.Join(string(dir), "config.json") }
 
 // Attend keeps the running configuration in force, for as long as the returned file is open.
 // Call it once the process has had that configuration from the finder.
-func Attend(dir ipc.Dir) (*os.File, error) { return lockfile.Share(dir.AliveFile()) }
+func Attend(dir proc.Dir) (*os.File, error) { return lockfile.Share(dir.AliveFile()) }
 
 // Initial returns the configuration for a process that is starting: the running one if the router in
 // dir is alive, and otherwise the file's.
-func Initial(dir ipc.Dir, path string) (*configs.Config, error) {
+func Initial(dir proc.Dir, path string) (*configs.Config, error) {
 	s, err := load(dir, path)
 	if err != nil {
 		return nil, err
@@ -42,7 +43,7 @@ func Initial(dir ipc.Dir, path string) (*configs.Config, error) {
 	return s.Running.Parse()
 }
 
-func load(dir ipc.Dir, path string) (s stored, err error) {
+func load(dir proc.Dir, path string) (s stored, err error) {
 	data, err := os.ReadFile(storeFile(dir))
 	if err == nil {
 		if err = json.Unmarshal(data, &s); err == nil && s.Version != storeVersion {
@@ -53,14 +54,14 @@ func load(dir ipc.Dir, path string) (s stored, err error) {
 		return s, err
 	}
 	source, readErr := configs.Read(path)
-	file := ipc.NewDocument(source)
+	file := schema.NewDocument(source)
 	if err == nil && s.Rollback != nil && s.Running == file {
 		return s, readErr // a crash does not confirm a configuration
 	}
 	return stored{Version: storeVersion, Running: file}, readErr
 }
 
-func (s stored) save(dir ipc.Dir) error {
+func (s stored) save(dir proc.Dir) error {
 	data, err := json.Marshal(s)
 	if err != nil {
 		return err

@@ -2,94 +2,55 @@ package ipc
 
 import (
 	"context"
-	"encoding/json"
-	"errors"
-	"fmt"
-	"strconv"
-	"time"
 
-	"github.com/nats-io/nats.go"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
 )
 
-// callTimeout bounds a call whose context has no deadline.
-const callTimeout = 5 * time.Second
+// A Method is a call with a JSON argument and result. It must change nothing, since every user may call it.
+type Method[In, Out any] = bus.Method[In, Out]
+
+// An Order is a method that changes something. Only the operator may give it, unless [Permissions] says otherwise.
+type Order[In, Out any] = bus.Order[In, Out]
+
+// A Callable is a Method or an Order.
+type Callable[In, Out any] = bus.Callable[In, Out]
+
+// A Refusal is an error that the called process returned.
+type Refusal = bus.Refusal
+
+// None is the argument or result of a method that has none.
+type None = bus.None
 
 // ErrGone says that nobody is listening: the instance that was called has left the bus.
-var ErrGone = errors.New("the process is not running")
+var ErrGone = bus.ErrGone
 
 // Call invokes a method on whichever instance offers its interface. It blocks, so keep it off the loop.
 func Call[In, Out any](ctx context.Context, n *Node, c Callable[In, Out], in In) (out Out, err error) {
-	to := theFinder
-	if m, _ := c.method(); m.Interface.Name != Finder.Name {
-		if to, err = Call(ctx, n, Resolve, m.Interface); err != nil {
-			return out, err
-		}
-	}
-	return CallInstance(ctx, n, to, c, in)
+	return bus.Call(ctx, n, c, in)
 }
 
 // CallInstance invokes a method on one instance.
 func CallInstance[In, Out any](ctx context.Context, n *Node, to Instance, c Callable[In, Out], in In) (out Out, err error) {
-	request, err := json.Marshal(in)
-	if err != nil {
-		return out, err
-	}
-	if to.Name == Finder.Name {
-		to = theFinder
-	}
-	if _, bounded := ctx.Deadline(); !bounded {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, callTimeout)
-		defer cancel()
-	}
-	m, kind := c.method()
-	r, err := n.request(ctx, kind, to, m.String(), request)
-	if errors.Is(err, nats.ErrNoResponders) {
-		err = ErrGone
-	}
-	switch {
-	case err != nil:
-		return out, fmt.Errorf("calling %v on %s: %w", m, to.Name, err)
-	case r.Error != "":
-		return out, r.Error
-	}
-	err = json.Unmarshal(r.Result, &out)
-	return out, err
-}
-
-// request listens on a subject on which only the called process may publish, so no other can answer for it.
-func (n *Node) request(ctx context.Context, kind string, to Instance, method string, argument []byte) (r reply, err error) {
-	token := fmt.Sprintf("%s-%d", n.self.Incarnation, n.calls.Add(1))
-	inbox, err := n.conn.SubscribeSync(subject(kindReply, to.Name, n.self.Name, token))
-	if err != nil {
-		return r, err
-	}
-	defer func() { _ = inbox.Unsubscribe() }() // it fails only if the connection is closed
-	if err := n.conn.PublishRequest(requestSubject(kind, n.self.Name, to, method), inbox.Subject, argument); err != nil {
-		return r, err
-	}
-	var data []byte
-	for due := -1; due != 0; {
-		msg, err := inbox.NextMsgWithContext(ctx)
-		if err != nil {
-			return r, err
-		}
-		remaining, _ := strconv.Atoi(msg.Header.Get(remainingHeader)) // a reply in one part has none
-		if due > 0 && remaining != due-1 {
-			return r, errors.New("a part of the reply was lost")
-		}
-		data, due = append(data, msg.Data...), remaining
-	}
-	err = json.Unmarshal(data, &r)
-	return r, err
+	return bus.CallInstance(ctx, n, to, c, in)
 }
 
 // CallOnce connects to the router in dir, as the operator, just to invoke one method.
 func CallOnce[In, Out any](ctx context.Context, dir Dir, c Callable[In, Out], in In) (out Out, err error) {
-	n, err := Dial(dir)
-	if err != nil {
-		return out, err
-	}
-	defer n.Close()
-	return Call(ctx, n, c, in)
+	return proc.CallOnce(ctx, dir, c, in)
+}
+
+// Handle serves a method on the node's loop. Call it before Run.
+func Handle[In, Out any](n *Node, m Callable[In, Out], serve func(In) (Out, error)) {
+	bus.Handle(n, m, serve)
+}
+
+// HandleFrom is Handle for a method that needs to know which user of the bus has called it.
+func HandleFrom[In, Out any](n *Node, m Callable[In, Out], serve func(sender string, in In) (Out, error)) {
+	bus.HandleFrom(n, m, serve)
+}
+
+// HandleAside is Handle for a method that has to wait for something. Each call gets a goroutine.
+func HandleAside[In, Out any](n *Node, m Callable[In, Out], serve func(context.Context, In) (Out, error)) {
+	bus.HandleAside(n, m, serve)
 }

@@ -9,5 +9,5 @@
 // whole of restart: no process has to know that another has died. A reader acknowledges each batch, and
 // an owner that is waiting for credit coalesces changes by key, so a slow reader costs bounded memory.
 //
-// The package imports configs, and the vocabulary of the engines.
+// This is the public face of the packages under internal/ipc, for programs that join a router from outside.
 package ipc

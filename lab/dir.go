@@ -9,8 +9,8 @@ import (
 	"path/filepath"
 	"syscall"
 
+	"hlpr/internal/ipc/proc"
 	"hlpr/internal/lockfile"
-	"hlpr/ipc"
 	"hlpr/lab/topology"
 )
 
@@ -43,7 +43,9 @@ func DefaultDir() string { return filepath.Join(os.TempDir(), fmt.Sprintf("hlpr-
 func (m *manifest) path(name string) string { return filepath.Join(m.dir, name) }
 
 // RouterDir returns the directory of an AS's router. It also holds hlpr.toml and hlpr.log.
-func (m *manifest) RouterDir(as topology.Node) ipc.Dir { return ipc.Dir(m.path(m.Graph.ASes[as].Name)) }
+func (m *manifest) RouterDir(as topology.Node) proc.Dir {
+	return proc.Dir(m.path(m.Graph.ASes[as].Name))
+}
 
 func (m *manifest) routerFile(as topology.Node, name string) string {
 	return filepath.Join(string(m.RouterDir(as)), name)

@@ -11,7 +11,9 @@ import (
 
 	"hlpr/bgp"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/lab/topology"
 )
 
@@ -25,18 +27,18 @@ type Status struct {
 
 // RouterStatus describes the router of one AS.
 type RouterStatus struct {
-	Name        string       `json:"name"`
-	ASN         hlp.ASN      `json:"asn"`
-	Hosts       []netip.Addr `json:"hosts"`
-	Dir         ipc.Dir      `json:"dir"`
-	PID         int          `json:"pid"` // of its supervisor; zero if that has ended
-	Sessions    int          `json:"sessions"`
-	Established int          `json:"established"`
-	Reaches     int          `json:"reaches"` // the ASes for which its kernel has routes of both families
-	Received    ipc.Counts   `json:"received"`
-	Error       string       `json:"error,omitempty"`
+	Name        string        `json:"name"`
+	ASN         hlp.ASN       `json:"asn"`
+	Hosts       []netip.Addr  `json:"hosts"`
+	Dir         proc.Dir      `json:"dir"`
+	PID         int           `json:"pid"` // of its supervisor; zero if that has ended
+	Sessions    int           `json:"sessions"`
+	Established int           `json:"established"`
+	Reaches     int           `json:"reaches"` // the ASes for which its kernel has routes of both families
+	Received    schema.Counts `json:"received"`
+	Error       string        `json:"error,omitempty"`
 
-	sent   ipc.Counts
+	sent   schema.Counts
 	synced map[netip.Addr]bool
 }
 
@@ -99,12 +101,12 @@ func (l *Lab) askKernels(ctx context.Context, s Status) error {
 }
 
 func (r *RouterStatus) askRouter(ctx context.Context) error {
-	node, err := ipc.Dial(r.Dir)
+	node, err := proc.Dial(r.Dir)
 	if err != nil {
 		return err
 	}
 	defer node.Close()
-	neighbors, err := ipc.Call(ctx, node, ipc.Neighbors, ipc.None{})
+	neighbors, err := bus.Call(ctx, node, schema.Neighbors, bus.None{})
 	r.Sessions, r.synced = len(neighbors), map[netip.Addr]bool{}
 	for _, n := range neighbors {
 		if n.State == bgp.Established.String() {

@@ -16,11 +16,13 @@ import (
 
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
-func (r *rig) busDir() ipc.Dir { return ipc.Dir(filepath.Join(r.dir, "run")) }
+func (r *rig) busDir() proc.Dir { return proc.Dir(filepath.Join(r.dir, "run")) }
 
 // restarts kills each process of a router that has the table, while packets flow.
 func (b *bench) restarts() error {
@@ -50,12 +52,12 @@ func (b *bench) restarts() error {
 	})
 }
 
-func (r *rig) instance(name string) (ipc.Instance, error) {
-	all, err := ipc.CallOnce(r.ctx, r.busDir(), ipc.List, ipc.None{})
-	if at := slices.IndexFunc(all, func(i ipc.Instance) bool { return i.Name == name }); at >= 0 {
+func (r *rig) instance(name string) (bus.Instance, error) {
+	all, err := proc.CallOnce(r.ctx, r.busDir(), bus.List, bus.None{})
+	if at := slices.IndexFunc(all, func(i bus.Instance) bool { return i.Name == name }); at >= 0 {
 		return all[at], nil
 	}
-	return ipc.Instance{}, cmp.Or(err, fmt.Errorf("%s is not running", name))
+	return bus.Instance{}, cmp.Or(err, fmt.Errorf("%s is not running", name))
 }
 
 func (r *rig) restart(name string, then func() error) error {
@@ -133,12 +135,12 @@ func (b *bench) flap() error {
 		if _, err := r.connect(r.neighbors[2], wire.Restart{}, func([]byte) { r.sleep(10 * time.Millisecond) }); err != nil {
 			return err
 		}
-		node, err := ipc.Dial(r.busDir())
+		node, err := proc.Dial(r.busDir())
 		if err != nil {
 			return err
 		}
 		defer node.Close()
-		ipc.Watch(node, ipc.Entries, func(ipc.Change[netip.Prefix, rib.Entry]) { r.sleep(time.Millisecond) })
+		bus.Watch(node, schema.Entries, func(bus.Change[netip.Prefix, rib.Entry]) { r.sleep(time.Millisecond) })
 		go func() { _ = node.Run(r.ctx, func(time.Time) {}) }() // it ends with the rig
 
 		const parts = 5

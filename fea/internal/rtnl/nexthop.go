@@ -6,7 +6,7 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
-	"hlpr/ipc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
@@ -32,7 +32,7 @@ const (
 
 // A Nexthop is a nexthop object: either a gateway, or a group of them.
 type Nexthop struct {
-	ID      ipc.NexthopID
+	ID      schema.NexthopID
 	Ours    bool
 	Gateway rib.Gateway
 	Group   Group
@@ -46,7 +46,7 @@ type Group struct {
 
 // A Member is a gateway's object in a group.
 type Member struct {
-	ID     ipc.NexthopID
+	ID     schema.NexthopID
 	Weight uint8 // if the group is shared
 }
 
@@ -55,7 +55,7 @@ func nexthopHeader(family byte, flags uint32) []byte {
 }
 
 // AddGateway creates the object for a gateway.
-func (c *Conn) AddGateway(id ipc.NexthopID, g rib.Gateway) error {
+func (c *Conn) AddGateway(id schema.NexthopID, g rib.Gateway) error {
 	c.begin(unix.RTM_NEWNEXTHOP, unix.NLM_F_CREATE|unix.NLM_F_EXCL, nexthopHeader(family(g.Addr), unix.RTNH_F_ONLINK))
 	c.attr32(unix.NHA_ID, uint32(id))
 	c.attr32(unix.NHA_OIF, uint32(g.Interface))
@@ -64,17 +64,17 @@ func (c *Conn) AddGateway(id ipc.NexthopID, g rib.Gateway) error {
 }
 
 // AddGroup creates a group.
-func (c *Conn) AddGroup(id ipc.NexthopID, g Group) error {
+func (c *Conn) AddGroup(id schema.NexthopID, g Group) error {
 	return c.group(unix.NLM_F_CREATE|unix.NLM_F_EXCL, id, g)
 }
 
 // ReplaceGroup changes a group's members, and so every route that uses it, in one step.
 // Whether it is shared cannot change.
-func (c *Conn) ReplaceGroup(id ipc.NexthopID, g Group) error {
+func (c *Conn) ReplaceGroup(id schema.NexthopID, g Group) error {
 	return c.group(unix.NLM_F_REPLACE, id, g)
 }
 
-func (c *Conn) group(flags uint16, id ipc.NexthopID, g Group) error {
+func (c *Conn) group(flags uint16, id schema.NexthopID, g Group) error {
 	var members []byte
 	for i, m := range g.Members {
 		if !g.Shared {
@@ -96,7 +96,7 @@ func (c *Conn) group(flags uint16, id ipc.NexthopID, g Group) error {
 
 // DeleteNexthop removes an object. No route may be using it: the kernel would walk its whole table to
 // find them, while holding the lock on all network configuration.
-func (c *Conn) DeleteNexthop(id ipc.NexthopID) error {
+func (c *Conn) DeleteNexthop(id schema.NexthopID) error {
 	c.begin(unix.RTM_DELNEXTHOP, 0, make([]byte, sizeofNhmsg))
 	c.attr32(unix.NHA_ID, uint32(id))
 	if err := c.commitOne(); !errors.Is(err, unix.ENOENT) {
@@ -121,14 +121,14 @@ func parseNexthop(m []byte) Nexthop {
 	for kind, value := range attributes(m[sizeofNhmsg:]) {
 		switch kind {
 		case unix.NHA_ID:
-			n.ID = ipc.NexthopID(number(value))
+			n.ID = schema.NexthopID(number(value))
 		case unix.NHA_OIF:
 			n.Gateway.Interface = int(number(value))
 		case unix.NHA_GATEWAY:
 			n.Gateway.Addr = addr(value)
 		case unix.NHA_GROUP: // the kernel keeps the members in our order
 			for ; len(value) >= sizeofMember; value = value[sizeofMember:] {
-				n.Group.Members = append(n.Group.Members, Member{ipc.NexthopID(number(value[:memberWeight])), value[memberWeight] + 1})
+				n.Group.Members = append(n.Group.Members, Member{schema.NexthopID(number(value[:memberWeight])), value[memberWeight] + 1})
 			}
 		case unix.NHA_GROUP_TYPE:
 			n.Group.Shared = number(value) != groupTypeResilient

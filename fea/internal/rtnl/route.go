@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hlpr/internal/flat"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
@@ -50,7 +50,7 @@ func tableOf(id uint32) (t Table, ours bool) {
 }
 
 // Routes is the routes of one table.
-type Routes = flat.Map[netip.Prefix, ipc.KernelRoute]
+type Routes = flat.Map[netip.Prefix, schema.KernelRoute]
 
 var (
 	routeTypes = map[rib.Action]byte{
@@ -66,7 +66,7 @@ var (
 // A Write makes the route of a prefix what it says. The zero KernelRoute removes it.
 type Write struct {
 	Prefix netip.Prefix
-	Route  ipc.KernelRoute
+	Route  schema.KernelRoute
 }
 
 // WriteRoutes applies up to BatchSize writes, and returns the kernel's refusals by index.
@@ -96,7 +96,7 @@ func (w *Write) removes() bool { return w.Route.Action == "" }
 // route is added.
 func (c *Conn) expireIPv6Cache() {
 	nowhere := netip.PrefixFrom(netip.IPv6Unspecified(), 128)
-	c.route(Main, &Write{nowhere, ipc.KernelRoute{Action: rib.Unreachable}})
+	c.route(Main, &Write{nowhere, schema.KernelRoute{Action: rib.Unreachable}})
 	c.route(Main, &Write{Prefix: nowhere})
 }
 
@@ -142,7 +142,7 @@ func (c *Conn) Routes() (tables map[Table]*Routes, err error) {
 			}
 			if table, w, inOurPlace := parseRoute(m); inOurPlace {
 				if tables[table] == nil {
-					tables[table] = flat.NewMap[netip.Prefix, ipc.KernelRoute]()
+					tables[table] = flat.NewMap[netip.Prefix, schema.KernelRoute]()
 				}
 				tables[table].Set(w.Prefix, w.Route)
 			}
@@ -162,7 +162,7 @@ func parseRoute(m []byte) (table Table, w Write, inOurPlace bool) {
 	} else if m[rtmFamily] != unix.AF_INET6 {
 		return table, w, false
 	}
-	r := ipc.KernelRoute{Action: actions[m[rtmType]]}
+	r := schema.KernelRoute{Action: actions[m[rtmType]]}
 	for kind, value := range attributes(m[unix.SizeofRtMsg:]) {
 		switch kind {
 		case unix.RTA_DST:
@@ -174,7 +174,7 @@ func parseRoute(m []byte) (table Table, w Write, inOurPlace bool) {
 		case unix.RTA_PREFSRC:
 			r.Source = addr(value)
 		case rtaNexthopID:
-			r.Group = ipc.NexthopID(number(value))
+			r.Group = schema.NexthopID(number(value))
 		case unix.RTA_OIF:
 			r.Gateway.Interface = int(number(value))
 		case unix.RTA_GATEWAY:

@@ -15,8 +15,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"hlpr/internal/ipc/proc"
 	"hlpr/internal/textfile"
-	"hlpr/ipc"
 	"hlpr/procs/internal/render"
 )
 
@@ -85,7 +85,7 @@ func command(use, short string, least, most int, run func(cmd *cobra.Command, ar
 	}}
 }
 
-func dirFlag(cmd *cobra.Command, dir *ipc.Dir) {
+func dirFlag(cmd *cobra.Command, dir *proc.Dir) {
 	cmd.PersistentFlags().StringVar((*string)(dir), "dir", cmp.Or(os.Getenv("HLPR_DIR"), "/run/hlpr"),
 		"the router's `directory`, which holds its bus address and credentials ($HLPR_DIR)")
 }

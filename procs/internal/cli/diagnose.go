@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"hlpr/ipc"
+	"hlpr/internal/ipc/proc"
 	"hlpr/procs/internal/render"
 	"hlpr/procs/internal/show"
 )
@@ -25,8 +25,8 @@ func printOrJSON(cmd *cobra.Command, result printable, asJSON bool) error {
 func whyCommand() *cobra.Command {
 	var asJSON bool
 	const short = "Explain a route, from its prefix to the kernel"
-	cmd := onRouter("why ADDRESS|ASN", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
-		x, err := show.From(ctx, dir, func(ctx context.Context, node *ipc.Node) (show.Explanation, error) {
+	cmd := onRouter("why ADDRESS|ASN", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir proc.Dir, args []string) error {
+		x, err := show.From(ctx, dir, func(ctx context.Context, node *proc.Node) (show.Explanation, error) {
 			return show.Why(ctx, node, args[0])
 		})
 		if err != nil {
@@ -41,7 +41,7 @@ func whyCommand() *cobra.Command {
 func statusCommand() *cobra.Command {
 	var asJSON bool
 	const short = "Show the router's health; the exit status is 1 if it has a problem"
-	cmd := onRouter("status", short, 0, 0, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, _ []string) error {
+	cmd := onRouter("status", short, 0, 0, func(ctx context.Context, cmd *cobra.Command, dir proc.Dir, _ []string) error {
 		summary, err := show.From(ctx, dir, show.Status)
 		if err == nil {
 			err = printOrJSON(cmd, summary, asJSON)
@@ -59,9 +59,9 @@ func eventsCommand() *cobra.Command {
 	var format render.Format
 	var follow bool
 	const short = "List recent changes, with their causes"
-	cmd := onRouter("events", short, 0, 0, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, _ []string) error {
+	cmd := onRouter("events", short, 0, 0, func(ctx context.Context, cmd *cobra.Command, dir proc.Dir, _ []string) error {
 		out := cmd.OutOrStdout()
-		events, err := show.From(ctx, dir, func(ctx context.Context, node *ipc.Node) ([]show.Event, error) {
+		events, err := show.From(ctx, dir, func(ctx context.Context, node *proc.Node) ([]show.Event, error) {
 			if !follow {
 				return show.Events(ctx, node)
 			}

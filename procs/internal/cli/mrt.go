@@ -14,7 +14,7 @@ import (
 	"hlpr/configs"
 	"hlpr/hlp"
 	"hlpr/internal/feed"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/proc"
 	"hlpr/procs/internal/show"
 )
 
@@ -24,7 +24,7 @@ func mrtCommand() *cobra.Command {
 
 func mrtDump() *cobra.Command {
 	const short = "Write the router's BGP tables as TABLE_DUMP_V2"
-	return onRouter("dump FILE", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
+	return onRouter("dump FILE", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir proc.Dir, args []string) error {
 		dump, err := show.From(ctx, dir, show.Tables)
 		if err != nil {
 			return err

@@ -12,8 +12,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/internal/lockfile"
-	"hlpr/ipc"
 	"hlpr/procs/internal/process"
 	"hlpr/procs/internal/render"
 	"hlpr/procs/internal/roster"
@@ -21,8 +23,8 @@ import (
 )
 
 // onRouter returns a command that works on a running router, and has a bounded time for that.
-func onRouter(use, short string, least, most int, run func(context.Context, *cobra.Command, ipc.Dir, []string) error) *cobra.Command {
-	var dir ipc.Dir
+func onRouter(use, short string, least, most int, run func(context.Context, *cobra.Command, proc.Dir, []string) error) *cobra.Command {
+	var dir proc.Dir
 	cmd := command(use, short, least, most, func(cmd *cobra.Command, args []string) error {
 		ctx, cancel := context.WithTimeout(cmd.Context(), process.ReloadTimeout)
 		defer cancel()
@@ -33,19 +35,19 @@ func onRouter(use, short string, least, most int, run func(context.Context, *cob
 }
 
 func reloadCommand() *cobra.Command {
-	var request ipc.ReloadRequest
+	var request schema.ReloadRequest
 	var within time.Duration
 	var confirm bool
 	const short = "Apply what has changed in the configuration file, in all processes or none"
-	cmd := onRouter("reload", short, 0, 0, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, _ []string) error {
+	cmd := onRouter("reload", short, 0, 0, func(ctx context.Context, cmd *cobra.Command, dir proc.Dir, _ []string) error {
 		if confirm {
-			_, err := ipc.CallOnce(ctx, dir, ipc.Confirm, ipc.None{})
+			_, err := proc.CallOnce(ctx, dir, schema.Confirm, bus.None{})
 			return err
 		} else if cmd.Flags().Changed("confirm-within") && within <= 0 {
 			return errors.New("--confirm-within must be positive")
 		}
 		request.ConfirmWithin = within.Seconds()
-		result, err := ipc.CallOnce(ctx, dir, ipc.Reload, request)
+		result, err := proc.CallOnce(ctx, dir, schema.Reload, request)
 		if err != nil {
 			return err
 		}
@@ -69,29 +71,29 @@ func reloadCommand() *cobra.Command {
 }
 
 func neighborCommand() *cobra.Command {
-	action := func(method ipc.Order[ipc.NeighborOrder, []netip.Addr], short, done string) *cobra.Command {
+	action := func(method bus.Order[schema.NeighborOrder, []netip.Addr], short, done string) *cobra.Command {
 		var message string
-		cmd := onRouter(method.Name+" ADDRESS|ASN", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
-			affected, err := ipc.CallOnce(ctx, dir, method, ipc.NeighborOrder{Neighbor: args[0], Message: message})
+		cmd := onRouter(method.Name+" ADDRESS|ASN", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir proc.Dir, args []string) error {
+			affected, err := proc.CallOnce(ctx, dir, method, schema.NeighborOrder{Neighbor: args[0], Message: message})
 			for _, addr := range affected {
 				fmt.Fprintln(cmd.OutOrStdout(), addr, done)
 			}
 			return err
 		})
-		if method == ipc.DisableNeighbor || method == ipc.ResetNeighbor {
+		if method == schema.DisableNeighbor || method == schema.ResetNeighbor {
 			cmd.Flags().StringVar(&message, "message", "", "a `text` for the neighbor's operator")
 		}
 		return cmd
 	}
 	return group("neighbor", "Disable, enable, reset or refresh a session",
-		action(ipc.RefreshNeighbor, "Ask a BGP neighbor to send its routes again", "is asked"),
-		action(ipc.DisableNeighbor, "Close a session, and keep it closed", "is disabled"),
-		action(ipc.EnableNeighbor, "Let a disabled session come up again", "is enabled"),
-		action(ipc.ResetNeighbor, "Close a session, and start it again", "is reset"))
+		action(schema.RefreshNeighbor, "Ask a BGP neighbor to send its routes again", "is asked"),
+		action(schema.DisableNeighbor, "Close a session, and keep it closed", "is disabled"),
+		action(schema.EnableNeighbor, "Let a disabled session come up again", "is enabled"),
+		action(schema.ResetNeighbor, "Close a session, and start it again", "is reset"))
 }
 
-func asOperator[T any](ctx context.Context, dir ipc.Dir, act func(context.Context, *ipc.Node) (T, error)) (result T, err error) {
-	node, err := ipc.Dial(dir)
+func asOperator[T any](ctx context.Context, dir proc.Dir, act func(context.Context, *proc.Node) (T, error)) (result T, err error) {
+	node, err := proc.Dial(dir)
 	if err != nil {
 		return result, err
 	}
@@ -99,25 +101,25 @@ func asOperator[T any](ctx context.Context, dir ipc.Dir, act func(context.Contex
 	return act(ctx, node)
 }
 
-func instanceNamed(ctx context.Context, node *ipc.Node, name string) (ipc.Instance, error) {
-	instances, err := ipc.Call(ctx, node, ipc.List, ipc.None{})
-	if at := slices.IndexFunc(instances, func(i ipc.Instance) bool { return i.Name == name }); at >= 0 {
+func instanceNamed(ctx context.Context, node *proc.Node, name string) (bus.Instance, error) {
+	instances, err := bus.Call(ctx, node, bus.List, bus.None{})
+	if at := slices.IndexFunc(instances, func(i bus.Instance) bool { return i.Name == name }); at >= 0 {
 		return instances[at], nil
 	} else if err == nil {
 		err = fmt.Errorf("no process named %q is running; see hlpr show procs", name)
 	}
-	return ipc.Instance{}, err
+	return bus.Instance{}, err
 }
 
 func restartCommand() *cobra.Command {
 	const short = "Restart one process, and wait until its successor is ready"
-	cmd := onRouter("restart NAME", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
-		old, err := asOperator(ctx, dir, func(ctx context.Context, node *ipc.Node) (ipc.Instance, error) {
+	cmd := onRouter("restart NAME", short, 1, 1, func(ctx context.Context, cmd *cobra.Command, dir proc.Dir, args []string) error {
+		old, err := asOperator(ctx, dir, func(ctx context.Context, node *proc.Node) (bus.Instance, error) {
 			old, err := instanceNamed(ctx, node, args[0])
 			if err == nil { // the answer may go down with the process
 				ctx, cancel := context.WithTimeout(ctx, time.Second)
 				defer cancel()
-				_, _ = ipc.CallInstance(ctx, node, old, ipc.Exit, ipc.None{})
+				_, _ = bus.CallInstance(ctx, node, old, bus.Exit, bus.None{})
 			}
 			return old, err
 		})
@@ -137,10 +139,10 @@ func restartCommand() *cobra.Command {
 func withdrawCommand() *cobra.Command {
 	const short = "Tell the neighbors that the router is shutting down, and remove its routes"
 	var undo bool
-	cmd := onRouter("withdraw", short, 0, 0, func(ctx context.Context, _ *cobra.Command, dir ipc.Dir, _ []string) error {
+	cmd := onRouter("withdraw", short, 0, 0, func(ctx context.Context, _ *cobra.Command, dir proc.Dir, _ []string) error {
 		if undo {
 			return process.Resume(ctx, dir)
-		} else if _, err := ipc.CallOnce(ctx, dir, ipc.List, ipc.None{}); err != nil && !lockfile.Shared(dir.AliveFile()) {
+		} else if _, err := proc.CallOnce(ctx, dir, bus.List, bus.None{}); err != nil && !lockfile.Shared(dir.AliveFile()) {
 			return err
 		}
 		return process.Withdraw(ctx, dir)
@@ -152,8 +154,8 @@ func withdrawCommand() *cobra.Command {
 func callCommand() *cobra.Command {
 	var name string
 	const short = "Invoke a method on the bus; without one, list them all"
-	cmd := onRouter("call [INTERFACE.METHOD [JSON]]", short, 0, 2, func(ctx context.Context, cmd *cobra.Command, dir ipc.Dir, args []string) error {
-		result, err := asOperator(ctx, dir, func(ctx context.Context, node *ipc.Node) (any, error) {
+	cmd := onRouter("call [INTERFACE.METHOD [JSON]]", short, 0, 2, func(ctx context.Context, cmd *cobra.Command, dir proc.Dir, args []string) error {
+		result, err := asOperator(ctx, dir, func(ctx context.Context, node *proc.Node) (any, error) {
 			if len(args) == 0 {
 				return listMethods(ctx, node)
 			}
@@ -168,7 +170,7 @@ func callCommand() *cobra.Command {
 	return cmd
 }
 
-func listMethods(ctx context.Context, node *ipc.Node) (map[string][]string, error) {
+func listMethods(ctx context.Context, node *proc.Node) (map[string][]string, error) {
 	procs, err := show.Procs(ctx, node)
 	methods := map[string][]string{}
 	for _, p := range procs {
@@ -177,8 +179,8 @@ func listMethods(ctx context.Context, node *ipc.Node) (map[string][]string, erro
 	return methods, err
 }
 
-func call(ctx context.Context, node *ipc.Node, process, name, argument string) (json.RawMessage, error) {
-	var method ipc.Order[json.RawMessage, json.RawMessage] // any method may come as one
+func call(ctx context.Context, node *proc.Node, process, name, argument string) (json.RawMessage, error) {
+	var method bus.Order[json.RawMessage, json.RawMessage] // any method may come as one
 	method.Interface.Name, method.Name, _ = strings.Cut(name, ".")
 	if method.Name == "" || strings.ContainsAny(method.Interface.Name+method.Name, ".*> ") {
 		return nil, fmt.Errorf("%q is not a method such as session.neighbors; hlpr call lists them", name)
@@ -194,5 +196,5 @@ func call(ctx context.Context, node *ipc.Node, process, name, argument string) (
 	if err != nil {
 		return nil, err
 	}
-	return ipc.CallInstance(ctx, node, to, method, request)
+	return bus.CallInstance(ctx, node, to, method, request)
 }

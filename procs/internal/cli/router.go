@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"hlpr/configs"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/proc"
 	"hlpr/procs/internal/credentials"
 	"hlpr/procs/internal/process"
 	"hlpr/procs/internal/roster"
@@ -19,7 +19,7 @@ import (
 
 func runCommand() *cobra.Command {
 	var path string
-	var dir ipc.Dir
+	var dir proc.Dir
 	cmd := command("run", "Run a whole router in the foreground", 0, 0, func(cmd *cobra.Command, _ []string) error {
 		return supervisor.Run(cmd.Context(), path, dir)
 	})
@@ -34,7 +34,7 @@ const lastWords = 200 * time.Millisecond
 
 func procCommand() *cobra.Command {
 	var path string
-	var dir ipc.Dir
+	var dir proc.Dir
 	short := "Run one process of a router: " + strings.Join(roster.Names(), ", ")
 	cmd := command("proc NAME", short, 1, 1, func(cmd *cobra.Command, args []string) error {
 		_ = os.WriteFile("/proc/self/comm", []byte("hlpr-"+args[0]), 0) // only so that top tells them apart

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"hlpr/ipc"
+	"hlpr/internal/ipc/proc"
 	"hlpr/procs/internal/render"
 	"hlpr/procs/internal/show"
 )
@@ -15,7 +15,7 @@ import (
 const showTimeout = 30 * time.Second
 
 type showOptions struct {
-	dir    ipc.Dir
+	dir    proc.Dir
 	format render.Format
 }
 
@@ -40,7 +40,7 @@ func showCommand() *cobra.Command {
 	return cmd
 }
 
-func view[R render.Row](o *showOptions, name, short string, read func(context.Context, *ipc.Node) ([]R, error)) *cobra.Command {
+func view[R render.Row](o *showOptions, name, short string, read func(context.Context, *proc.Node) ([]R, error)) *cobra.Command {
 	return command(name, short, 0, 0, func(cmd *cobra.Command, _ []string) error {
 		ctx, cancel := context.WithTimeout(cmd.Context(), showTimeout)
 		defer cancel()

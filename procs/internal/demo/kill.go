@@ -8,7 +8,7 @@ import (
 	"syscall"
 	"time"
 
-	"hlpr/ipc"
+	"hlpr/internal/ipc/proc"
 	"hlpr/lab"
 	"hlpr/procs/internal/show"
 )
@@ -41,7 +41,7 @@ func (d *demo) killProcesses() error {
 	return err
 }
 
-func (d *demo) kill(dir ipc.Dir, victim show.Proc) error {
+func (d *demo) kill(dir proc.Dir, victim show.Proc) error {
 	killed := time.Now()
 	if err := syscall.Kill(victim.PID, syscall.SIGKILL); err != nil {
 		return err

@@ -5,7 +5,9 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/linkstate"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 )
 
 const (
@@ -17,7 +19,7 @@ const (
 
 // recordLinks notes the links that have changed. Those that only come into scope or leave it are no news,
 // but for our own.
-func recordLinks(node *ipc.Node, self hlp.ASN, before *ipc.Table[hlp.Link, hlp.FloodedLSA], changes linkstate.Changes) {
+func recordLinks(node *proc.Node, self hlp.ASN, before *bus.Table[hlp.Link, hlp.FloodedLSA], changes linkstate.Changes) {
 	var affected []hlp.ASN
 	if len(changes.Routes) <= namedDestinations {
 		for _, r := range changes.Routes {
@@ -38,7 +40,7 @@ func recordLinks(node *ipc.Node, self hlp.ASN, before *ipc.Table[hlp.Link, hlp.F
 			what = "is up"
 		}
 		text := fmt.Sprintf("link %v-%v %s", f.Link.Provider, f.Link.Customer, what)
-		node.Record(ipc.Event{Kind: ipc.LinkEvent, Text: text, ASes: hlp.PathOf(affected...)})
+		node.Record(schema.Event{Kind: schema.LinkEvent, Text: text, ASes: hlp.PathOf(affected...)})
 		if recorded++; recorded == eventsPerTurn {
 			return
 		}

@@ -9,9 +9,9 @@ import (
 	"hlpr/configs"
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
+	"hlpr/internal/ipc/bus"
 	"hlpr/internal/pki"
 	"hlpr/internal/screen"
-	"hlpr/ipc"
 	"hlpr/procs/internal/credentials"
 )
 
@@ -50,7 +50,7 @@ func (p *process) inspectKeys() {
 	p.fault = checkKeys(p.config)
 }
 
-func (p *process) certifiedUntil(ipc.None) (time.Time, error) {
+func (p *process) certifiedUntil(bus.None) (time.Time, error) {
 	if p.fault != nil {
 		return time.Time{}, fmt.Errorf("the files of [trust] are faulty: %w", p.fault)
 	}
@@ -102,5 +102,5 @@ func (p *process) tendKeys(now time.Time) {
 		p.base.Resign()
 	}
 	p.prefixMap.SetStatement(p.own)
-	p.statement.Set(ipc.None{}, p.own)
+	p.statement.Set(bus.None{}, p.own)
 }

@@ -12,71 +12,73 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/linkstate"
 	"hlpr/hlp/prefixmap"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/internal/screen"
-	"hlpr/ipc"
 )
 
 type process struct {
-	node   *ipc.Node
+	node   *proc.Node
 	log    zerolog.Logger
 	config *configs.Config
 
 	screen    *screen.Screen
 	base      *linkstate.Base
 	prefixMap *prefixmap.Map
-	aspas     *ipc.Replica[hlp.ASN, hlp.Path] // nil until they are first wanted
+	aspas     *bus.Replica[hlp.ASN, hlp.Path] // nil until they are first wanted
 	keyring
 
-	lsas      *ipc.Table[hlp.Link, hlp.FloodedLSA]
-	offers    *ipc.Table[hlp.ASN, hlp.Reach]
-	records   *ipc.Table[hlp.ASN, hlp.FloodedRecord]
-	cycles    *ipc.Table[hlp.ASN, hlp.Path]
-	statement *ipc.Table[ipc.None, hlp.Statement]
+	lsas      *bus.Table[hlp.Link, hlp.FloodedLSA]
+	offers    *bus.Table[hlp.ASN, hlp.Reach]
+	records   *bus.Table[hlp.ASN, hlp.FloodedRecord]
+	cycles    *bus.Table[hlp.ASN, hlp.Path]
+	statement *bus.Table[bus.None, hlp.Statement]
 }
 
 // Run is the lib process.
-func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolog.Logger) error {
+func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerolog.Logger) error {
 	self := config.Router.ASN
 	p := &process{
 		node: node, log: log, config: config,
 		screen: screen.New(self), base: linkstate.New(self, config.ForLinkState()), prefixMap: prefixmap.New(self, config.Statement()),
-		lsas: ipc.Own(node, ipc.LSAs), offers: ipc.Own(node, ipc.Offers), records: ipc.Own(node, ipc.Records),
-		cycles: ipc.Own(node, ipc.Cycles), statement: ipc.Own(node, ipc.OwnStatement),
+		lsas: bus.Own(node, schema.LSAs), offers: bus.Own(node, schema.Offers), records: bus.Own(node, schema.Records),
+		cycles: bus.Own(node, schema.Cycles), statement: bus.Own(node, schema.OwnStatement),
 	}
-	ipc.Follow(node, ipc.Adjacencies, func(c ipc.Change[hlp.Session, hlp.Adjacency]) {
+	bus.Follow(node, schema.Adjacencies, func(c bus.Change[hlp.Session, hlp.Adjacency]) {
 		p.screen.SetNeighbor(c.Key, c.New)
 		p.base.SetNeighbor(c.Key, c.New)
 	})
-	ipc.Follow(node, ipc.HeardLSAs, func(c ipc.Change[ipc.SessionLink, hlp.LSA]) { p.screen.HearLink(c.Key.Session, c.Key.Link, c.New) })
-	ipc.Follow(node, ipc.HeardRecords, func(c ipc.Change[ipc.SessionDestination, hlp.Record]) {
+	bus.Follow(node, schema.HeardLSAs, func(c bus.Change[schema.SessionLink, hlp.LSA]) { p.screen.HearLink(c.Key.Session, c.Key.Link, c.New) })
+	bus.Follow(node, schema.HeardRecords, func(c bus.Change[schema.SessionDestination, hlp.Record]) {
 		p.screen.HearRecord(c.Key.Session, c.Key.Destination, c.New)
 	})
-	ipc.Follow(node, ipc.Group, func(c ipc.Change[ipc.None, hlp.Group]) {
+	bus.Follow(node, schema.Group, func(c bus.Change[bus.None, hlp.Group]) {
 		p.base.SetGroup(c.New)
 		p.prefixMap.SetGroup(c.New)
 	})
-	ipc.Recall(node, ipc.ToldLSAs, func(link hlp.Link, told hlp.FloodedLSA) { p.base.Adopt(link, told.LSA) })
-	ipc.Recall(node, ipc.ToldRecords, func(origin hlp.ASN, told hlp.FloodedRecord) {
+	bus.Recall(node, schema.ToldLSAs, func(link hlp.Link, told hlp.FloodedLSA) { p.base.Adopt(link, told.LSA) })
+	bus.Recall(node, schema.ToldRecords, func(origin hlp.ASN, told hlp.FloodedRecord) {
 		if p.screen.Adopt(origin, told.Record); origin == self {
 			p.prefixMap.Hear(self, told.Record)
 			p.retire(told.Keys, time.Now())
 		}
 	})
-	p.followASPAs(ipc.Follow)
+	p.followASPAs(bus.Follow)
 	p.inspectKeys()
 	if err := p.loadKeys(time.Now()); err != nil {
 		return err
 	}
-	ipc.Handle(node, ipc.CertifiedUntil, p.certifiedUntil)
-	ipc.Handle(node, ipc.Claimants, func(addr netip.Addr) ([]hlp.ASN, error) { return p.screen.Claimants(addr), nil })
-	ipc.OnReload(node, checkKeys, p.configure)
+	bus.Handle(node, schema.CertifiedUntil, p.certifiedUntil)
+	bus.Handle(node, schema.Claimants, func(addr netip.Addr) ([]hlp.ASN, error) { return p.screen.Claimants(addr), nil })
+	proc.OnReload(node, checkKeys, p.configure)
 	return node.Run(ctx, p.settle)
 }
 
 func (p *process) configure(c *configs.Config) {
 	p.config = c
 	p.base.Configure(c.ForLinkState())
-	p.followASPAs(ipc.Watch)
+	p.followASPAs(bus.Watch)
 	p.reloadKeys(time.Now())
 }
 

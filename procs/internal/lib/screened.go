@@ -2,8 +2,9 @@ package lib
 
 import (
 	"hlpr/hlp"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
 	"hlpr/internal/screen"
-	"hlpr/ipc"
 )
 
 // screened implements screen.Output.
@@ -16,7 +17,7 @@ func (s screened) Record(origin hlp.ASN, record hlp.Record) { s.prefixMap.Hear(o
 func (s screened) Progress() { s.node.KeepAlive() }
 
 func (s screened) Judge(claim hlp.Claim, f screen.Finding) {
-	switch why := (ipc.Rejection{Reason: string(f.Reason), Detail: f.Detail, Tolerated: f.Tolerated}); {
+	switch why := (schema.Rejection{Reason: string(f.Reason), Detail: f.Detail, Tolerated: f.Tolerated}); {
 	case f.Reason == "":
 		s.node.Acquit(claim)
 	case f.Provisional():
@@ -26,16 +27,16 @@ func (s screened) Judge(claim hlp.Claim, f screen.Finding) {
 	}
 }
 
-type aspaReader func(*ipc.Node, ipc.Spec[hlp.ASN, hlp.Path], func(ipc.Change[hlp.ASN, hlp.Path])) *ipc.Replica[hlp.ASN, hlp.Path]
+type aspaReader func(bus.Member, bus.Spec[hlp.ASN, hlp.Path], func(bus.Change[hlp.ASN, hlp.Path])) *bus.Replica[hlp.ASN, hlp.Path]
 
-// followASPAs is given ipc.Follow at the start, so that a restart lets no refuted link in.
+// followASPAs is given bus.Follow at the start, so that a restart lets no refuted link in.
 func (p *process) followASPAs(read aspaReader) {
 	if p.aspas != nil {
 		for customer, providers := range p.aspas.All() {
 			p.screen.SetASPA(customer, providers, p.config.Validates())
 		}
 	} else if p.config.Validates() {
-		p.aspas = read(p.node, ipc.ASPAs, func(c ipc.Change[hlp.ASN, hlp.Path]) {
+		p.aspas = read(p.node, schema.ASPAs, func(c bus.Change[hlp.ASN, hlp.Path]) {
 			p.screen.SetASPA(c.Key, c.New, c.Present && p.config.Validates())
 		})
 	}

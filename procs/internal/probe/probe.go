@@ -16,8 +16,10 @@ import (
 
 	"hlpr/configs"
 	"hlpr/hlp"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/internal/judge"
-	"hlpr/ipc"
 	"hlpr/rib"
 )
 
@@ -25,21 +27,21 @@ import (
 const keepVerdicts = 30 * time.Second
 
 type process struct {
-	node *ipc.Node
+	node *proc.Node
 	log  zerolog.Logger
 
 	config    configs.Probe
 	neighbors []*neighbor
 	judge     judge.Judge
 
-	adjacencies    *ipc.Replica[hlp.Session, hlp.Adjacency]
-	bgpAdjacencies *ipc.Replica[netip.Addr, hlp.Adjacency]
-	addresses      *ipc.Replica[rib.Address, ipc.None]
-	degraded       *ipc.Table[netip.Addr, ipc.None]
+	adjacencies    *bus.Replica[hlp.Session, hlp.Adjacency]
+	bgpAdjacencies *bus.Replica[netip.Addr, hlp.Adjacency]
+	addresses      *bus.Replica[rib.Address, bus.None]
+	degraded       *bus.Table[netip.Addr, bus.None]
 }
 
 // Run is the probe process. Without a [probe] table it sends nothing, and waits for one.
-func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolog.Logger) error {
+func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerolog.Logger) error {
 	pinger, err := newPinger()
 	if err != nil {
 		return err
@@ -51,16 +53,16 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	defer stop()
 
 	p := &process{
-		node: node, log: log, degraded: ipc.Own(node, ipc.Degraded), addresses: ipc.Follow(node, ipc.Addresses, nil),
-		adjacencies: ipc.Follow(node, ipc.Adjacencies, nil), bgpAdjacencies: ipc.Follow(node, ipc.BGPAdjacencies, nil),
+		node: node, log: log, degraded: bus.Own(node, schema.Degraded), addresses: bus.Follow(node, schema.Addresses, nil),
+		adjacencies: bus.Follow(node, schema.Adjacencies, nil), bgpAdjacencies: bus.Follow(node, schema.BGPAdjacencies, nil),
 	}
 	p.degraded.Persist(filepath.Join(string(node.Dir()), "probe", config.Router.ASN.String(), "degraded"), keepVerdicts)
 	p.configure(config)
 	for addr := range p.degraded.All() {
 		p.judge.Resume(addr, time.Now())
 	}
-	ipc.OnReload(node, nil, p.configure)
-	ipc.Handle(node, ipc.Measurements, p.measurements)
+	proc.OnReload(node, nil, p.configure)
+	bus.Handle(node, schema.Measurements, p.measurements)
 
 	var began time.Time
 	busy, alarm := false, time.AfterFunc(0, node.Wake)
@@ -166,5 +168,5 @@ func (p *process) publish() {
 			degraded[n.Address] = true
 		}
 	}
-	ipc.SetMembers(p.degraded, degraded)
+	bus.SetMembers(p.degraded, degraded)
 }

@@ -6,8 +6,9 @@ import (
 	"time"
 
 	"hlpr/hlp/policy"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
 	"hlpr/internal/judge"
-	"hlpr/ipc"
 )
 
 // A neighbor has what the operator is told besides the judge's figures.
@@ -37,7 +38,7 @@ func (p *process) announce(n *neighbor, degraded bool, cause string) {
 		line, verdict = p.log.Warn, "is degraded"
 	}
 	line().Stringer("neighbor", n.Address).Stringer("as", n.ASN).Str("cause", cause).Msg("a neighbor " + verdict)
-	p.node.Record(ipc.Event{Kind: ipc.ProbeEvent, Text: fmt.Sprintf("%v (%v) %s", n.ASN, n.Address, verdict), Cause: cause})
+	p.node.Record(schema.Event{Kind: schema.ProbeEvent, Text: fmt.Sprintf("%v (%v) %s", n.ASN, n.Address, verdict), Cause: cause})
 }
 
 func cause(reason judge.Reason, s judge.Standing) string {
@@ -52,11 +53,11 @@ func cause(reason judge.Reason, s judge.Standing) string {
 	return "it measures well, and its hold is over"
 }
 
-func (p *process) measurements(ipc.None) ([]ipc.Measurement, error) {
-	all := []ipc.Measurement{}
+func (p *process) measurements(bus.None) ([]schema.Measurement, error) {
+	all := []schema.Measurement{}
 	for _, n := range p.neighbors {
 		s := p.judge.Standing(n.Address)
-		all = append(all, ipc.Measurement{
+		all = append(all, schema.Measurement{
 			Neighbor: n.Address, ASN: n.ASN, Relation: n.Relation,
 			Degraded: s.Degraded, HeldUntil: s.HeldUntil, Moves: n.moves, Evidence: p.evidence(n, s), Rounds: s.Rounds,
 			Loss: s.Loss, ExtraLoss: s.ExtraLoss, RTT: milliseconds(s.RTT), ExtraDelay: milliseconds(s.ExtraDelay),
@@ -66,16 +67,16 @@ func (p *process) measurements(ipc.None) ([]ipc.Measurement, error) {
 	return all, nil
 }
 
-func (p *process) evidence(n *neighbor, s judge.Standing) ipc.Evidence {
+func (p *process) evidence(n *neighbor, s judge.Standing) schema.Evidence {
 	switch _, up := p.adjacency(n.Address); {
 	case !up:
-		return ipc.EvidenceDown
+		return schema.EvidenceDown
 	case !s.Current:
-		return ipc.EvidenceNone
+		return schema.EvidenceNone
 	case s.Rounds < p.config.Window:
-		return ipc.EvidencePartial
+		return schema.EvidencePartial
 	}
-	return ipc.EvidenceFull
+	return schema.EvidenceFull
 }
 
 func milliseconds(d time.Duration) float64 { return float64(d.Microseconds()) / 1000 }

@@ -10,7 +10,9 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 )
 
 // ReloadTimeout is ample for a reload of a busy router.
@@ -18,7 +20,7 @@ const ReloadTimeout = time.Minute
 
 // ReloadOnHangup reloads the whole router whenever this process gets SIGHUP, until ctx ends.
 // It asks as the given user of the bus.
-func ReloadOnHangup(ctx context.Context, dir ipc.Dir, user string, log zerolog.Logger) {
+func ReloadOnHangup(ctx context.Context, dir proc.Dir, user string, log zerolog.Logger) {
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	for {
@@ -33,38 +35,38 @@ func ReloadOnHangup(ctx context.Context, dir ipc.Dir, user string, log zerolog.L
 	}
 }
 
-func reload(ctx context.Context, dir ipc.Dir, user string) error {
+func reload(ctx context.Context, dir proc.Dir, user string) error {
 	ctx, cancel := context.WithTimeout(ctx, ReloadTimeout)
 	defer cancel()
-	node, err := ipc.DialAs(dir, user)
+	node, err := proc.DialAs(dir, user)
 	if err != nil {
 		return err
 	}
 	defer node.Close()
-	_, err = ipc.Call(ctx, node, ipc.Reload, ipc.ReloadRequest{})
+	_, err = bus.Call(ctx, node, schema.Reload, schema.ReloadRequest{})
 	return err
 }
 
 // Withdraw is the deliberate shutdown of a router: its neighbors are told, and its routes leave the
 // kernel. No process does that on a signal, since for one process a signal may mean a restart.
-func Withdraw(ctx context.Context, dir ipc.Dir) error {
-	return insist(ctx, dir, ipc.CloseSessions, ipc.RemoveRoutes)
+func Withdraw(ctx context.Context, dir proc.Dir) error {
+	return insist(ctx, dir, schema.CloseSessions, schema.RemoveRoutes)
 }
 
 // Resume undoes Withdraw.
-func Resume(ctx context.Context, dir ipc.Dir) error {
-	return insist(ctx, dir, ipc.ResumeRoutes, ipc.ResumeSessions)
+func Resume(ctx context.Context, dir proc.Dir) error {
+	return insist(ctx, dir, schema.ResumeRoutes, schema.ResumeSessions)
 }
 
 // insist keeps trying until ctx ends, in case a process is restarting just now.
-func insist(ctx context.Context, dir ipc.Dir, pending ...ipc.Order[ipc.None, ipc.None]) (err error) {
+func insist(ctx context.Context, dir proc.Dir, pending ...bus.Order[bus.None, bus.None]) (err error) {
 	const pause, patience = 50 * time.Millisecond, 3 * time.Second
 	for ; ; time.Sleep(pause) {
-		var failed []ipc.Order[ipc.None, ipc.None]
+		var failed []bus.Order[bus.None, bus.None]
 		var failure error
 		for _, step := range pending {
 			attempt, cancel := context.WithTimeout(ctx, patience)
-			if _, err := ipc.CallOnce(attempt, dir, step, ipc.None{}); err != nil {
+			if _, err := proc.CallOnce(attempt, dir, step, bus.None{}); err != nil {
 				failed, failure = append(failed, step), errors.Join(failure, err)
 			}
 			cancel()

@@ -15,7 +15,9 @@ import (
 	"hlpr/bgp/decision"
 	"hlpr/configs"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
@@ -24,62 +26,62 @@ const entriesPerTurn = 8192
 
 type process struct {
 	*rib.RIB
-	node   *ipc.Node
+	node   *proc.Node
 	config *configs.Config
 	limit  int
 
-	adjacencies *ipc.Replica[hlp.Session, hlp.Adjacency]
-	addresses   *ipc.Replica[rib.Address, ipc.None]
-	probe       *ipc.DegradedFeed
+	adjacencies *bus.Replica[hlp.Session, hlp.Adjacency]
+	addresses   *bus.Replica[rib.Address, bus.None]
+	probe       *proc.DegradedFeed
 	degraded    map[netip.Addr]bool
 	changed     changes
 
-	entries *ipc.Table[netip.Prefix, rib.Entry]
-	lost    *ipc.Table[rib.Gateway, ipc.None]
-	ways    *ipc.Table[netip.Addr, rib.Way]
+	entries *bus.Table[netip.Prefix, rib.Entry]
+	lost    *bus.Table[rib.Gateway, bus.None]
+	ways    *bus.Table[netip.Addr, rib.Way]
 }
 
 type changes struct{ neighbors, addresses, ways, weights bool }
 
 // Run is the rib process.
-func Run(ctx context.Context, node *ipc.Node, config *configs.Config, _ zerolog.Logger) error {
-	bgpRoutes := ipc.Follow(node, ipc.BGPRoutes, nil)
+func Run(ctx context.Context, node *proc.Node, config *configs.Config, _ zerolog.Logger) error {
+	bgpRoutes := bus.Follow(node, schema.BGPRoutes, nil)
 	p := &process{
-		RIB: rib.New(config.Router.ASN, bgpRoutes), node: node, probe: ipc.NewDegradedFeed(node),
+		RIB: rib.New(config.Router.ASN, bgpRoutes), node: node, probe: proc.NewDegradedFeed(node),
 		limit:   math.MaxInt, // what we publish first must be the whole table
-		entries: ipc.Own(node, ipc.Entries), lost: ipc.Own(node, ipc.LostGateways), ways: ipc.Own(node, ipc.Ways),
+		entries: bus.Own(node, schema.Entries), lost: bus.Own(node, schema.LostGateways), ways: bus.Own(node, schema.Ways),
 	}
-	bgpRoutes.Also(func(c ipc.Change[netip.Prefix, decision.Choice]) { p.Touch(c.Key) })
-	ipc.Follow(node, ipc.Routes, func(c ipc.Change[hlp.ASN, hlp.Choice]) { p.Island.SetRoute(c.Key, c.New) })
-	ipc.Follow(node, ipc.Detours, func(c ipc.Change[hlp.OriginPrefix, hlp.Choice]) { p.Island.SetDetour(c.Key, c.New, c.Present) })
-	ipc.Follow(node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) { p.SetStatement(c.Key, c.New.Statement) })
-	ipc.Follow(node, ipc.Ingress, nil).Relay(ipc.RankedInterfaces)
+	bgpRoutes.Also(func(c bus.Change[netip.Prefix, decision.Choice]) { p.Touch(c.Key) })
+	bus.Follow(node, schema.Routes, func(c bus.Change[hlp.ASN, hlp.Choice]) { p.Island.SetRoute(c.Key, c.New) })
+	bus.Follow(node, schema.Detours, func(c bus.Change[hlp.OriginPrefix, hlp.Choice]) { p.Island.SetDetour(c.Key, c.New, c.Present) })
+	bus.Follow(node, schema.Records, func(c bus.Change[hlp.ASN, hlp.FloodedRecord]) { p.SetStatement(c.Key, c.New.Statement) })
+	bus.Follow(node, schema.Ingress, nil).Relay(schema.RankedInterfaces)
 	p.followNeighbors()
 	p.OnConflict = p.reportConflict
 
 	p.configure(config)
-	ipc.OnReload(node, nil, p.configure)
-	ipc.Handle(node, ipc.Covering, func(addr netip.Addr) ([]rib.Match, error) { return p.LookUp(addr), nil })
+	proc.OnReload(node, nil, p.configure)
+	bus.Handle(node, schema.Covering, func(addr netip.Addr) ([]rib.Match, error) { return p.LookUp(addr), nil })
 	return node.Run(ctx, p.settle)
 }
 
 func (p *process) followNeighbors() {
-	p.adjacencies = ipc.Follow(p.node, ipc.Adjacencies, nil)
-	bgpAdjacencies := ipc.Follow(p.node, ipc.BGPAdjacencies, nil)
+	p.adjacencies = bus.Follow(p.node, schema.Adjacencies, nil)
+	bgpAdjacencies := bus.Follow(p.node, schema.BGPAdjacencies, nil)
 	setNeighbor := func(addr netip.Addr) { // one that changes its protocol may be up in one table before it is down in the other
 		inHLP, _ := p.adjacencies.Get(hlp.Session{Neighbor: addr})
 		inBGP, _ := bgpAdjacencies.Get(addr)
 		p.SetNeighbor(addr, cmp.Or(inHLP, inBGP))
 		p.changed.neighbors = true
 	}
-	p.adjacencies.Also(func(c ipc.Change[hlp.Session, hlp.Adjacency]) { setNeighbor(c.Key.Neighbor) })
-	bgpAdjacencies.Also(func(c ipc.Change[netip.Addr, hlp.Adjacency]) { setNeighbor(c.Key) })
-	ipc.Follow(p.node, ipc.Members, func(c ipc.Change[netip.Addr, hlp.Member]) { p.SetMatePrefixes(c.Key, c.New.Prefixes) })
-	ipc.Follow(p.node, ipc.IGPWays, func(c ipc.Change[netip.Addr, rib.Way]) {
+	p.adjacencies.Also(func(c bus.Change[hlp.Session, hlp.Adjacency]) { setNeighbor(c.Key.Neighbor) })
+	bgpAdjacencies.Also(func(c bus.Change[netip.Addr, hlp.Adjacency]) { setNeighbor(c.Key) })
+	bus.Follow(p.node, schema.Members, func(c bus.Change[netip.Addr, hlp.Member]) { p.SetMatePrefixes(c.Key, c.New.Prefixes) })
+	bus.Follow(p.node, schema.IGPWays, func(c bus.Change[netip.Addr, rib.Way]) {
 		p.SetIGPWay(c.Key, c.New)
 		p.changed.ways = true
 	})
-	p.addresses = ipc.Follow(p.node, ipc.Addresses, func(ipc.Change[rib.Address, ipc.None]) { p.changed.addresses = true })
+	p.addresses = bus.Follow(p.node, schema.Addresses, func(bus.Change[rib.Address, bus.None]) { p.changed.addresses = true })
 }
 
 // reportConflict allows a moment for a prefix that is moving from one AS to another.
@@ -88,7 +90,7 @@ func (p *process) reportConflict(prefix netip.Prefix, origins hlp.Path) {
 		p.node.Acquit(claim)
 	} else {
 		const reason = "it has several origins, and not all of them declare it as anycast"
-		p.node.Doubt(claim, ipc.Rejection{Reason: reason, Detail: fmt.Sprintf("%.200s", fmt.Sprint(origins.ASes())), Tolerated: true})
+		p.node.Doubt(claim, schema.Rejection{Reason: reason, Detail: fmt.Sprintf("%.200s", fmt.Sprint(origins.ASes())), Tolerated: true})
 	}
 }
 
@@ -120,7 +122,7 @@ func (p *process) settle(now time.Time) {
 		publishWays(p.ways, p.RIB, p.config.InternalAddresses())
 	}
 	if p.changed != (changes{}) {
-		ipc.SetMembers(p.lost, p.Lost())
+		bus.SetMembers(p.lost, p.Lost())
 	}
 	if p.Settle(p.limit, p.entries.Put) {
 		p.node.Wake()
@@ -138,7 +140,7 @@ func weights(config *configs.Config, degraded map[netip.Addr]bool) map[netip.Add
 	return all
 }
 
-func publishWays(ways *ipc.Table[netip.Addr, rib.Way], base *rib.RIB, wanted []netip.Addr) {
+func publishWays(ways *bus.Table[netip.Addr, rib.Way], base *rib.RIB, wanted []netip.Addr) {
 	for addr := range ways.All() {
 		if !slices.Contains(wanted, addr) {
 			ways.Delete(addr)

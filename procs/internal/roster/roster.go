@@ -5,11 +5,12 @@ import (
 	"slices"
 
 	"hlpr/configs"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
 )
 
 // All lists the finder, the others in the order of a route's journey, and last the optional ones.
-var All = []ipc.Interface{ipc.Finder, ipc.Session, ipc.Lib, ipc.Decision, ipc.RIB, ipc.FEA, ipc.Probe, ipc.RPKI, ipc.Web}
+var All = []bus.Interface{bus.Finder, schema.Session, schema.Lib, schema.Decision, schema.RIB, schema.FEA, schema.Probe, schema.RPKI, schema.Web}
 
 // Names returns the names of all processes.
 func Names() (names []string) {
@@ -20,8 +21,8 @@ func Names() (names []string) {
 }
 
 // Wanted returns the processes that a configuration calls for.
-func Wanted(c *configs.Config) []ipc.Interface {
-	return slices.DeleteFunc(slices.Clone(All), func(i ipc.Interface) bool {
-		return i == ipc.Probe && len(c.Probe.Targets) == 0 || i == ipc.RPKI && !c.Validates() || i == ipc.Web && !c.Web.Listen.IsValid()
+func Wanted(c *configs.Config) []bus.Interface {
+	return slices.DeleteFunc(slices.Clone(All), func(i bus.Interface) bool {
+		return i == schema.Probe && len(c.Probe.Targets) == 0 || i == schema.RPKI && !c.Validates() || i == schema.Web && !c.Web.Listen.IsValid()
 	})
 }

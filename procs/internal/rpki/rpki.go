@@ -17,7 +17,9 @@ import (
 
 	"hlpr/configs"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rpki"
 )
 
@@ -51,12 +53,12 @@ type age struct {
 	Lifetime time.Duration `json:"lifetime_nanos"` // as the server gave it; zero for a file
 }
 
-var syncTable = ipc.Spec[string, age]{Interface: ipc.RPKI, Name: "sync"}
+var syncTable = bus.Spec[string, age]{Interface: schema.RPKI, Name: "sync"}
 
 const syncKey = "last"
 
 type process struct {
-	node *ipc.Node
+	node *proc.Node
 	log  zerolog.Logger
 
 	config  configs.RPKI
@@ -64,22 +66,22 @@ type process struct {
 	stop    context.CancelFunc // ends the current source
 	heard   chan struct{}      // is ready once a source has had something to say
 
-	vrps  *ipc.Table[rpki.VRP, ipc.None]
-	aspas *ipc.Table[hlp.ASN, hlp.Path]
-	sync  *ipc.Table[string, age]
+	vrps  *bus.Table[rpki.VRP, bus.None]
+	aspas *bus.Table[hlp.ASN, hlp.Path]
+	sync  *bus.Table[string, age]
 
 	fault    error // of the source's last attempt
 	renewed  bool  // the tables hold what the current source last said
 	version  *uint8
 	serial   *uint32
-	reported ipc.Freshness
+	reported schema.Freshness
 }
 
 // Run is the rpki process. Without an [rpki] table it publishes empty tables, and waits for one.
-func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolog.Logger) error {
+func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerolog.Logger) error {
 	p := &process{
 		node: node, log: log, stop: func() {}, heard: make(chan struct{}, 1),
-		vrps: ipc.Own(node, ipc.VRPs), aspas: ipc.Own(node, ipc.ASPAs), sync: ipc.Own(node, syncTable),
+		vrps: bus.Own(node, schema.VRPs), aspas: bus.Own(node, schema.ASPAs), sync: bus.Own(node, syncTable),
 	}
 	defer p.sources.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -90,12 +92,12 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	p.aspas.Persist(filepath.Join(journals, "aspas"), longest.expire)
 	p.sync.Persist(filepath.Join(journals, "sync"), longest.expire)
 	p.configure(ctx, config.RPKI)
-	ipc.OnReload(node, nil, func(c *configs.Config) {
+	proc.OnReload(node, nil, func(c *configs.Config) {
 		if c.RPKI != p.config {
 			p.configure(ctx, c.RPKI)
 		}
 	})
-	ipc.Handle(node, ipc.RPKISource, func(ipc.None) (ipc.RPKIStatus, error) { return p.status(time.Now()), nil })
+	bus.Handle(node, schema.RPKISource, func(bus.None) (schema.RPKIStatus, error) { return p.status(time.Now()), nil })
 	if p.expire(time.Now()); config.Validates() && p.vrps.Len() == 0 {
 		p.awaitSource(ctx)
 	}
@@ -180,7 +182,7 @@ func (p *process) apply(u *update) error {
 	}
 	// Additions go first: a reader that is halfway through must not lack both a VRP and its replacement.
 	for v := range u.VRPs.All() {
-		p.vrps.Set(v, ipc.None{})
+		p.vrps.Set(v, bus.None{})
 	}
 	p.node.KeepAlive()
 	for customer, providers := range u.ASPAs {
@@ -212,15 +214,15 @@ func (p *process) prune(u *update) {
 }
 
 func (p *process) expire(now time.Time) {
-	if state := p.status(now).State; state == ipc.RPKIExpired || state == ipc.RPKIMissing {
+	if state := p.status(now).State; state == schema.RPKIExpired || state == schema.RPKIMissing {
 		p.prune(&update{})
 		p.renewed = false
 	}
 }
 
-func (p *process) status(now time.Time) ipc.RPKIStatus {
-	s := ipc.RPKIStatus{
-		Source: p.config.Source(), State: ipc.RPKIMissing, VRPs: p.vrps.Len(), ASPAs: p.aspas.Len(), Version: p.version, Serial: p.serial,
+func (p *process) status(now time.Time) schema.RPKIStatus {
+	s := schema.RPKIStatus{
+		Source: p.config.Source(), State: schema.RPKIMissing, VRPs: p.vrps.Len(), ASPAs: p.aspas.Len(), Version: p.version, Serial: p.serial,
 	}
 	if p.fault != nil {
 		s.Error = p.fault.Error()
@@ -235,11 +237,11 @@ func (p *process) status(now time.Time) ipc.RPKIStatus {
 	}
 	switch {
 	case !s.Expires.IsZero() && now.After(s.Expires):
-		s.State = ipc.RPKIExpired
+		s.State = schema.RPKIExpired
 	case p.fault != nil || !p.renewed || p.config.File != "" && now.Sub(s.Updated) > staleFile:
-		s.State = ipc.RPKIStale
+		s.State = schema.RPKIStale
 	default:
-		s.State = ipc.RPKIFresh
+		s.State = schema.RPKIFresh
 	}
 	return s
 }
@@ -251,9 +253,9 @@ func (p *process) report(now time.Time) {
 	}
 	p.reported = s.State
 	text, level := fmt.Sprintf("RPKI data from %s is %s", s.Source, s.State), zerolog.WarnLevel
-	if s.State == ipc.RPKIFresh {
+	if s.State == schema.RPKIFresh {
 		level = zerolog.InfoLevel
 	}
 	p.log.WithLevel(level).Int("vrps", s.VRPs).Int("aspas", s.ASPAs).Msg(text)
-	p.node.Record(ipc.Event{Kind: ipc.RPKIEvent, Text: text, Cause: s.Error})
+	p.node.Record(schema.Event{Kind: schema.RPKIEvent, Text: text, Cause: s.Error})
 }

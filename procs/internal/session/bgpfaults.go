@@ -6,7 +6,7 @@ import (
 
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/schema"
 )
 
 // maxFaulty is how many routes of a session's faulty UPDATEs are listed. After that, each UPDATE is only counted.
@@ -19,7 +19,7 @@ func (s *bgpStream) routeClaim(p netip.Prefix) hlp.Claim {
 // rejectRoutes reports the routes of a faulty UPDATE, until they are next heard of or the session ends.
 func (s *bgpStream) rejectRoutes(prefixes []netip.Prefix, fault error) {
 	s.neighbor.faults++
-	why := ipc.Rejection{Reason: "a faulty UPDATE", Detail: fault.Error(), Tolerated: errors.Is(fault, wire.ErrDiscarded)}
+	why := schema.Rejection{Reason: "a faulty UPDATE", Detail: fault.Error(), Tolerated: errors.Is(fault, wire.ErrDiscarded)}
 	if errors.Is(fault, errNextHop) {
 		why.Reason = "a bad next hop"
 	}

@@ -8,7 +8,7 @@ import (
 	"hlpr/bgp"
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/schema"
 )
 
 // bgpIn is what the reader has decoded, and the loop has yet to apply.
@@ -85,7 +85,7 @@ func (s *bgpStream) applyRoutes(r *run, prefixes []netip.Prefix) {
 		if len(s.faulty) > 0 {
 			s.acquitRoute(p)
 		}
-		k := ipc.NeighborPrefix{Neighbor: s.neighbor.Address, Prefix: p}
+		k := schema.NeighborPrefix{Neighbor: s.neighbor.Address, Prefix: p}
 		admit(s.stream, s.heardRoutes, k, r.attributes, !r.attributes.IsZero() && hlp.Routable(p))
 	}
 	if r.fault != nil {
@@ -143,6 +143,6 @@ func (s *bgpStream) endOfRIB(family wire.Families) {
 // sweepFamilies removes the routes of some families that an earlier session has left.
 func (s *bgpStream) sweepFamilies(families wire.Families) {
 	if families != 0 {
-		s.heardRoutes.sweepIf(s.neighbor.Address, func(k ipc.NeighborPrefix) bool { return families.Has(wire.FamilyOf(k.Prefix)) })
+		s.heardRoutes.sweepIf(s.neighbor.Address, func(k schema.NeighborPrefix) bool { return families.Has(wire.FamilyOf(k.Prefix)) })
 	}
 }

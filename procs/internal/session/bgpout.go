@@ -9,7 +9,8 @@ import (
 	"hlpr/bgp/decision"
 	"hlpr/bgp/wire"
 	"hlpr/internal/flat"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
 )
 
 // bgpOut is what a BGP neighbor has been told, and the prefixes for which that may be out of date.
@@ -25,18 +26,18 @@ type bgpOut struct {
 }
 
 func (p *process) followAdverts() {
-	p.adverts = ipc.Watch(p.node, ipc.Adverts, func(c ipc.Change[netip.Prefix, decision.Advert]) {
+	p.adverts = bus.Watch(p.node, schema.Adverts, func(c bus.Change[netip.Prefix, decision.Advert]) {
 		for _, s := range p.bgpStreams {
 			s.due.Push(c.Key)
 		}
 	})
-	ipc.Handle(p.node, ipc.Exports, func(prefix netip.Prefix) ([]ipc.NeighborExport, error) {
+	bus.Handle(p.node, schema.Exports, func(prefix netip.Prefix) ([]schema.NeighborExport, error) {
 		advert, _ := p.adverts.Get(prefix)
-		exports := []ipc.NeighborExport{}
+		exports := []schema.NeighborExport{}
 		for _, s := range p.bgpStreams {
-			exports = append(exports, ipc.NeighborExport{Neighbor: s.neighbor.Address, Export: s.exporter.Export(prefix, &advert)})
+			exports = append(exports, schema.NeighborExport{Neighbor: s.neighbor.Address, Export: s.exporter.Export(prefix, &advert)})
 		}
-		slices.SortFunc(exports, func(a, b ipc.NeighborExport) int { return a.Neighbor.Compare(b.Neighbor) })
+		slices.SortFunc(exports, func(a, b schema.NeighborExport) int { return a.Neighbor.Compare(b.Neighbor) })
 		return exports, nil
 	})
 }

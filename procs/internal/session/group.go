@@ -8,7 +8,8 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
 	"hlpr/internal/group"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
@@ -27,10 +28,10 @@ type mates struct {
 	member     hlp.Member // what we say of ourselves
 	members    *heard[netip.Addr, hlp.Member]
 	exits      *heard[hlp.Session, hlp.Adjacency]
-	matesFPVs  *heard[ipc.RecipientDestination, hlp.FPV]
-	group      *ipc.Table[ipc.None, hlp.Group]
-	ways       *ipc.Replica[netip.Addr, rib.Way]
-	statement  *ipc.Replica[ipc.None, hlp.Statement]
+	matesFPVs  *heard[schema.RecipientDestination, hlp.FPV]
+	group      *bus.Table[bus.None, hlp.Group]
+	ways       *bus.Replica[netip.Addr, rib.Way]
+	statement  *bus.Replica[bus.None, hlp.Statement]
 	regroup    bool
 	regroupAt  time.Time
 	formerKnew map[netip.Addr]bool
@@ -38,21 +39,21 @@ type mates struct {
 
 func (p *process) ownGroup() {
 	keep := p.config.HLP.RestartTime
-	p.members = newHeard(p, ipc.Members, keep, func(k netip.Addr) netip.Addr { return k })
-	p.exits = newHeard(p, ipc.Exits, keep, func(k hlp.Session) netip.Addr { return k.Neighbor })
-	p.matesFPVs = newHeard(p, ipc.MatesFPVs, keep, func(k ipc.RecipientDestination) netip.Addr { return k.Neighbor })
+	p.members = newHeard(p, schema.Members, keep, func(k netip.Addr) netip.Addr { return k })
+	p.exits = newHeard(p, schema.Exits, keep, func(k hlp.Session) netip.Addr { return k.Neighbor })
+	p.matesFPVs = newHeard(p, schema.MatesFPVs, keep, func(k schema.RecipientDestination) netip.Addr { return k.Neighbor })
 	p.members.changed = func(netip.Addr) { p.regroup = true }
 	p.exits.changed = func(hlp.Session) { p.regroup = true }
 	p.exits.weigh = func(_ hlp.Session, adj hlp.Adjacency) (measure, int) { return exits, asnSize * adj.Except.Len() }
-	p.matesFPVs.weigh = func(_ ipc.RecipientDestination, f hlp.FPV) (measure, int) { return destinations, fpvSize(f) }
-	p.group = ipc.Own(p.node, ipc.Group)
-	p.statement = ipc.Watch(p.node, ipc.OwnStatement, func(ipc.Change[ipc.None, hlp.Statement]) { p.configureGroup(p.config) })
-	p.ways = ipc.Watch(p.node, ipc.Ways, func(ipc.Change[netip.Addr, rib.Way]) { p.linksChanged = true })
+	p.matesFPVs.weigh = func(_ schema.RecipientDestination, f hlp.FPV) (measure, int) { return destinations, fpvSize(f) }
+	p.group = bus.Own(p.node, schema.Group)
+	p.statement = bus.Watch(p.node, schema.OwnStatement, func(bus.Change[bus.None, hlp.Statement]) { p.configureGroup(p.config) })
+	p.ways = bus.Watch(p.node, schema.Ways, func(bus.Change[netip.Addr, rib.Way]) { p.linksChanged = true })
 }
 
 func (p *process) configureGroup(c *configs.Config) {
 	self := hlp.Member{ID: c.Router.ID, Routers: 1, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold, Statement: c.Statement()}
-	if own, known := p.statement.Get(ipc.None{}); known {
+	if own, known := p.statement.Get(bus.None{}); known {
 		self.Keys = own.Keys
 	}
 	for _, n := range c.Neighbors {
@@ -87,7 +88,7 @@ func (p *process) formGroup(now time.Time) {
 	p.regroup = false
 	p.briefFormer()
 	g, member, again := p.former.Settle(now)
-	if p.group.Put(ipc.None{}, g); !again.IsZero() && !again.Equal(p.regroupAt) {
+	if p.group.Put(bus.None{}, g); !again.IsZero() && !again.Equal(p.regroupAt) {
 		time.AfterFunc(again.Sub(now), p.node.Wake)
 	}
 	if p.regroupAt = again; member != p.member {
@@ -145,10 +146,10 @@ func (s *hlpStream) receiveFromMate(u *wire.Update) (done bool) {
 	}
 	by := hlp.Recipient{Class: u.Subject.Class, Neighbor: from}
 	for _, dest := range u.ASDown {
-		admit(s.stream, s.matesFPVs, ipc.RecipientDestination{Recipient: by, Destination: dest}, hlp.FPV{}, false)
+		admit(s.stream, s.matesFPVs, schema.RecipientDestination{Recipient: by, Destination: dest}, hlp.FPV{}, false)
 	}
 	for _, f := range u.FPVs {
-		admit(s.stream, s.matesFPVs, ipc.RecipientDestination{Recipient: by, Destination: f.Destination}, f.FPV, true)
+		admit(s.stream, s.matesFPVs, schema.RecipientDestination{Recipient: by, Destination: f.Destination}, f.FPV, true)
 	}
 	return true
 }

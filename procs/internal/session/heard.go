@@ -5,12 +5,12 @@ import (
 	"time"
 
 	"hlpr/internal/flat"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
 )
 
 // A heard table holds what the neighbors have said of one kind, and knows which rows an earlier session left.
 type heard[K, V comparable] struct {
-	*ipc.Table[K, V]
+	*bus.Table[K, V]
 	from    func(K) netip.Addr
 	stale   map[netip.Addr]flat.Index[K, flat.Ref]
 	usages  *usages
@@ -26,8 +26,8 @@ type heardTable interface {
 	restore(kept func(netip.Addr) bool)
 }
 
-func newHeard[K, V comparable](p *process, spec ipc.Spec[K, V], keep time.Duration, from func(K) netip.Addr) *heard[K, V] {
-	h := &heard[K, V]{Table: ipc.Own(p.node, spec), from: from, usages: &p.usages, stale: map[netip.Addr]flat.Index[K, flat.Ref]{}}
+func newHeard[K, V comparable](p *process, spec bus.Spec[K, V], keep time.Duration, from func(K) netip.Addr) *heard[K, V] {
+	h := &heard[K, V]{Table: bus.Own(p.node, spec), from: from, usages: &p.usages, stale: map[netip.Addr]flat.Index[K, flat.Ref]{}}
 	h.Persist(p.journal(spec.Name), keep)
 	p.heard = append(p.heard, h)
 	return h

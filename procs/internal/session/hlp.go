@@ -7,7 +7,7 @@ import (
 	"hlpr/bgp"
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/schema"
 )
 
 // hlpSpeaker speaks HLP for a neighbor. Its methods run under that neighbor's lock.
@@ -127,13 +127,13 @@ func (s *hlpStream) receive(u *wire.Update) {
 		s.noteCaptivity()
 	}
 	for _, l := range u.LSAs {
-		admit(s.stream, s.heardLSAs, ipc.SessionLink{Session: from, Link: l.Link}, l.LSA, l.LSA != hlp.LSA{})
+		admit(s.stream, s.heardLSAs, schema.SessionLink{Session: from, Link: l.Link}, l.LSA, l.LSA != hlp.LSA{})
 	}
 	for _, dest := range u.ASDown {
-		admit(s.stream, s.heardFPVs, ipc.SessionDestination{Session: from, Destination: dest}, hlp.FPV{}, false)
+		admit(s.stream, s.heardFPVs, schema.SessionDestination{Session: from, Destination: dest}, hlp.FPV{}, false)
 	}
 	for _, f := range u.FPVs {
-		admit(s.stream, s.heardFPVs, ipc.SessionDestination{Session: from, Destination: f.Destination}, f.FPV, true)
+		admit(s.stream, s.heardFPVs, schema.SessionDestination{Session: from, Destination: f.Destination}, f.FPV, true)
 	}
 	for _, r := range u.Records {
 		s.receiveRecord(r)
@@ -151,12 +151,12 @@ func (s *hlpStream) receiveRecord(r wire.OriginRecord) {
 	}
 	n, w := s.neighbor, weighRecord(r.Record)
 	if n.brought.enter(n.used, r.Origin, w); s.spend(workOf(int(w.size)) + int64(w.prefixes4+w.prefixes6)) {
-		s.heardRecords.store(ipc.SessionDestination{Session: hlp.Session{Neighbor: n.Address}, Destination: r.Origin}, r.Record, true)
+		s.heardRecords.store(schema.SessionDestination{Session: hlp.Session{Neighbor: n.Address}, Destination: r.Origin}, r.Record, true)
 		s.noteKnown(r.Origin, r.Record, false)
 	}
 }
 
-func tally(c *ipc.Counts, u *wire.Update) {
+func tally(c *schema.Counts, u *wire.Update) {
 	c.LSAs += len(u.LSAs)
 	c.FPVs += len(u.FPVs) + len(u.ASDown)
 	c.Records += len(u.Records)

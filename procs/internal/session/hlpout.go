@@ -6,7 +6,8 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
 	"hlpr/internal/flat"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
 )
 
 // An update closes at either limit. A session has one on its way at a time.
@@ -17,9 +18,9 @@ const (
 
 // told is what the neighbors are to be told. All sessions share it.
 type told struct {
-	lsas    *ipc.Replica[hlp.Link, hlp.FloodedLSA]
-	records *ipc.Replica[hlp.ASN, hlp.FloodedRecord]
-	fpvs    *ipc.Replica[ipc.RecipientDestination, hlp.FPV]
+	lsas    *bus.Replica[hlp.Link, hlp.FloodedLSA]
+	records *bus.Replica[hlp.ASN, hlp.FloodedRecord]
+	fpvs    *bus.Replica[schema.RecipientDestination, hlp.FPV]
 }
 
 // adjOut is how far one neighbor lags behind told: the keys that have changed, each with what the
@@ -27,7 +28,7 @@ type told struct {
 type adjOut struct {
 	dueLSAs    flat.Queue[hlp.Link, hlp.LSA]
 	dueFPVs    flat.Queue[hlp.ASN, maybeFPV]
-	dueRecords flat.Queue[hlp.ASN, ipc.None]
+	dueRecords flat.Queue[hlp.ASN, bus.None]
 	known      map[hlp.ASN]knownRecord
 
 	to                 recipients
@@ -46,21 +47,21 @@ type maybeFPV struct {
 }
 
 func (p *process) followTold() {
-	p.lsas = ipc.Watch(p.node, ipc.LSAs, func(c ipc.Change[hlp.Link, hlp.FloodedLSA]) {
+	p.lsas = bus.Watch(p.node, schema.LSAs, func(c bus.Change[hlp.Link, hlp.FloodedLSA]) {
 		for _, s := range p.hlpStreams {
 			if old := c.Old.For(s.neighbor.Class()); old != c.New.For(s.neighbor.Class()) {
 				s.dueLSAs.Push(c.Key, old)
 			}
 		}
-	}).Relay(ipc.ToldLSAs)
-	p.records = ipc.Watch(p.node, ipc.Records, func(c ipc.Change[hlp.ASN, hlp.FloodedRecord]) {
+	}).Relay(schema.ToldLSAs)
+	p.records = bus.Watch(p.node, schema.Records, func(c bus.Change[hlp.ASN, hlp.FloodedRecord]) {
 		for _, s := range p.hlpStreams {
 			if s.gets(c.Key, c.New) {
-				s.dueRecords.Push(c.Key, ipc.None{})
+				s.dueRecords.Push(c.Key, bus.None{})
 			}
 		}
-	}).Relay(ipc.ToldRecords)
-	p.fpvs = ipc.Watch(p.node, ipc.FPVs, func(c ipc.Change[ipc.RecipientDestination, hlp.FPV]) {
+	}).Relay(schema.ToldRecords)
+	p.fpvs = bus.Watch(p.node, schema.FPVs, func(c bus.Change[schema.RecipientDestination, hlp.FPV]) {
 		for _, s := range p.hlpStreams {
 			if s.neighbor.Relation == hlp.Internal {
 				s.relayFPV(c.Key)
@@ -68,7 +69,7 @@ func (p *process) followTold() {
 				s.dueFPVs.Push(c.Key.Destination, s.fpvFor(s.to, c.Key.Destination, &c))
 			}
 		}
-	}).Relay(ipc.ToldFPVs)
+	}).Relay(schema.ToldFPVs)
 }
 
 // recipients are those whose FPVs a neighbor gets. For each destination, the first that has one counts.
@@ -86,9 +87,9 @@ func (n *neighbor) recipients() recipients {
 }
 
 // fpvFor returns the FPV that counts; or, given a change, the one that did before it.
-func (t *told) fpvFor(to recipients, dest hlp.ASN, undo *ipc.Change[ipc.RecipientDestination, hlp.FPV]) (f maybeFPV) {
+func (t *told) fpvFor(to recipients, dest hlp.ASN, undo *bus.Change[schema.RecipientDestination, hlp.FPV]) (f maybeFPV) {
 	for i := 0; i < len(to) && !f.exists; i++ {
-		k := ipc.RecipientDestination{Recipient: to[i], Destination: dest}
+		k := schema.RecipientDestination{Recipient: to[i], Destination: dest}
 		if f.FPV, f.exists = t.fpvs.Get(k); undo != nil && undo.Key == k {
 			f = maybeFPV{undo.Old, undo.Existed}
 		}
@@ -116,7 +117,7 @@ func (s *hlpStream) queueEverything() {
 	}
 	for origin, record := range s.records.All() {
 		if s.gets(origin, record) {
-			s.dueRecords.Push(origin, ipc.None{})
+			s.dueRecords.Push(origin, bus.None{})
 		}
 	}
 	if class == hlp.Mates {
@@ -135,7 +136,7 @@ func (s *hlpStream) changeRecipients(to recipients) {
 		}
 	}
 	for origin := range s.records.All() {
-		s.dueRecords.Push(origin, ipc.None{})
+		s.dueRecords.Push(origin, bus.None{})
 	}
 }
 
@@ -189,7 +190,7 @@ func (s *hlpStream) nextUpdate() (u wire.Update) {
 		dest, believed := s.dueFPVs.Pop()
 		if f := s.fpvFor(s.to, dest, nil); f != believed {
 			if addFPV(&u, dest, f); f.CanLoop(s.neighbor.Relation.Reverse()) {
-				s.dueRecords.Push(dest, ipc.None{})
+				s.dueRecords.Push(dest, bus.None{})
 			}
 		}
 	}

@@ -6,7 +6,7 @@ import (
 
 	"hlpr/bgp"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/schema"
 )
 
 const (
@@ -28,16 +28,16 @@ func (p *process) isHeld(n *neighbor) bool {
 }
 
 func (p *process) beginHold(n *neighbor, key string, why *bgp.Notification) {
-	p.hold(n, ipc.Hold{Key: key, Detail: why.Text, Until: time.Now().Add(limitHold).Unix()})
+	p.hold(n, schema.Hold{Key: key, Detail: why.Text, Until: time.Now().Add(limitHold).Unix()})
 	n.brought.reset(n.used)
 	n.stop(why)
 }
 
-func (p *process) hold(n *neighbor, h ipc.Hold) {
+func (p *process) hold(n *neighbor, h schema.Hold) {
 	p.holds.Set(n.Address, h)
 	n.heldFor.Store(bgp.Notify(bgp.Rejected, "kept out for up to %v after %s", limitHold, h.Detail))
 	delete(p.listedUntil, n.Address)
-	p.node.Reject(sessionClaim(n.Address), ipc.Rejection{Reason: "over " + h.Key, Detail: h.Detail})
+	p.node.Reject(sessionClaim(n.Address), schema.Rejection{Reason: "over " + h.Key, Detail: h.Detail})
 }
 
 func (p *process) endHold(n *neighbor) {
@@ -88,7 +88,7 @@ func (p *process) rejectConnection(addr netip.Addr, reason, detail string) {
 		p.reports.Add(-1)
 		if _, held := p.holds.Get(addr); !held {
 			p.node.Acquit(sessionClaim(addr)) // so that a repeat counts
-			p.node.Reject(sessionClaim(addr), ipc.Rejection{Reason: reason, Detail: detail})
+			p.node.Reject(sessionClaim(addr), schema.Rejection{Reason: reason, Detail: detail})
 			p.listedUntil[addr] = time.Now().Add(listedFor)
 		}
 	})

@@ -15,7 +15,7 @@ import (
 	"hlpr/bgp"
 	"hlpr/configs"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/schema"
 )
 
 // starved is how late a timer may fire before we conclude that it was we who were not running.
@@ -44,7 +44,7 @@ type neighbor struct {
 	// These belong to the loop.
 	adjIn
 	account
-	received, sent ipc.Counts
+	received, sent schema.Counts
 	faults         int
 	saysCaptive    bool
 	cutOffAt       time.Time // since when there has been no route to this mate
@@ -151,10 +151,10 @@ func (n *neighbor) connected(now time.Time, socket *net.TCPConn, outbound bool) 
 	n.machine.Connected(now, newConn(n, socket), outbound)
 }
 
-func (n *neighbor) status() ipc.NeighborStatus {
+func (n *neighbor) status() schema.NeighborStatus {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	return ipc.NeighborStatus{
+	return schema.NeighborStatus{
 		Address: n.Address, ASN: n.ASN, ID: n.id, Relation: n.RelationName(), Protocol: string(n.Protocol),
 		Description: n.Description, Interface: n.link.name, State: n.machine.State().String(), Since: n.since, Flaps: n.flaps, LastError: n.lastError,
 		Faults: n.faults, Received: n.received, Sent: n.sent,

@@ -10,7 +10,8 @@ import (
 	"hlpr/bgp"
 	"hlpr/configs"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
 )
 
 func (p *process) checkConfig(c *configs.Config) error {
@@ -112,8 +113,8 @@ func (p *process) releaseDrained() {
 }
 
 // operate serves the methods that act on the neighbors with an address or an AS number.
-func (p *process) operate(method ipc.Order[ipc.NeighborOrder, []netip.Addr], act func(n *neighbor, message string) error) {
-	ipc.Handle(p.node, method, func(order ipc.NeighborOrder) (affected []netip.Addr, _ error) {
+func (p *process) operate(method bus.Order[schema.NeighborOrder, []netip.Addr], act func(n *neighbor, message string) error) {
+	bus.Handle(p.node, method, func(order schema.NeighborOrder) (affected []netip.Addr, _ error) {
 		name := order.Neighbor
 		addr, _ := netip.ParseAddr(name)
 		asn, _ := hlp.ParseASN(name)
@@ -138,22 +139,22 @@ func (p *process) serveOperator() {
 			p.sweepAdjIn(n)
 		}
 	}
-	p.operate(ipc.DisableNeighbor, func(n *neighbor, message string) error {
-		p.disabled.Set(n.Address, ipc.None{})
+	p.operate(schema.DisableNeighbor, func(n *neighbor, message string) error {
+		p.disabled.Set(n.Address, bus.None{})
 		interrupt(n, bgp.Notify(bgp.Shutdown, "%s", cmp.Or(message, "disabled by the operator")))
 		return nil
 	})
-	p.operate(ipc.EnableNeighbor, func(n *neighbor, _ string) error {
+	p.operate(schema.EnableNeighbor, func(n *neighbor, _ string) error {
 		p.disabled.Delete(n.Address)
 		p.endHold(n)
 		return nil
 	})
-	p.operate(ipc.ResetNeighbor, func(n *neighbor, message string) error {
+	p.operate(schema.ResetNeighbor, func(n *neighbor, message string) error {
 		p.endHold(n)
 		interrupt(n, bgp.Notify(bgp.Reset, "%s", cmp.Or(message, "reset by the operator")))
 		return nil
 	})
-	p.operate(ipc.RefreshNeighbor, func(n *neighbor, _ string) error {
+	p.operate(schema.RefreshNeighbor, func(n *neighbor, _ string) error {
 		at := slices.IndexFunc(p.bgpStreams, func(s *bgpStream) bool { return s.neighbor == n && s.theirs.RouteRefresh })
 		if at < 0 {
 			return fmt.Errorf("%v has no BGP session that offers route refresh", n.Address)
@@ -161,23 +162,23 @@ func (p *process) serveOperator() {
 		p.bgpStreams[at].asks = true
 		return nil
 	})
-	ipc.Handle(p.node, ipc.CloseSessions, func(ipc.None) (ipc.None, error) {
+	bus.Handle(p.node, schema.CloseSessions, func(bus.None) (bus.None, error) {
 		p.closed = true
-		ipc.SetMembers(p.disabled, nil)
+		bus.SetMembers(p.disabled, nil)
 		for _, n := range p.neighbors {
 			interrupt(n, bgp.Notify(bgp.Shutdown, "the router is shutting down"))
 		}
-		return ipc.None{}, nil
+		return bus.None{}, nil
 	})
-	ipc.Handle(p.node, ipc.ResumeSessions, func(ipc.None) (ipc.None, error) {
+	bus.Handle(p.node, schema.ResumeSessions, func(bus.None) (bus.None, error) {
 		p.closed, p.linksChanged = false, true
-		return ipc.None{}, nil
+		return bus.None{}, nil
 	})
-	ipc.Handle(p.node, ipc.Neighbors, p.describeNeighbors)
+	bus.Handle(p.node, schema.Neighbors, p.describeNeighbors)
 }
 
-func (p *process) describeNeighbors(ipc.None) ([]ipc.NeighborStatus, error) {
-	statuses := make([]ipc.NeighborStatus, len(p.neighbors))
+func (p *process) describeNeighbors(bus.None) ([]schema.NeighborStatus, error) {
+	statuses := make([]schema.NeighborStatus, len(p.neighbors))
 	for i, n := range p.neighbors {
 		status := n.status()
 		_, status.Disabled = p.disabled.Get(n.Address)

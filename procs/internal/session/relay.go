@@ -7,14 +7,15 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
 	"hlpr/internal/flat"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
 )
 
 // A relay is how far a mate lags behind our external sessions, and behind what we tell them.
 type relay struct {
-	relayExits flat.Queue[netip.Addr, ipc.None]
-	relayLSAs  flat.Queue[ipc.SessionLink, ipc.None]
-	relayFPVs  flat.Queue[ipc.RecipientDestination, ipc.None]
+	relayExits flat.Queue[netip.Addr, bus.None]
+	relayLSAs  flat.Queue[schema.SessionLink, bus.None]
+	relayFPVs  flat.Queue[schema.RecipientDestination, bus.None]
 	owesMember bool
 
 	sentStatement, mateStatement hlp.Statement
@@ -30,19 +31,19 @@ func (p *process) toMates(note func(*hlpStream)) {
 
 func (s *hlpStream) relayExit(session hlp.Session) {
 	if !session.Remote() {
-		s.relayExits.Push(session.Neighbor, ipc.None{})
+		s.relayExits.Push(session.Neighbor, bus.None{})
 	}
 }
 
-func (s *hlpStream) relayLSA(k ipc.SessionLink) {
+func (s *hlpStream) relayLSA(k schema.SessionLink) {
 	if !k.Remote() {
-		s.relayLSAs.Push(k, ipc.None{})
+		s.relayLSAs.Push(k, bus.None{})
 	}
 }
 
-func (s *hlpStream) relayFPV(k ipc.RecipientDestination) {
+func (s *hlpStream) relayFPV(k schema.RecipientDestination) {
 	if _, relayed := wire.SubjectOf(k.Recipient); relayed {
-		s.relayFPVs.Push(k, ipc.None{})
+		s.relayFPVs.Push(k, bus.None{})
 	}
 }
 

@@ -22,13 +22,15 @@ import (
 	"hlpr/configs"
 	"hlpr/hlp"
 	"hlpr/internal/group"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
 type process struct {
 	ctx    context.Context
-	node   *ipc.Node
+	node   *proc.Node
 	router configs.Router // of which only the AS number and the ID are used; they never change
 	log    zerolog.Logger
 
@@ -46,33 +48,33 @@ type process struct {
 	streams              map[*neighbor]*stream
 	resuming             map[*neighbor]bool // whose routes are still those from before our restart
 	heard                []heardTable
-	disabled             *ipc.Table[netip.Addr, ipc.None]
+	disabled             *bus.Table[netip.Addr, bus.None]
 	linksChanged, closed bool
 
 	usages      usages
-	holds       *ipc.Table[netip.Addr, ipc.Hold]
+	holds       *bus.Table[netip.Addr, schema.Hold]
 	listedUntil map[netip.Addr]time.Time // the rejections of connections
 
 	hlpStreams, mateStreams []*hlpStream
-	adjacencies             *ipc.Table[hlp.Session, hlp.Adjacency]
-	heardLSAs               *heard[ipc.SessionLink, hlp.LSA]
-	heardFPVs               *heard[ipc.SessionDestination, hlp.FPV]
-	heardRecords            *heard[ipc.SessionDestination, hlp.Record]
+	adjacencies             *bus.Table[hlp.Session, hlp.Adjacency]
+	heardLSAs               *heard[schema.SessionLink, hlp.LSA]
+	heardFPVs               *heard[schema.SessionDestination, hlp.FPV]
+	heardRecords            *heard[schema.SessionDestination, hlp.Record]
 	told
 	mates
 
 	bgpStreams     []*bgpStream
-	bgpAdjacencies *ipc.Table[netip.Addr, hlp.Adjacency]
-	heardRoutes    *heard[ipc.NeighborPrefix, wire.Attributes]
+	bgpAdjacencies *bus.Table[netip.Addr, hlp.Adjacency]
+	heardRoutes    *heard[schema.NeighborPrefix, wire.Attributes]
 	draining       map[netip.Addr]func() bool // whether the readers have dropped a retired neighbor's routes
-	adverts        *ipc.Replica[netip.Prefix, decision.Advert]
+	adverts        *bus.Replica[netip.Prefix, decision.Advert]
 }
 
 var errRestarting = errors.New("the session process is stopping")
 
 // Run is the session process. When it ends it closes its connections without a word, which to the
 // neighbors is a graceful restart.
-func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolog.Logger) error {
+func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerolog.Logger) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	p := &process{
@@ -84,9 +86,9 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	p.ownTables()
 	p.followTold()
 	p.followAdverts()
-	addresses := ipc.Follow(node, ipc.Addresses, func(ipc.Change[rib.Address, ipc.None]) { p.linksChanged = true })
+	addresses := bus.Follow(node, schema.Addresses, func(bus.Change[rib.Address, bus.None]) { p.linksChanged = true })
 	p.serveOperator()
-	ipc.OnReload(node, p.checkConfig, func(c *configs.Config) {
+	proc.OnReload(node, p.checkConfig, func(c *configs.Config) {
 		if err := p.configure(c); err != nil {
 			node.Fail(err)
 		}
@@ -122,20 +124,22 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 
 func (p *process) ownTables() {
 	node, keep := p.node, p.config.HLP.RestartTime
-	p.disabled, p.former = ipc.Own(node, ipc.Disabled), group.New()
-	p.holds = ipc.Own(node, ipc.Holds)
-	p.adjacencies = ipc.Own(node, ipc.Adjacencies)
-	p.heardRecords = newHeard(p, ipc.HeardRecords, keep, func(k ipc.SessionDestination) netip.Addr { return k.Neighbor })
-	p.heardLSAs = newHeard(p, ipc.HeardLSAs, keep, func(k ipc.SessionLink) netip.Addr { return k.Neighbor })
-	p.heardLSAs.changed = func(k ipc.SessionLink) { p.toMates(func(s *hlpStream) { s.relayLSA(k) }) }
-	p.heardFPVs = newHeard(p, ipc.HeardFPVs, keep, func(k ipc.SessionDestination) netip.Addr { return k.Neighbor })
-	p.heardLSAs.weigh = func(_ ipc.SessionLink, l hlp.LSA) (measure, int) { return links, lsaSize(l) }
-	p.heardFPVs.weigh = func(_ ipc.SessionDestination, f hlp.FPV) (measure, int) { return destinations, fpvSize(f) }
+	p.disabled, p.former = bus.Own(node, schema.Disabled), group.New()
+	p.holds = bus.Own(node, schema.Holds)
+	p.adjacencies = bus.Own(node, schema.Adjacencies)
+	p.heardRecords = newHeard(p, schema.HeardRecords, keep, func(k schema.SessionDestination) netip.Addr { return k.Neighbor })
+	p.heardLSAs = newHeard(p, schema.HeardLSAs, keep, func(k schema.SessionLink) netip.Addr { return k.Neighbor })
+	p.heardLSAs.changed = func(k schema.SessionLink) { p.toMates(func(s *hlpStream) { s.relayLSA(k) }) }
+	p.heardFPVs = newHeard(p, schema.HeardFPVs, keep, func(k schema.SessionDestination) netip.Addr { return k.Neighbor })
+	p.heardLSAs.weigh = func(_ schema.SessionLink, l hlp.LSA) (measure, int) { return links, lsaSize(l) }
+	p.heardFPVs.weigh = func(_ schema.SessionDestination, f hlp.FPV) (measure, int) { return destinations, fpvSize(f) }
 	p.ownGroup()
 
-	p.bgpAdjacencies = ipc.Own(node, ipc.BGPAdjacencies)
-	p.heardRoutes = newHeard(p, ipc.HeardRoutes, p.config.BGP.RestartTime, func(k ipc.NeighborPrefix) netip.Addr { return k.Neighbor })
-	p.heardRoutes.weigh = func(k ipc.NeighborPrefix, a wire.Attributes) (measure, int) { return prefixMeasure(k.Prefix), a.Size() }
+	p.bgpAdjacencies = bus.Own(node, schema.BGPAdjacencies)
+	p.heardRoutes = newHeard(p, schema.HeardRoutes, p.config.BGP.RestartTime, func(k schema.NeighborPrefix) netip.Addr { return k.Neighbor })
+	p.heardRoutes.weigh = func(k schema.NeighborPrefix, a wire.Attributes) (measure, int) {
+		return prefixMeasure(k.Prefix), a.Size()
+	}
 }
 
 func (p *process) neighbor(addr netip.Addr) *neighbor { return (*p.byAddress.Load())[addr] }

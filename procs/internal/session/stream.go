@@ -8,7 +8,7 @@ import (
 	"hlpr/bgp"
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/schema"
 )
 
 // A stream is one established session, as the loop sees it.
@@ -88,7 +88,7 @@ func (s *stream) end(why error) {
 
 func (s *stream) record(what, cause string) {
 	text := fmt.Sprintf("the session with %v (%v) %s", s.neighbor.ASN, s.neighbor.Address, what)
-	s.node.Record(ipc.Event{Kind: ipc.SessionEvent, Text: text, Cause: cause})
+	s.node.Record(schema.Event{Kind: schema.SessionEvent, Text: text, Cause: cause})
 }
 
 func (s *stream) apply() {

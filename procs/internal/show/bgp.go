@@ -11,7 +11,9 @@ import (
 	bgpdecision "hlpr/bgp/decision"
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/render"
 )
 
@@ -44,8 +46,8 @@ func (r BGPRoute) Cells() []render.Cell {
 }
 
 // BGPRoutes lists what the BGP neighbors have sent.
-func BGPRoutes(ctx context.Context, node *ipc.Node) ([]BGPRoute, error) {
-	heard, choices := ipc.Follow(node, ipc.HeardRoutes, nil), ipc.Follow(node, ipc.BGPRoutes, nil)
+func BGPRoutes(ctx context.Context, node *proc.Node) ([]BGPRoute, error) {
+	heard, choices := bus.Follow(node, schema.HeardRoutes, nil), bus.Follow(node, schema.BGPRoutes, nil)
 	if err := node.Sync(ctx); err != nil {
 		return nil, err
 	}
@@ -62,12 +64,12 @@ func BGPRoutes(ctx context.Context, node *ipc.Node) ([]BGPRoute, error) {
 // A BGPPrefix is the account of one prefix in BGP.
 type BGPPrefix struct {
 	bgpdecision.Explanation
-	Exports []ipc.NeighborExport `json:"exports"`
+	Exports []schema.NeighborExport `json:"exports"`
 }
 
 // explainBGP accounts for the prefixes of an explanation, and for those that only rejected routes have.
-func (x *Explanation) explainBGP(ctx context.Context, node *ipc.Node) error {
-	accounts, err := ipc.Call(ctx, node, ipc.ExplainBGP, x.Address)
+func (x *Explanation) explainBGP(ctx context.Context, node *proc.Node) error {
+	accounts, err := bus.Call(ctx, node, schema.ExplainBGP, x.Address)
 	if err != nil {
 		return err
 	}
@@ -81,7 +83,7 @@ func (x *Explanation) explainBGP(ctx context.Context, node *ipc.Node) error {
 		}
 	}
 	for _, account := range accounts {
-		exports, err := ipc.Call(ctx, node, ipc.Exports, account.Prefix)
+		exports, err := bus.Call(ctx, node, schema.Exports, account.Prefix)
 		if err != nil {
 			return err
 		} else if len(exports)+len(account.Candidates) > 0 {

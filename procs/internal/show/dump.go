@@ -9,8 +9,10 @@ import (
 	"time"
 
 	"hlpr/hlp"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/internal/mrt"
-	"hlpr/ipc"
 )
 
 // A Dump is a router's tables, for an MRT file.
@@ -21,8 +23,8 @@ type Dump struct {
 }
 
 // Tables reads what each BGP neighbor has sent, and the other routes that BGP neighbors could get.
-func Tables(ctx context.Context, node *ipc.Node) (Dump, error) {
-	config, err := ipc.Configuration(ctx, node)
+func Tables(ctx context.Context, node *proc.Node) (Dump, error) {
+	config, err := proc.Configuration(ctx, node)
 	if err != nil {
 		return Dump{}, err
 	}
@@ -30,7 +32,7 @@ func Tables(ctx context.Context, node *ipc.Node) (Dump, error) {
 	if err != nil {
 		return Dump{}, err
 	}
-	heard, adverts := ipc.Follow(node, ipc.HeardRoutes, nil), ipc.Follow(node, ipc.Adverts, nil)
+	heard, adverts := bus.Follow(node, schema.HeardRoutes, nil), bus.Follow(node, schema.Adverts, nil)
 	if err := node.Sync(ctx); err != nil {
 		return Dump{}, err
 	}

@@ -6,7 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/render"
 	"hlpr/procs/internal/roster"
 )
@@ -20,10 +22,10 @@ const (
 
 // An Event is a change, and its cause.
 type Event struct {
-	Time  time.Time     `json:"time"`
-	Kind  ipc.EventKind `json:"kind"`
-	Text  string        `json:"text"`
-	Cause string        `json:"cause,omitempty"`
+	Time  time.Time        `json:"time"`
+	Kind  schema.EventKind `json:"kind"`
+	Text  string           `json:"text"`
+	Cause string           `json:"cause,omitempty"`
 }
 
 // Cells implements render.Row.
@@ -32,7 +34,7 @@ func (e Event) Cells() []render.Cell {
 }
 
 // Events lists the events that the processes remember, oldest first.
-func Events(ctx context.Context, node *ipc.Node) (events []Event, err error) {
+func Events(ctx context.Context, node *proc.Node) (events []Event, err error) {
 	ctx, done := context.WithCancel(ctx)
 	defer done()
 	err = FollowEvents(ctx, node, func(first []Event) {
@@ -43,17 +45,17 @@ func Events(ctx context.Context, node *ipc.Node) (events []Event, err error) {
 }
 
 // FollowEvents reports the events that the processes remember, and then new ones until ctx ends.
-func FollowEvents(ctx context.Context, node *ipc.Node, report func([]Event)) error {
-	instances, err := ipc.Call(ctx, node, ipc.List, ipc.None{})
+func FollowEvents(ctx context.Context, node *proc.Node, report func([]Event)) error {
+	instances, err := bus.Call(ctx, node, bus.List, bus.None{})
 	if err != nil {
 		return err
 	}
-	var fresh, links []ipc.Event
+	var fresh, links []schema.Event
 	var incomplete []func() bool
 	due := time.Now().Add(listTimeout)
 	time.AfterFunc(listTimeout, node.Wake)
 	for _, offered := range roster.All {
-		table := ipc.Watch(node, ipc.Events(offered), func(c ipc.Change[int64, ipc.Event]) {
+		table := bus.Watch(node, schema.Events(offered), func(c bus.Change[int64, schema.Event]) {
 			if c.Present && due.IsZero() {
 				due = time.Now().Add(gatherTime)
 				time.AfterFunc(gatherTime, node.Wake)
@@ -62,7 +64,7 @@ func FollowEvents(ctx context.Context, node *ipc.Node, report func([]Event)) err
 				fresh = append(fresh, c.New)
 			}
 		})
-		if slices.ContainsFunc(instances, func(i ipc.Instance) bool { return i.Offers(offered) }) {
+		if slices.ContainsFunc(instances, func(i bus.Instance) bool { return i.Offers(offered) }) {
 			incomplete = append(incomplete, table.Complete)
 		}
 	}
@@ -78,17 +80,17 @@ func FollowEvents(ctx context.Context, node *ipc.Node, report func([]Event)) err
 
 // explain puts events in order, and replaces "link state" as a cause with the link. That is the latest
 // one to have changed above the destination.
-func explain(fresh []ipc.Event, links *[]ipc.Event) []Event {
+func explain(fresh []schema.Event, links *[]schema.Event) []Event {
 	const keptLinks = 100
-	slices.SortStableFunc(fresh, func(a, b ipc.Event) int { return cmp.Compare(a.Nanos, b.Nanos) })
+	slices.SortStableFunc(fresh, func(a, b schema.Event) int { return cmp.Compare(a.Nanos, b.Nanos) })
 	var events []Event
 	for _, e := range fresh {
-		if e.Kind == ipc.LinkEvent {
+		if e.Kind == schema.LinkEvent {
 			*links = append((*links)[max(len(*links)-keptLinks, 0):], e)
 		}
 		for _, link := range slices.Backward(*links) {
 			recent := time.Duration(e.Nanos-link.Nanos) < time.Second
-			if e.Cause == ipc.CauseLinkState && recent && (link.ASes.Len() == 0 || slices.ContainsFunc(e.ASes.ASes(), link.ASes.Contains)) {
+			if e.Cause == schema.CauseLinkState && recent && (link.ASes.Len() == 0 || slices.ContainsFunc(e.ASes.ASes(), link.ASes.Contains)) {
 				e.Cause = link.Text
 			}
 		}

@@ -8,7 +8,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/render"
 	"hlpr/rib"
 )
@@ -105,7 +105,7 @@ func (x Explanation) Print(w io.Writer) error {
 	return nil
 }
 
-func printAnswer(w io.Writer, k *ipc.KernelAnswer) {
+func printAnswer(w io.Writer, k *schema.KernelAnswer) {
 	switch {
 	case k.Error != "":
 		fmt.Fprintf(w, "\nThe kernel drops it: %s.\n", k.Error)

@@ -9,23 +9,25 @@ import (
 	"strings"
 
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/render"
 	"hlpr/rib"
 )
 
 // A FIBEntry is a prefix as the kernel has it. Where the kernel has none, it is as the RIB wants it.
 type FIBEntry struct {
-	Prefix    netip.Prefix  `json:"prefix"`
-	Source    rib.Source    `json:"source,omitempty"`
-	Action    rib.Action    `json:"action"`
-	Primary   Gateway       `json:"next_hop,omitzero"`
-	Backup    Gateway       `json:"backup,omitzero"`
-	Shares    []Share       `json:"shares,omitempty"` // of all next hops, if there are several
-	Views     []View        `json:"views,omitempty"`
-	Group     ipc.NexthopID `json:"group,omitempty"`
-	Installed bool          `json:"installed"`
-	Error     string        `json:"error,omitempty"` // why the kernel refused the latest change
+	Prefix    netip.Prefix     `json:"prefix"`
+	Source    rib.Source       `json:"source,omitempty"`
+	Action    rib.Action       `json:"action"`
+	Primary   Gateway          `json:"next_hop,omitzero"`
+	Backup    Gateway          `json:"backup,omitzero"`
+	Shares    []Share          `json:"shares,omitempty"` // of all next hops, if there are several
+	Views     []View           `json:"views,omitempty"`
+	Group     schema.NexthopID `json:"group,omitempty"`
+	Installed bool             `json:"installed"`
+	Error     string           `json:"error,omitempty"` // why the kernel refused the latest change
 }
 
 // A Gateway is a next hop.
@@ -82,10 +84,10 @@ func (e FIBEntry) Cells() []render.Cell {
 }
 
 // FIB lists the forwarding table.
-func FIB(ctx context.Context, node *ipc.Node) ([]FIBEntry, error) {
-	entries, addresses := ipc.Follow(node, ipc.Entries, nil), ipc.Follow(node, ipc.Addresses, nil)
-	routes, groups := ipc.Follow(node, ipc.KernelRoutes, nil), ipc.Follow(node, ipc.KernelGroups, nil)
-	refusals := ipc.Follow(node, ipc.Refusals, nil)
+func FIB(ctx context.Context, node *proc.Node) ([]FIBEntry, error) {
+	entries, addresses := bus.Follow(node, schema.Entries, nil), bus.Follow(node, schema.Addresses, nil)
+	routes, groups := bus.Follow(node, schema.KernelRoutes, nil), bus.Follow(node, schema.KernelGroups, nil)
+	refusals := bus.Follow(node, schema.Refusals, nil)
 	if err := node.Sync(ctx); err != nil {
 		return nil, err
 	}

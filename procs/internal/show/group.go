@@ -7,7 +7,9 @@ import (
 	"slices"
 
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/render"
 	"hlpr/rib"
 )
@@ -43,17 +45,17 @@ func (m Mate) Cells() []render.Cell {
 }
 
 // Mates lists the other routers of our AS.
-func Mates(ctx context.Context, node *ipc.Node) ([]Mate, error) {
+func Mates(ctx context.Context, node *proc.Node) ([]Mate, error) {
 	neighbors, err := Neighbors(ctx, node)
 	if err != nil {
 		return nil, err
 	}
-	groups, members := ipc.Follow(node, ipc.Group, nil), ipc.Follow(node, ipc.Members, nil)
-	exits, ways := ipc.Follow(node, ipc.Exits, nil), ipc.Follow(node, ipc.Ways, nil)
+	groups, members := bus.Follow(node, schema.Group, nil), bus.Follow(node, schema.Members, nil)
+	exits, ways := bus.Follow(node, schema.Exits, nil), bus.Follow(node, schema.Ways, nil)
 	if err := node.Sync(ctx); err != nil {
 		return nil, err
 	}
-	group, _ := groups.Get(ipc.None{})
+	group, _ := groups.Get(bus.None{})
 	var rows []Mate
 	for _, n := range neighbors {
 		if n.Relation != hlp.Internal.String() || n.Protocol != "hlp" {

@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"time"
 
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/render"
 )
 
 // A Probe is what the probe process has measured through one neighbor.
-type Probe struct{ ipc.Measurement }
+type Probe struct{ schema.Measurement }
 
 // Cells implements render.Row.
 func (p Probe) Cells() []render.Cell {
@@ -35,18 +37,18 @@ func (p Probe) Cells() []render.Cell {
 }
 
 // Probes lists the neighbors that the probe process measures.
-func Probes(ctx context.Context, node *ipc.Node) ([]Probe, error) {
-	instance, err := ipc.Call(ctx, node, ipc.Resolve, ipc.Probe)
-	if _, absent := errors.AsType[ipc.Refusal](err); absent {
+func Probes(ctx context.Context, node *proc.Node) ([]Probe, error) {
+	instance, err := bus.Call(ctx, node, bus.Resolve, schema.Probe)
+	if _, absent := errors.AsType[bus.Refusal](err); absent {
 		return nil, errors.New("probe is not running; it needs a [probe] table in the configuration, and CAP_NET_RAW")
 	} else if err != nil {
 		return nil, err
 	}
-	measurements, err := ipc.CallInstance(ctx, node, instance, ipc.Measurements, ipc.None{})
-	return render.Map(measurements, func(m ipc.Measurement) Probe { return Probe{m} }), err
+	measurements, err := bus.CallInstance(ctx, node, instance, schema.Measurements, bus.None{})
+	return render.Map(measurements, func(m schema.Measurement) Probe { return Probe{m} }), err
 }
 
-func (s *Summary) checkProbes(ctx context.Context, node *ipc.Node) {
+func (s *Summary) checkProbes(ctx context.Context, node *proc.Node) {
 	probes, err := Probes(ctx, node)
 	if err != nil {
 		s.problem("%v", err)
@@ -57,7 +59,7 @@ func (s *Summary) checkProbes(ctx context.Context, node *ipc.Node) {
 			s.warn("neighbor %v (%v) is degraded; see hlpr show probes", p.Neighbor, p.ASN)
 		case p.Fault != "":
 			s.warn("neighbor %v (%v) is not fully probed: %s", p.Neighbor, p.ASN, p.Fault)
-		case p.Evidence == ipc.EvidenceNone && len(p.Unanswered) > 0:
+		case p.Evidence == schema.EvidenceNone && len(p.Unanswered) > 0:
 			s.warn("no target answers through neighbor %v (%v), nor through any other %v", p.Neighbor, p.ASN, p.Relation)
 		}
 	}

@@ -8,12 +8,14 @@ import (
 	"time"
 
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/render"
 )
 
 // judges are the processes that reject claims.
-var judges = []ipc.Interface{ipc.Session, ipc.Lib, ipc.Decision, ipc.RIB}
+var judges = []bus.Interface{schema.Session, schema.Lib, schema.Decision, schema.RIB}
 
 // A Rejection is a claim that the router does not believe, or only reports.
 type Rejection struct {
@@ -40,15 +42,15 @@ func (r Rejection) Cells() []render.Cell {
 }
 
 // ofJudges reads one table of each judge. A stand-in need not have it.
-func ofJudges[K, V comparable](ctx context.Context, node *ipc.Node, spec func(ipc.Interface) ipc.Spec[K, V], row func(K, V)) error {
+func ofJudges[K, V comparable](ctx context.Context, node *proc.Node, spec func(bus.Interface) bus.Spec[K, V], row func(K, V)) error {
 	procs, err := Procs(ctx, node)
 	if err != nil {
 		return err
 	}
-	var tables []*ipc.Replica[K, V]
+	var tables []*bus.Replica[K, V]
 	for _, judge := range judges {
 		if slices.ContainsFunc(procs, func(p Proc) bool { return p.State == "ready" && p.Rows[spec(judge).String()] > 0 }) {
-			tables = append(tables, ipc.Follow(node, spec(judge), nil))
+			tables = append(tables, bus.Follow(node, spec(judge), nil))
 		}
 	}
 	err = node.Sync(ctx)
@@ -61,8 +63,8 @@ func ofJudges[K, V comparable](ctx context.Context, node *ipc.Node, spec func(ip
 }
 
 // Rejections lists the claims that are rejected now.
-func Rejections(ctx context.Context, node *ipc.Node) (rows []Rejection, err error) {
-	err = ofJudges(ctx, node, ipc.Rejected, func(c hlp.Claim, why ipc.Rejection) {
+func Rejections(ctx context.Context, node *proc.Node) (rows []Rejection, err error) {
+	err = ofJudges(ctx, node, schema.Rejected, func(c hlp.Claim, why schema.Rejection) {
 		rows = append(rows, Rejection{c, why.Outcome(), why.Reason, why.Detail, time.Unix(why.Seconds, 0)})
 	})
 	slices.SortFunc(rows, func(a, b Rejection) int {
@@ -85,9 +87,9 @@ func (c RejectionCount) Cells() []render.Cell {
 }
 
 // RejectionCounts counts the rejections, past and present.
-func RejectionCounts(ctx context.Context, node *ipc.Node) (rows []RejectionCount, err error) {
-	counts := map[ipc.Charge]int64{}
-	err = ofJudges(ctx, node, ipc.RejectionCounts, func(c ipc.Charge, count int64) { counts[c] += count })
+func RejectionCounts(ctx context.Context, node *proc.Node) (rows []RejectionCount, err error) {
+	counts := map[schema.Charge]int64{}
+	err = ofJudges(ctx, node, schema.RejectionCounts, func(c schema.Charge, count int64) { counts[c] += count })
 	for c, count := range counts {
 		rows = append(rows, RejectionCount{c.Neighbor, count, c.Reason})
 	}
@@ -98,11 +100,11 @@ func RejectionCounts(ctx context.Context, node *ipc.Node) (rows []RejectionCount
 }
 
 // explainRejections adds the rejections that bear on the address, or on a destination.
-func (x *Explanation) explainRejections(ctx context.Context, node *ipc.Node) (err error) {
+func (x *Explanation) explainRejections(ctx context.Context, node *proc.Node) (err error) {
 	x.Rejected, err = Rejections(ctx, node)
 	var claimants []hlp.ASN
 	if err == nil && x.Address.IsValid() && slices.ContainsFunc(x.Rejected, func(r Rejection) bool { return r.Kind == hlp.RecordClaim }) {
-		claimants, err = ipc.Call(ctx, node, ipc.Claimants, x.Address)
+		claimants, err = bus.Call(ctx, node, schema.Claimants, x.Address)
 	}
 	x.Rejected = slices.DeleteFunc(x.Rejected, func(r Rejection) bool {
 		if r.Prefix.IsValid() && x.Address.IsValid() {

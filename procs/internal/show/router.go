@@ -8,7 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/render"
 	"hlpr/procs/internal/roster"
 )
@@ -17,11 +19,11 @@ import (
 const pingTimeout = 2 * time.Second
 
 // A Neighbor is a configured neighbor.
-type Neighbor struct{ ipc.NeighborStatus }
+type Neighbor struct{ schema.NeighborStatus }
 
 // Cells implements render.Row.
 func (n Neighbor) Cells() []render.Cell {
-	counts := func(c ipc.Counts) string {
+	counts := func(c schema.Counts) string {
 		if n.Protocol == "bgp" {
 			return fmt.Sprintf("%d routes", c.Routes)
 		}
@@ -45,8 +47,8 @@ func (n Neighbor) state() string {
 }
 
 // Neighbors lists the configured neighbors.
-func Neighbors(ctx context.Context, node *ipc.Node) ([]Neighbor, error) {
-	statuses, err := ipc.Call(ctx, node, ipc.Neighbors, ipc.None{})
+func Neighbors(ctx context.Context, node *proc.Node) ([]Neighbor, error) {
+	statuses, err := bus.Call(ctx, node, schema.Neighbors, bus.None{})
 	rows := make([]Neighbor, len(statuses))
 	for i, s := range statuses {
 		rows[i] = Neighbor{s}
@@ -76,8 +78,8 @@ func (p Proc) Cells() []render.Cell {
 }
 
 // Procs lists the running processes.
-func Procs(ctx context.Context, node *ipc.Node) ([]Proc, error) {
-	instances, err := ipc.Call(ctx, node, ipc.List, ipc.None{})
+func Procs(ctx context.Context, node *proc.Node) ([]Proc, error) {
+	instances, err := bus.Call(ctx, node, bus.List, bus.None{})
 	var rows []Proc
 	for _, i := range instances {
 		row := Proc{Name: i.Name, PID: i.PID, State: "ready", Started: i.Started, Incarnation: i.Incarnation}
@@ -85,11 +87,11 @@ func Procs(ctx context.Context, node *ipc.Node) ([]Proc, error) {
 			row.Interfaces = append(row.Interfaces, offered.String())
 		}
 		ctx, cancel := context.WithTimeout(ctx, pingTimeout)
-		health, err := ipc.CallInstance(ctx, node, i, ipc.Ping, ipc.None{})
+		health, err := bus.CallInstance(ctx, node, i, bus.Ping, bus.None{})
 		cancel()
 		row.Rows, row.Methods = health.Rows, health.Methods
 		switch {
-		case errors.Is(err, ipc.ErrGone):
+		case errors.Is(err, bus.ErrGone):
 			continue // the finder will notice in a moment
 		case err != nil:
 			row.State = "unresponsive"
@@ -104,7 +106,7 @@ func Procs(ctx context.Context, node *ipc.Node) ([]Proc, error) {
 }
 
 // AwaitSuccessor waits until a process of the given name, and of another incarnation, is ready.
-func AwaitSuccessor(ctx context.Context, dir ipc.Dir, name, incarnation string) (Proc, error) {
+func AwaitSuccessor(ctx context.Context, dir proc.Dir, name, incarnation string) (Proc, error) {
 	const pause = 10 * time.Millisecond
 	for ; ctx.Err() == nil; time.Sleep(pause) {
 		attempt, cancel := context.WithTimeout(ctx, 2*pingTimeout)

@@ -7,7 +7,9 @@ import (
 	"slices"
 
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/render"
 )
 
@@ -55,8 +57,8 @@ func (r Route) session() any {
 }
 
 // Routes lists the best route to each AS.
-func Routes(ctx context.Context, node *ipc.Node) ([]Route, error) {
-	routes := ipc.Follow(node, ipc.Routes, nil)
+func Routes(ctx context.Context, node *proc.Node) ([]Route, error) {
+	routes := bus.Follow(node, schema.Routes, nil)
 	if err := node.Sync(ctx); err != nil {
 		return nil, err
 	}
@@ -94,8 +96,8 @@ func (l Link) Cells() []render.Cell {
 }
 
 // Links lists the link-state base.
-func Links(ctx context.Context, node *ipc.Node) ([]Link, error) {
-	lsas := ipc.Follow(node, ipc.LSAs, nil)
+func Links(ctx context.Context, node *proc.Node) ([]Link, error) {
+	lsas := bus.Follow(node, schema.LSAs, nil)
 	if err := node.Sync(ctx); err != nil {
 		return nil, err
 	}
@@ -127,8 +129,8 @@ func (p Prefix) Cells() []render.Cell {
 }
 
 // Prefixes lists the prefix map.
-func Prefixes(ctx context.Context, node *ipc.Node) ([]Prefix, error) {
-	records, routes := ipc.Follow(node, ipc.Records, nil), ipc.Follow(node, ipc.Routes, nil)
+func Prefixes(ctx context.Context, node *proc.Node) ([]Prefix, error) {
+	records, routes := bus.Follow(node, schema.Records, nil), bus.Follow(node, schema.Routes, nil)
 	if err := node.Sync(ctx); err != nil {
 		return nil, err
 	}

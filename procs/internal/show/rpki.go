@@ -6,12 +6,14 @@ import (
 	"errors"
 	"time"
 
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/render"
 )
 
 // An RPKISource is a server or a file, and the data that we have from it.
-type RPKISource struct{ ipc.RPKIStatus }
+type RPKISource struct{ schema.RPKIStatus }
 
 // Cells implements render.Row.
 func (s RPKISource) Cells() []render.Cell {
@@ -32,21 +34,21 @@ func (s RPKISource) Cells() []render.Cell {
 }
 
 // RPKI lists the source of RPKI data.
-func RPKI(ctx context.Context, node *ipc.Node) ([]RPKISource, error) {
-	instance, err := ipc.Call(ctx, node, ipc.Resolve, ipc.RPKI)
-	if _, absent := errors.AsType[ipc.Refusal](err); absent {
+func RPKI(ctx context.Context, node *proc.Node) ([]RPKISource, error) {
+	instance, err := bus.Call(ctx, node, bus.Resolve, schema.RPKI)
+	if _, absent := errors.AsType[bus.Refusal](err); absent {
 		return nil, errors.New("rpki is not running; it needs an [rpki] table in the configuration")
 	} else if err != nil {
 		return nil, err
 	}
-	status, err := ipc.CallInstance(ctx, node, instance, ipc.RPKISource, ipc.None{})
+	status, err := bus.CallInstance(ctx, node, instance, schema.RPKISource, bus.None{})
 	if err != nil || status.Source == "" {
 		return []RPKISource{}, err
 	}
 	return []RPKISource{{status}}, nil
 }
 
-func (s *Summary) checkRPKI(ctx context.Context, node *ipc.Node) {
+func (s *Summary) checkRPKI(ctx context.Context, node *proc.Node) {
 	sources, err := RPKI(ctx, node)
 	if err != nil {
 		s.problem("%v", err)
@@ -54,9 +56,9 @@ func (s *Summary) checkRPKI(ctx context.Context, node *ipc.Node) {
 	for _, r := range sources {
 		cause := cmp.Or(r.Error, "see hlpr show rpki")
 		switch {
-		case r.State == ipc.RPKIStale:
+		case r.State == schema.RPKIStale:
 			s.warn("RPKI data from %s is stale: %s", r.Source, cause)
-		case r.State != ipc.RPKIFresh:
+		case r.State != schema.RPKIFresh:
 			s.warn("RPKI data from %s is %s, so no origin is invalid: %s", r.Source, r.State, cause)
 		case r.VRPs == 0:
 			s.warn("RPKI data from %s has no VRP, so no origin is invalid", r.Source)

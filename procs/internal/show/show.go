@@ -5,14 +5,15 @@ package show
 import (
 	"context"
 
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
 	"hlpr/procs/internal/render"
 )
 
 // From reads a result from the router in dir, as the viewer. It leaves the bus before it returns, so that
 // printing to a stalled pipe costs the router nothing.
-func From[T any](ctx context.Context, dir ipc.Dir, read func(context.Context, *ipc.Node) (T, error)) (result T, err error) {
-	node, err := ipc.DialAs(dir, ipc.Viewer)
+func From[T any](ctx context.Context, dir proc.Dir, read func(context.Context, *proc.Node) (T, error)) (result T, err error) {
+	node, err := proc.DialAs(dir, bus.Viewer)
 	if err != nil {
 		return result, err
 	}

@@ -12,7 +12,9 @@ import (
 	"hlpr/bgp"
 	"hlpr/configs"
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/roster"
 )
 
@@ -37,8 +39,8 @@ type Summary struct {
 }
 
 // Status sums up the router's health. A process that does not answer is a problem, not an error.
-func Status(ctx context.Context, node *ipc.Node) (Summary, error) {
-	running, err := ipc.Call(ctx, node, ipc.Describe, ipc.None{})
+func Status(ctx context.Context, node *proc.Node) (Summary, error) {
+	running, err := bus.Call(ctx, node, schema.Describe, bus.None{})
 	if err != nil {
 		return Summary{}, err
 	}
@@ -48,7 +50,7 @@ func Status(ctx context.Context, node *ipc.Node) (Summary, error) {
 	}
 	procs, err := Procs(ctx, node)
 	s := Summary{ASN: config.Router.ASN, ID: config.Router.ID, Revision: running.Revision, Problems: []string{}, Warnings: []string{}}
-	rows, ready := map[string]int{}, map[ipc.Interface]bool{}
+	rows, ready := map[string]int{}, map[bus.Interface]bool{}
 	for _, wanted := range roster.Wanted(config) {
 		name := wanted.Name
 		at := slices.IndexFunc(procs, func(p Proc) bool { return p.Name == name })
@@ -61,37 +63,37 @@ func Status(ctx context.Context, node *ipc.Node) (Summary, error) {
 			maps.Copy(rows, p.Rows)
 		}
 	}
-	s.Sessions, s.Routes, s.Links = len(config.Neighbors), rows[ipc.Routes.String()], rows[ipc.LSAs.String()]
-	s.BGPRoutes = rows[ipc.BGPRoutes.String()]
-	if s.KernelRoutes = rows[ipc.KernelRoutes.String()]; rows[ipc.Refusals.String()] > 0 {
-		s.problem("the kernel refuses routes: %d; see hlpr show fib", rows[ipc.Refusals.String()])
+	s.Sessions, s.Routes, s.Links = len(config.Neighbors), rows[schema.Routes.String()], rows[schema.LSAs.String()]
+	s.BGPRoutes = rows[schema.BGPRoutes.String()]
+	if s.KernelRoutes = rows[schema.KernelRoutes.String()]; rows[schema.Refusals.String()] > 0 {
+		s.problem("the kernel refuses routes: %d; see hlpr show fib", rows[schema.Refusals.String()])
 	}
-	if rows[ipc.Cycles.String()] > 0 {
+	if rows[schema.Cycles.String()] > 0 {
 		s.problem("a link is suspended, as it closes a provider cycle; the log has its members")
 	}
-	if damped := rows[ipc.Dampings.String()]; damped > 0 {
+	if damped := rows[schema.Dampings.String()]; damped > 0 {
 		s.problem("routes that oscillate: %d; hlpr events names them", damped)
 	}
-	if ready[ipc.Session] && ready[ipc.RIB] && rows[ipc.Group.String()] > 0 {
+	if ready[schema.Session] && ready[schema.RIB] && rows[schema.Group.String()] > 0 {
 		s.checkGroup(ctx, node, config.HLP)
 	}
 	s.checkRejections(rows)
 	if !running.RollbackAt.IsZero() {
 		s.warn("the configuration rolls back in %v, unless confirmed", time.Until(running.RollbackAt).Round(time.Second))
 	}
-	if ready[ipc.Session] {
+	if ready[schema.Session] {
 		s.checkSessions(ctx, node)
 	}
-	if ready[ipc.Lib] && config.Trust.KeyFile+config.Trust.AnchorsFile != "" {
+	if ready[schema.Lib] && config.Trust.KeyFile+config.Trust.AnchorsFile != "" {
 		s.checkCertificate(ctx, node)
 	}
-	if ready[ipc.FEA] {
+	if ready[schema.FEA] {
 		s.checkKernel(ctx, node)
 	}
-	if ready[ipc.Probe] {
+	if ready[schema.Probe] {
 		s.checkProbes(ctx, node)
 	}
-	if ready[ipc.RPKI] {
+	if ready[schema.RPKI] {
 		s.checkRPKI(ctx, node)
 	}
 	s.Healthy = len(s.Problems) == 0
@@ -105,9 +107,9 @@ func (s *Summary) warn(format string, args ...any) {
 	s.Warnings = append(s.Warnings, fmt.Sprintf(format, args...))
 }
 
-func (s *Summary) checkCertificate(ctx context.Context, node *ipc.Node) {
+func (s *Summary) checkCertificate(ctx context.Context, node *proc.Node) {
 	const notice = 30 * 24 * time.Hour
-	switch until, err := ipc.Call(ctx, node, ipc.CertifiedUntil, ipc.None{}); {
+	switch until, err := bus.Call(ctx, node, schema.CertifiedUntil, bus.None{}); {
 	case err != nil:
 		s.problem("%v", err)
 	case until.IsZero():
@@ -121,14 +123,14 @@ func (s *Summary) checkCertificate(ctx context.Context, node *ipc.Node) {
 func (s *Summary) checkRejections(rows map[string]int) {
 	rejected := 0
 	for _, judge := range judges {
-		rejected += rows[ipc.Rejected(judge).String()]
+		rejected += rows[schema.Rejected(judge).String()]
 	}
 	if rejected > 0 {
 		s.warn("claims that are rejected or reported: %d; see hlpr show rejected", rejected)
 	}
 }
 
-func (s *Summary) checkSessions(ctx context.Context, node *ipc.Node) {
+func (s *Summary) checkSessions(ctx context.Context, node *proc.Node) {
 	neighbors, err := Neighbors(ctx, node)
 	if err != nil {
 		s.problem("%v", err)
@@ -147,7 +149,7 @@ func (s *Summary) checkSessions(ctx context.Context, node *ipc.Node) {
 	}
 }
 
-func (s *Summary) checkGroup(ctx context.Context, node *ipc.Node, ours configs.HLP) {
+func (s *Summary) checkGroup(ctx context.Context, node *proc.Node, ours configs.HLP) {
 	mates, err := Mates(ctx, node)
 	if err != nil {
 		s.problem("%v", err)
@@ -161,8 +163,8 @@ func (s *Summary) checkGroup(ctx context.Context, node *ipc.Node, ours configs.H
 	}
 }
 
-func (s *Summary) checkKernel(ctx context.Context, node *ipc.Node) {
-	switch k, err := ipc.Call(ctx, node, ipc.Kernel, ipc.None{}); {
+func (s *Summary) checkKernel(ctx context.Context, node *proc.Node) {
+	switch k, err := bus.Call(ctx, node, schema.Kernel, bus.None{}); {
 	case err != nil:
 		s.problem("%v", err)
 	case k.Withdrawn:

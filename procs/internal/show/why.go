@@ -10,19 +10,21 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/rib"
 )
 
 // An Explanation follows an address or an AS from its prefix to the kernel.
 type Explanation struct {
-	Address      netip.Addr        `json:"address,omitzero"`
-	Prefixes     []rib.Match       `json:"prefixes,omitempty"` // the longest first; only the last can have an entry
-	Destinations []Destination     `json:"destinations"`
-	BGP          []BGPPrefix       `json:"bgp,omitempty"`
-	Degraded     []netip.Addr      `json:"degraded,omitempty"` // the neighbors that the probe wants traffic to leave
-	Rejected     []Rejection       `json:"rejected,omitempty"`
-	Kernel       *ipc.KernelAnswer `json:"kernel,omitempty"`
+	Address      netip.Addr           `json:"address,omitzero"`
+	Prefixes     []rib.Match          `json:"prefixes,omitempty"` // the longest first; only the last can have an entry
+	Destinations []Destination        `json:"destinations"`
+	BGP          []BGPPrefix          `json:"bgp,omitempty"`
+	Degraded     []netip.Addr         `json:"degraded,omitempty"` // the neighbors that the probe wants traffic to leave
+	Rejected     []Rejection          `json:"rejected,omitempty"`
+	Kernel       *schema.KernelAnswer `json:"kernel,omitempty"`
 }
 
 // A Destination is the account of the routes to one AS.
@@ -36,7 +38,7 @@ type Destination struct {
 var ErrBadTarget = errors.New("neither an address nor an AS number")
 
 // Why explains the route to an address, a prefix's first address, or an AS.
-func Why(ctx context.Context, node *ipc.Node, target string) (x Explanation, err error) {
+func Why(ctx context.Context, node *proc.Node, target string) (x Explanation, err error) {
 	target = strings.TrimSpace(target)
 	x.Address, _ = netip.ParseAddr(target)
 	if p, err := netip.ParsePrefix(target); err == nil {
@@ -44,10 +46,10 @@ func Why(ctx context.Context, node *ipc.Node, target string) (x Explanation, err
 	}
 	var origins []hlp.OriginPrefix
 	if x.Address = x.Address.Unmap().WithZone(""); x.Address.IsValid() {
-		if x.Prefixes, err = ipc.Call(ctx, node, ipc.Covering, x.Address); err != nil {
+		if x.Prefixes, err = bus.Call(ctx, node, schema.Covering, x.Address); err != nil {
 			return x, err
 		}
-		answer, err := ipc.Call(ctx, node, ipc.AskKernel, x.Address)
+		answer, err := bus.Call(ctx, node, schema.AskKernel, x.Address)
 		if x.Kernel = &answer; err != nil {
 			return x, err
 		}
@@ -67,7 +69,7 @@ func Why(ctx context.Context, node *ipc.Node, target string) (x Explanation, err
 
 	x.Destinations = []Destination{}
 	for _, origin := range origins {
-		account, err := ipc.Call(ctx, node, ipc.ExplainPrefix, origin)
+		account, err := bus.Call(ctx, node, schema.ExplainPrefix, origin)
 		if err != nil {
 			return x, err
 		}

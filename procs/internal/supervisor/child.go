@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"hlpr/configs"
+	"hlpr/internal/ipc/bus"
 	"hlpr/internal/selfexec"
-	"hlpr/ipc"
 )
 
 const (
@@ -50,7 +50,7 @@ func (r *router) keep(ctx context.Context, c *child) {
 	for {
 		started := time.Now()
 		command := c.Command
-		if c.name == ipc.Finder.Name && len(command) > 0 && wait == longestWait {
+		if c.name == bus.Finder.Name && len(command) > 0 && wait == longestWait {
 			// Without a finder, no reload could ever put this right.
 			r.log.Error().Strs("command", command).Msg("this finder keeps ending; running our own instead")
 			command = nil

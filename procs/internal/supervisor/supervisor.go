@@ -13,8 +13,9 @@ import (
 
 	"hlpr/configs"
 	"hlpr/finder"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
 	"hlpr/internal/lockfile"
-	"hlpr/ipc"
 	"hlpr/procs/internal/process"
 	"hlpr/procs/internal/roster"
 )
@@ -26,7 +27,7 @@ const (
 
 type router struct {
 	configFile string
-	dir        ipc.Dir
+	dir        proc.Dir
 	log        *process.Log
 	fail       func(error)
 
@@ -38,7 +39,7 @@ type router struct {
 
 // Run supervises a router until ctx ends, and then shuts it down: the neighbors are told, and our
 // routes leave the kernel. If a process reports an error before the router has come up, Run gives up.
-func Run(ctx context.Context, configFile string, dir ipc.Dir) error {
+func Run(ctx context.Context, configFile string, dir proc.Dir) error {
 	config, err := configs.Load(configFile)
 	if err != nil {
 		return err
@@ -54,7 +55,7 @@ func Run(ctx context.Context, configFile string, dir ipc.Dir) error {
 	running, fail := context.WithCancelCause(ctx)
 	defer fail(nil)
 	r := &router{configFile: configFile, dir: dir, log: process.NewLog("supervisor", config.Log), fail: fail, children: map[string]*child{}}
-	go process.ReloadOnHangup(running, dir, ipc.Operator, r.log.Logger)
+	go process.ReloadOnHangup(running, dir, bus.Operator, r.log.Logger)
 	r.configure(config)
 	defer r.stopAll()
 	if r.awaitReady(running) {
@@ -94,8 +95,8 @@ func (r *router) configure(c *configs.Config) {
 // follow applies reloads until ctx ends.
 func (r *router) follow(ctx context.Context) {
 	for ctx.Err() == nil {
-		if node, err := ipc.Dial(r.dir); err == nil {
-			ipc.OnReload(node, nil, r.configure)
+		if node, err := proc.Dial(r.dir); err == nil {
+			proc.OnReload(node, nil, r.configure)
 			if err := node.Run(ctx, func(time.Time) {}); err != nil {
 				r.log.Warn().Err(err).Msg("cannot follow the configuration")
 			}
@@ -120,7 +121,7 @@ func (r *router) awaitReady(ctx context.Context) bool {
 }
 
 func (r *router) allReady(ctx context.Context) bool {
-	node, err := ipc.Dial(r.dir)
+	node, err := proc.Dial(r.dir)
 	if err != nil {
 		return false
 	}
@@ -129,11 +130,11 @@ func (r *router) allReady(ctx context.Context) bool {
 		if r.children[offered.Name] == nil {
 			continue
 		}
-		instance, err := ipc.Call(ctx, node, ipc.Resolve, offered)
+		instance, err := bus.Call(ctx, node, bus.Resolve, offered)
 		if err != nil {
 			return false
 		}
-		health, err := ipc.CallInstance(ctx, node, instance, ipc.Ping, ipc.None{})
+		health, err := bus.CallInstance(ctx, node, instance, bus.Ping, bus.None{})
 		if err != nil || !r.manual && len(health.Waiting) > 0 {
 			return false
 		}
@@ -158,7 +159,7 @@ func (r *router) shutDown() {
 func (r *router) stopAll() {
 	var others sync.WaitGroup
 	for name, c := range r.children {
-		if name == ipc.Finder.Name {
+		if name == bus.Finder.Name {
 			defer c.stop()
 		} else {
 			others.Go(c.stop)

@@ -6,7 +6,9 @@ import (
 	"slices"
 
 	"hlpr/hlp"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/show"
 )
 
@@ -35,9 +37,9 @@ type box struct {
 	X      int     `json:"-"`
 }
 
-func hierarchy(ctx context.Context, node *ipc.Node, query string) (any, error) {
+func hierarchy(ctx context.Context, node *proc.Node, query string) (any, error) {
 	if query == "" {
-		running, err := ipc.Call(ctx, node, ipc.Describe, ipc.None{})
+		running, err := bus.Call(ctx, node, schema.Describe, bus.None{})
 		if err != nil {
 			return nil, err
 		}

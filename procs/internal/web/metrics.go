@@ -10,21 +10,22 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"hlpr/ipc"
+	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/show"
 )
 
 // scrapeTimeout is below Prometheus's default of ten seconds.
 const scrapeTimeout = 8 * time.Second
 
-func metrics(dir ipc.Dir) http.Handler {
+func metrics(dir proc.Dir) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collector{dir})
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
 }
 
 // A collector reads the router at each scrape. What cannot be read is left out.
-type collector struct{ dir ipc.Dir }
+type collector struct{ dir proc.Dir }
 
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
@@ -65,7 +66,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		l := labels{"neighbor": n.Address.String(), "asn": strconv.FormatUint(uint64(n.ASN), 10)}
 		put("session_up", "Whether the session is established.", gauge, bit(n.State == "established"), l)
 		put("session_flaps_total", "Losses of an established session.", counter, n.Flaps, l)
-		for way, counts := range map[string]ipc.Counts{"sent": n.Sent, "received": n.Received} {
+		for way, counts := range map[string]schema.Counts{"sent": n.Sent, "received": n.Received} {
 			for kind, count := range map[string]int{"lsa": counts.LSAs, "fpv": counts.FPVs, "record": counts.Records, "route": counts.Routes} {
 				put("updates_"+way+"_total", "Updates "+way+".", counter, count, labels{"neighbor": l["neighbor"], "asn": l["asn"], "kind": kind})
 			}
@@ -83,7 +84,7 @@ func (c collector) collectProbes(ctx context.Context, out chan<- prometheus.Metr
 		}
 		put("degraded", "Whether traffic should leave the neighbor.", prometheus.GaugeValue, float64(bit(p.Degraded)))
 		put("moves_total", "Changes of the verdict.", prometheus.CounterValue, float64(p.Moves))
-		if p.Evidence != ipc.EvidenceFull && p.Evidence != ipc.EvidencePartial {
+		if p.Evidence != schema.EvidenceFull && p.Evidence != schema.EvidencePartial {
 			continue
 		}
 		put("loss_ratio", "The share of echoes lost in the window.", prometheus.GaugeValue, p.Loss/100)

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"hlpr/ipc"
+	"hlpr/internal/ipc/proc"
 	"hlpr/procs/internal/show"
 )
 
@@ -25,17 +25,17 @@ const (
 var assets embed.FS
 
 // A view reads what a page shows. The query is the parameter q.
-type view func(ctx context.Context, node *ipc.Node, query string) (any, error)
+type view func(ctx context.Context, node *proc.Node, query string) (any, error)
 
-func plain[T any](read func(context.Context, *ipc.Node) (T, error)) view {
-	return func(ctx context.Context, node *ipc.Node, _ string) (any, error) { return read(ctx, node) }
+func plain[T any](read func(context.Context, *proc.Node) (T, error)) view {
+	return func(ctx context.Context, node *proc.Node, _ string) (any, error) { return read(ctx, node) }
 }
 
-func why(ctx context.Context, node *ipc.Node, query string) (any, error) {
+func why(ctx context.Context, node *proc.Node, query string) (any, error) {
 	return show.Why(ctx, node, query)
 }
 
-func newestEvents(ctx context.Context, node *ipc.Node) ([]show.Event, error) {
+func newestEvents(ctx context.Context, node *proc.Node) ([]show.Event, error) {
 	events, err := show.Events(ctx, node)
 	slices.Reverse(events)
 	return events, err
@@ -47,7 +47,7 @@ func prose(x show.Explanation) (string, error) {
 	return strings.TrimSpace(text.String()), err
 }
 
-func routes(dir ipc.Dir) http.Handler {
+func routes(dir proc.Dir) http.Handler {
 	pages := template.Must(template.New("").Funcs(template.FuncMap{"prose": prose}).ParseFS(assets, "assets/pages.html"))
 	glass := http.NewServeMux()
 	glass.Handle("GET /{$}", http.RedirectHandler("/status", http.StatusFound))
@@ -55,7 +55,7 @@ func routes(dir ipc.Dir) http.Handler {
 		"status": plain(show.Status), "neighbors": plain(show.Neighbors), "events": plain(newestEvents), "why": why, "hierarchy": hierarchy,
 	} {
 		read := func(r *http.Request) (any, error) {
-			return show.From(r.Context(), dir, func(ctx context.Context, n *ipc.Node) (any, error) { return v(ctx, n, r.FormValue("q")) })
+			return show.From(r.Context(), dir, func(ctx context.Context, n *proc.Node) (any, error) { return v(ctx, n, r.FormValue("q")) })
 		}
 		glass.HandleFunc("GET /api/"+name, func(w http.ResponseWriter, r *http.Request) {
 			result, err := read(r)
@@ -114,7 +114,7 @@ func bounded(next http.Handler) http.Handler {
 	})
 }
 
-func health(dir ipc.Dir) http.HandlerFunc {
+func health(dir proc.Dir) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		s, err := show.From(r.Context(), dir, show.Status)
 		if err != nil {

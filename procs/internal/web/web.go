@@ -14,11 +14,11 @@ import (
 	"github.com/rs/zerolog"
 
 	"hlpr/configs"
-	"hlpr/ipc"
+	"hlpr/internal/ipc/proc"
 )
 
 // Run is the web process.
-func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolog.Logger) error {
+func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerolog.Logger) error {
 	at := config.Web.Listen
 	if !at.IsValid() {
 		return errors.New("the configuration has no [web] table; add one, and run hlpr reload")
@@ -48,7 +48,7 @@ func Run(ctx context.Context, node *ipc.Node, config *configs.Config, log zerolo
 	if err := listen(); err != nil {
 		return err
 	}
-	ipc.OnReload(node, func(c *configs.Config) error { return canMove(at, c.Web.Listen) }, func(c *configs.Config) {
+	proc.OnReload(node, func(c *configs.Config) error { return canMove(at, c.Web.Listen) }, func(c *configs.Config) {
 		if handler.names.Store(&c.Web.Hosts); c.Web.Listen == at {
 			return
 		}

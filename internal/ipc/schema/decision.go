@@ -1,0 +1,38 @@
+package schema
+
+import (
+	"net/netip"
+
+	bgpdecision "hlpr/bgp/decision"
+	"hlpr/hlp"
+	"hlpr/hlp/decision"
+	"hlpr/internal/ipc/bus"
+)
+
+// The decision process selects routes.
+var (
+	Decision = bus.Interface{Name: "decision", Major: 1}
+
+	// Routes has the choice for each destination.
+	Routes = table[hlp.ASN, hlp.Choice](Decision, "routes")
+	// Detours has the prefixes that do not follow their origin's route. A choice with the tag NONE is no route.
+	Detours = table[hlp.OriginPrefix, hlp.Choice](Decision, "detours")
+	// Dampings has the destinations that oscillate.
+	Dampings = table[hlp.ASN, decision.Damping](Decision, "dampings")
+	// FPVs has what the neighbors are to be told.
+	FPVs = table[RecipientDestination, hlp.FPV](Decision, "fpvs")
+
+	// BGPRoutes has the best BGP route for each prefix.
+	BGPRoutes = table[netip.Prefix, bgpdecision.Choice](Decision, "bgp_routes")
+	// Adverts has the route in use for each prefix, of either protocol, if some BGP neighbor could get it.
+	Adverts = table[netip.Prefix, bgpdecision.Advert](Decision, "adverts")
+
+	// Ingress has, by the kernel's index, the interfaces that bring the packets of a neighbor AS with a ranking.
+	Ingress = table[int, hlp.ASN](Decision, "ingress")
+
+	// ExplainBGP accounts for the BGP routes that cover an address.
+	ExplainBGP = method[netip.Addr, []bgpdecision.Explanation](Decision, "explain_bgp")
+	// Explain accounts for the choice for a destination, and ExplainPrefix for one of its prefixes.
+	Explain       = method[hlp.ASN, decision.Explanation](Decision, "explain")
+	ExplainPrefix = method[hlp.OriginPrefix, decision.Explanation](Decision, "explain_prefix")
+)

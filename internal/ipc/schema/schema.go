@@ -1,0 +1,19 @@
+// Package schema declares what a router's processes offer on the bus: their interfaces, tables and methods, and the
+// types that travel in them. Each process has a file. docs/bus.md specifies the same for other languages.
+//
+// The package imports the bus, configs, and the vocabulary of the engines. It holds no behavior.
+package schema
+
+import "hlpr/internal/ipc/bus"
+
+func table[K, V comparable](of bus.Interface, name string) bus.Spec[K, V] {
+	return bus.Spec[K, V]{Interface: of, Name: name}
+}
+
+func method[In, Out any](of bus.Interface, name string) bus.Method[In, Out] {
+	return bus.Method[In, Out]{Interface: of, Name: name}
+}
+
+func order[In, Out any](of bus.Interface, name string) bus.Order[In, Out] {
+	return bus.Order[In, Out]{Interface: of, Name: name}
+}
