@@ -13,7 +13,8 @@ type credit struct {
 	Action      action `json:"action"`
 	Incarnation string `json:"incarnation"`
 	Stream      string `json:"stream"`
-	Applied     uint64 `json:"applied"` // the last batch that the reader has dealt with
+	Applied     uint64 `json:"applied"`         // the last batch that the reader has dealt with
+	Format      int    `json:"format,omitzero"` // the newest form of rows that it can decode
 }
 
 type action string

@@ -20,6 +20,7 @@ const batchFields, groupFields = 6, 2
 type batcher struct {
 	keys, values bytes.Buffer
 	rows         int
+	released     bool         // the batch is for a reader of format 0
 	groups       []valueGroup // the first is that of the deleted keys
 	byRef        map[flat.Ref]int
 	runs         []keyRun
@@ -51,6 +52,7 @@ func (b *batcher) reset() *batcher {
 		b.byRef = map[flat.Ref]int{}
 	}
 	b.rows, b.groups, b.runs, b.err = 0, append(b.groups[:0], valueGroup{}), b.runs[:0], nil
+	b.released = false
 	return b
 }
 
@@ -62,7 +64,11 @@ func (t *Table[K, V]) addRow(b *batcher, k K) {
 		group, seen := b.byRef[ref]
 		if !seen && ref != 0 {
 			from := b.values.Len()
-			if v := t.rows.Value(ref); t.recent.bytes != nil && t.recent.value == v {
+			v := t.rows.Value(ref)
+			if b.released && t.forReleased != nil {
+				v = t.forReleased(v)
+			}
+			if t.recent.bytes != nil && t.recent.value == v {
 				b.values.Write(t.recent.bytes)
 			} else {
 				b.marshal(v, &b.values)

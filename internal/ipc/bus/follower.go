@@ -21,6 +21,7 @@ type Follower struct {
 	since      time.Time
 
 	needed, complete, closed bool
+	optional, absent         bool
 	behind                   bool // the owner has more to send
 
 	owner        Instance
@@ -63,20 +64,22 @@ func (n *Node) follow(f *Follower) {
 type replicated interface {
 	beginSnapshot()
 	decoder() decoder
-	endSnapshot()
+	endSnapshot(progress func())
 }
 
 // locate asks the finder for the owner. If there is none yet, its birth notice will tell us.
 func (f *Follower) locate() {
-	if f.again = f.locating; f.locating || f.closed {
+	f.again = f.locating
+	if f.locating || f.closed {
 		return
 	}
 	f.locating = true
-	n, asked := f.node, f.owner.Incarnation
+	n, asked, least := f.node, f.owner.Incarnation, f.least()
 	n.helpers.Go(func() {
-		owner, err := Call(n.life, n, Resolve, f.iface)
+		owner, err := Call(n.life, n, Resolve, least)
 		n.Post(func() {
-			if f.locating = false; err == nil && f.owner.Incarnation == asked { // else a notice has overtaken this
+			f.locating = false
+			if err == nil && f.owner.Incarnation == asked { // else a notice has overtaken this
 				f.found(owner)
 			}
 			if _, nobody := errors.AsType[Refusal](err); nobody && f.orphaned.IsZero() && f.owner.Incarnation == asked {
@@ -91,9 +94,11 @@ func (f *Follower) locate() {
 
 func (f *Follower) found(owner Instance) {
 	switch {
-	case f.closed || !owner.Offers(f.iface):
+	case f.closed || !owner.Offers(f.least()):
 	case owner.Incarnation == f.owner.Incarnation:
 		f.tell(actionProbe) // it has been off the bus
+	case !owner.Offers(f.iface):
+		f.doWithout(owner)
 	default:
 		f.open(owner)
 	}
@@ -131,7 +136,8 @@ func (f *Follower) receive(h header, apply func(), err error) {
 		return
 	case h.Refusal != "":
 		f.node.log.Warn().Err(h.Refusal).Stringer("table", f).Msg("the owner refuses a stream")
-		if f.endStream(); f.node.self.Name == Viewer { // someone is waiting for the result; a process tries again
+		f.endStream()
+		if f.node.self.Name == Viewer { // someone is waiting for the result; a process tries again
 			f.node.Fail(fmt.Errorf("reading %v: %w", f, h.Refusal))
 		}
 		return
@@ -144,10 +150,16 @@ func (f *Follower) receive(h header, apply func(), err error) {
 	f.applied, f.silence, f.orphaned, f.behind = h.Number, 0, time.Time{}, h.Behind
 	f.acknowledge()
 	if h.Complete {
-		f.copy.endSnapshot()
-		if f.complete = true; f.onComplete != nil {
-			f.onComplete()
-		}
+		f.absent = false
+		f.endSnapshot()
+	}
+}
+
+func (f *Follower) endSnapshot() {
+	f.copy.endSnapshot(f.node.KeepAlive)
+	f.complete = true
+	if f.onComplete != nil {
+		f.onComplete()
 	}
 }
 
@@ -169,7 +181,8 @@ func (f *Follower) acknowledge() {
 }
 
 func (f *Follower) tick() {
-	if f.silence++; f.silence >= idleTicks || f.applied == 0 || f.stream == "" {
+	f.silence++
+	if f.silence >= idleTicks || f.applied == 0 || f.stream == "" {
 		f.tell(actionProbe) // the number on the answer shows whether a batch was lost
 	}
 	if f.silence > idleTicks || f.applied == 0 || f.stream == "" {
@@ -180,7 +193,7 @@ func (f *Follower) tick() {
 func (f *Follower) tell(a action) {
 	if n := f.node; f.stream != "" {
 		f.acknowledged = f.applied
-		n.publishJSON(requestSubject(kindCredit, n.self.Name, f.owner, f.String()), credit{a, n.self.Incarnation, f.stream, f.applied})
+		n.publishJSON(requestSubject(kindCredit, n.self.Name, f.owner, f.String()), credit{a, n.self.Incarnation, f.stream, f.applied, rowFormat})
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -65,7 +66,8 @@ func (n *Node) Fail(err error) { n.Post(func() { n.err = err }) }
 // changed in the node's own tables. There is a turn at least every few seconds.
 //
 // Until every followed table is complete, settle is not called and readers get nothing. So a process that
-// has just restarted never publishes a half-built table. Run returns nil when ctx ends,
+// has just restarted never publishes a half-built table; see also [Withhold] and [ServeEarly].
+// Run returns nil when ctx ends,
 // or when the process is asked to exit.
 func (n *Node) Run(ctx context.Context, settle func(now time.Time)) error {
 	ticker := time.NewTicker(TickInterval)
@@ -80,6 +82,7 @@ func (n *Node) Run(ctx context.Context, settle func(now time.Time)) error {
 		n.mu.Unlock()
 		for _, f := range queue {
 			f()
+			n.watchdog.feed()
 		}
 		if errors.Is(n.err, errExit) {
 			return nil
@@ -87,14 +90,7 @@ func (n *Node) Run(ctx context.Context, settle func(now time.Time)) error {
 			return n.err
 		}
 
-		if n.ready || len(n.waiting()) == 0 {
-			settle(time.Now())
-			n.sendDue()
-			if !n.ready && len(n.self.Interfaces) > 0 {
-				notify(daemon.SdNotifyReady)
-			}
-			n.ready = true
-		}
+		n.turn(settle)
 
 		select {
 		case <-ctx.Done():
@@ -107,21 +103,44 @@ func (n *Node) Run(ctx context.Context, settle func(now time.Time)) error {
 	}
 }
 
+func (n *Node) turn(settle func(now time.Time)) {
+	if !n.ready {
+		for _, update := range n.early {
+			update(time.Now())
+		}
+	}
+	begins := false
+	if n.ready || len(n.waiting()) == 0 {
+		n.withheld = false
+		settle(time.Now())
+		begins = !n.ready && !n.withheld
+	}
+	n.ready = n.ready || begins
+	n.sendDue()
+	if begins && len(n.self.Interfaces) > 0 {
+		notify(daemon.SdNotifyReady)
+	}
+}
+
 // sendDue writes all journals before any reader hears of a change.
 func (n *Node) sendDue() {
 	for _, t := range n.due {
-		t.writeJournal()
+		if t.served() {
+			t.writeJournal()
+		}
 	}
 	for _, t := range n.due {
-		t.send()
+		if t.served() {
+			t.send()
+		}
 	}
-	n.due = n.due[:0]
+	n.due = slices.DeleteFunc(n.due, owned.served)
 }
 
 // Sync runs the loop just until every followed table is complete. It is how a command reads tables.
 func (n *Node) Sync(ctx context.Context) error {
 	for _, f := range n.followers {
-		if _, err := Call(ctx, n, Resolve, f.iface); err != nil && f.needed {
+		if _, err := Call(ctx, n, Resolve, f.least()); err != nil && f.needed {
 			return err
 		}
 	}
@@ -141,6 +160,9 @@ func (n *Node) waiting() []string {
 			tables = append(tables, f.String())
 		}
 	}
+	if slices.ContainsFunc(n.discoveries, func(d *discovery) bool { return !d.listed }) {
+		tables = append(tables, List.String())
+	}
 	return tables
 }
 
@@ -151,8 +173,12 @@ func (n *Node) tick(now time.Time) {
 	for _, f := range n.onTick {
 		f(now)
 	}
+	n.followers = slices.DeleteFunc(n.followers, func(f *Follower) bool { return f.closed })
 	for _, f := range n.followers {
 		f.tick()
+	}
+	for _, d := range n.discoveries {
+		d.tick()
 	}
 	for _, t := range n.tables {
 		t.dropReaders(func(r *readerState) bool { return now.Sub(r.heard) > readerTimeout })

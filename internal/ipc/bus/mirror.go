@@ -47,13 +47,19 @@ func (m *mirror[K, V]) decoder() decoder {
 	})
 }
 
-func (m *mirror[K, V]) endSnapshot() {
-	if renewed := m.renewed; renewed != nil {
-		m.renewed = nil
-		for k := range m.held {
-			if _, still := renewed.Get(k); !still {
-				m.put(k, *new(V), false)
-			}
+func (m *mirror[K, V]) endSnapshot(progress func()) {
+	renewed, seen := m.renewed, 0
+	if renewed == nil {
+		return
+	}
+	m.renewed = nil
+	for k := range m.held {
+		if _, still := renewed.Get(k); !still {
+			m.put(k, *new(V), false)
+		}
+		seen++
+		if seen%batchRows == 0 {
+			progress()
 		}
 	}
 }

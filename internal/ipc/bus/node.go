@@ -41,8 +41,12 @@ type Node struct {
 	followers []*Follower
 	batcher   batcher
 	streams   int // opened so far
-	ready     bool
 	running   atomic.Bool
+
+	ready       bool // it has begun
+	withheld    bool // the last turn has asked not to begin
+	early       []func(time.Time)
+	discoveries []*discovery
 
 	watchdog watchdog
 	revision string                   // of the configuration in force here
@@ -195,6 +199,9 @@ func (n *Node) rejoin() {
 		f.locate() // we may have missed a birth
 		f.tell(actionProbe)
 	}
+	for _, d := range n.discoveries {
+		d.recount = recountTicks
+	}
 }
 
 // Announce publishes a birth or a death. Only the finder may.
@@ -205,6 +212,9 @@ func (n *Node) hearNotice(msg *nats.Msg) {
 	if err := json.Unmarshal(msg.Data, &notice); err != nil {
 		n.log.Warn().Err(err).Msg("bad notice from the finder")
 		return
+	}
+	for _, d := range n.discoveries {
+		d.hear(notice)
 	}
 	who := notice.Instance
 	is := func(name, incarnation string) bool { return name == who.Name && incarnation == who.Incarnation }
@@ -245,6 +255,9 @@ func (n *Node) publishJSON(subject string, v any) {
 
 func (n *Node) health(None) (Health, error) {
 	h := Health{Waiting: n.waiting(), Revision: n.revision, Methods: slices.Sorted(maps.Keys(n.methods)), Rows: map[string]int{}}
+	if n.withheld && !n.ready {
+		h.Waiting = append(h.Waiting, firstComputation)
+	}
 	for name, t := range n.tables {
 		h.Rows[name] = t.Len()
 	}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 )
 
@@ -40,8 +41,8 @@ func (i Instance) CheckSender(user string) error {
 		return errors.New("an incarnation must be a short word, without dots, spaces or wildcards")
 	}
 	for _, offered := range i.Interfaces {
-		if offered.Name != user {
-			return fmt.Errorf("%s may offer only the interface of its own name, not %v", user, offered)
+		if !isToken(offered.Name) || offered.Name != user && !strings.HasPrefix(offered.Name, user+"-") {
+			return fmt.Errorf("%s may offer only the interface of its own name, or one that starts with %q, not %v", user, user+"-", offered)
 		}
 	}
 	return nil
@@ -69,8 +70,8 @@ type None struct{}
 var (
 	Finder = Interface{"finder", 1, 0}
 
-	// Register fails while another live instance has the same name. That name, and those of the
-	// interfaces, must be the sender's.
+	// Register fails while another live instance has the same name. That name must be the sender's, and
+	// each interface must be called NAME or NAME-something.
 	Register   = Order[Instance, None]{Finder, "register"}
 	Unregister = Order[Instance, None]{Finder, "unregister"}
 	Resolve    = Method[Interface, Instance]{Finder, "resolve"}

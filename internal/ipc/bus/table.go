@@ -34,13 +34,17 @@ type Table[K, V comparable] struct {
 	readers []*reader[K, V]
 	journal *journal[K, V]
 	due     bool
+	early   bool       // it is served although the node has not begun
 	recent  encoded[V] // the value that was last put in a batch
 	packing K          // the key that is being put in one; a local variable would escape to the heap
+
+	forReleased func(V) V
 }
 
 // owned is a Table of any type.
 type owned interface {
 	credit(sender string, c credit)
+	served() bool
 	send()
 	remind()
 	Len() int
@@ -55,6 +59,7 @@ type readerState struct {
 	sent, applied             uint64
 	behind                    bool // after the last batch
 	heard                     time.Time
+	format                    int
 }
 
 type reader[K, V comparable] struct {
@@ -164,7 +169,7 @@ func (n *Node) serveCredit(sender, table string, data []byte) {
 }
 
 func (t *Table[K, V]) credit(sender string, c credit) {
-	state := readerState{name: sender, incarnation: c.Incarnation, stream: c.Stream, heard: time.Now()}
+	state := readerState{name: sender, incarnation: c.Incarnation, stream: c.Stream, heard: time.Now(), format: c.Format}
 	meant := func(r *readerState) bool { return r.name == sender && r.stream == c.Stream }
 	at := slices.IndexFunc(t.readers, func(r *reader[K, V]) bool { return meant(&r.readerState) })
 	switch t.schedule(); {
@@ -218,6 +223,8 @@ func (t *Table[K, V]) remind() {
 	}
 }
 
+func (t *Table[K, V]) served() bool { return t.node.ready || t.early }
+
 // send gives each reader as much as its credit allows.
 func (t *Table[K, V]) send() {
 	t.due = false
@@ -234,6 +241,7 @@ func (t *Table[K, V]) send() {
 // fillBatch gives the node's batcher the next rows that a reader is owed, and reports whether they end its snapshot.
 func (t *Table[K, V]) fillBatch(r *reader[K, V]) (completes bool) {
 	b := t.node.batcher.reset()
+	b.released = r.format == 0
 	for r.snapshot != nil && !b.full() {
 		if r.snapshot.Len() > 0 {
 			t.addRow(b, r.snapshot.Pop())

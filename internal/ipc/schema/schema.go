@@ -17,3 +17,19 @@ func method[In, Out any](of bus.Interface, name string) bus.Method[In, Out] {
 func order[In, Out any](of bus.Interface, name string) bus.Order[In, Out] {
 	return bus.Order[In, Out]{Interface: of, Name: name}
 }
+
+// since returns a later minor version of an interface, for declaring what that version has added. The interfaces
+// that this package exports are the oldest that will do. A reader of such a table makes it [bus.Optional].
+func since(minor int, of bus.Interface) bus.Interface {
+	of.Minor = minor
+	return of
+}
+
+// Current returns the version of an interface that hlpr's own process offers.
+func Current(of bus.Interface) bus.Interface {
+	switch of {
+	case Session, Decision, RIB, FEA:
+		return since(1, of)
+	}
+	return of
+}

@@ -61,7 +61,7 @@ func Run(ctx context.Context, name, configFile string, dir proc.Dir) error {
 			return err
 		}
 	}
-	node, err := proc.Join(ctx, dir, name, log.Logger, roster.All[at])
+	node, err := proc.Join(ctx, dir, name, log.Logger, schema.Current(roster.All[at]))
 	if err != nil {
 		return err
 	}
