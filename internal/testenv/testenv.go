@@ -20,6 +20,14 @@ func Skip(t testing.TB, format string, args ...any) {
 	t.Skipf(format, args...)
 }
 
+// Long leaves a test out of a short run, which is what scripts/test makes without HLPR_TEST_ALL=1.
+func Long(t testing.TB) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("a long test")
+	}
+}
+
 // root is the checkout. A test starts in its package's directory.
 var root = func() string {
 	dir, _ := os.Getwd() // without it, each use of Root fails in its turn

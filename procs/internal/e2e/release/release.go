@@ -1,9 +1,11 @@
-// Package release takes the released versions of hlpr from the git history, for the tests that hold today's
-// to their promises. Its own tests compare the Go API; those of ../compat run the released programs.
+// Package release takes the released versions of hlpr from the git history, and its tests hold today's to their promises:
+// what was written against a release goes on working, and what a release has stored still opens.
 package release
 
 import (
+	"cmp"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -35,16 +37,37 @@ func Each(t *testing.T, test func(*testing.T, Release)) {
 	}
 }
 
+// Fetch downloads the modules that the release needs. Tests do so before they leave the machine's network.
+func (r Release) Fetch() error {
+	source, err := r.source()
+	if err != nil {
+		return err
+	}
+	return run(source, "go", "mod", "download")
+}
+
 // Source returns a directory with the release's files. Callers must not change it.
 func (r Release) Source(t testing.TB) string {
 	t.Helper()
-	if out, err := command(testenv.Root("."), "git", "cat-file", "-e", string(r)).CombinedOutput(); err != nil {
-		testenv.Skip(t, "this test needs git, and a clone whose history has the release %v (try git fetch --unshallow): %v %s", r, err, out)
+	source, err := r.source()
+	if errors.Is(err, errNoHistory) {
+		testenv.Skip(t, "%v", err)
 	}
-	return r.cached(t, "source", func(path string) {
-		run(t, testenv.Root("."), "git", "archive", "--output", path+".tar", string(r))
-		testenv.Check(t, os.Mkdir(path, 0o700))
-		run(t, path, "tar", "-xf", path+".tar")
+	testenv.Check(t, err)
+	return source
+}
+
+var errNoHistory = errors.New("this test needs git, and a clone whose history has the release (try git fetch --unshallow)")
+
+func (r Release) source() (string, error) {
+	if err := run(testenv.Root("."), "git", "cat-file", "-e", string(r)); err != nil {
+		return "", fmt.Errorf("%w: %w", errNoHistory, err)
+	}
+	return r.cached("source", func(path string) error {
+		return cmp.Or(
+			run(testenv.Root("."), "git", "archive", "--output", path+".tar", string(r)),
+			os.Mkdir(path, 0o700),
+			run(path, "tar", "-xf", path+".tar"))
 	})
 }
 
@@ -52,63 +75,82 @@ func (r Release) Source(t testing.TB) string {
 func (r Release) Build(t testing.TB, program string) string {
 	t.Helper()
 	source := r.Source(t)
-	return r.cached(t, filepath.Base(program), func(path string) { build(t, source, path, "./"+program) })
+	executable, err := r.cached(filepath.Base(program), func(path string) error { return build(source, path, "./"+program) })
+	testenv.Check(t, err)
+	return executable
 }
 
 // BuildAgainst returns the executable of a program in one file, compiled with the release's packages.
-func (r Release) BuildAgainst(t testing.TB, file string) string {
+func (r Release) BuildAgainst(t testing.TB, text string) string {
 	t.Helper()
 	source := r.Source(t)
-	text, err := os.ReadFile(file)
-	testenv.Check(t, err)
-	return r.cached(t, fmt.Sprintf("program-%.8x", sha256.Sum256(text)), func(path string) {
-		testenv.Check(t, os.WriteFile(path+".go", text, 0o600))
-		build(t, source, path, path+".go")
+	executable, err := r.cached(fmt.Sprintf("program-%.8x", sha256.Sum256([]byte(text))), func(path string) error {
+		return cmp.Or(os.WriteFile(path+".go", []byte(text), 0o600), build(source, path, path+".go"))
 	})
+	testenv.Check(t, err)
+	return executable
 }
 
 // cached returns a path in the user's cache directory, which create has filled in this run or an earlier one.
 // It appears at one stroke, so that tests can run at the same time, or be interrupted.
-func (r Release) cached(t testing.TB, name string, create func(path string)) string {
-	t.Helper()
+func (r Release) cached(name string, create func(path string) error) (string, error) {
 	cache, err := os.UserCacheDir()
-	testenv.Check(t, err)
+	if err != nil {
+		return "", err
+	}
 	dir := filepath.Join(cache, "hlpr-releases", string(r))
-	testenv.Check(t, os.MkdirAll(dir, 0o700))
-	lock, err := os.Open(dir)
-	testenv.Check(t, err)
-	defer lock.Close()
-	testenv.Check(t, syscall.Flock(int(lock.Fd()), syscall.LOCK_EX))
-
 	path := filepath.Join(dir, name)
-	if _, err := os.Stat(path); err == nil {
-		return path
+	if exists(path) {
+		return path, nil
+	}
+	lock, err := lockDir(dir)
+	if err != nil {
+		return "", err
+	}
+	defer lock.Close()
+	if exists(path) {
+		return path, nil
 	}
 	scratch, err := os.MkdirTemp(dir, "scratch")
-	testenv.Check(t, err)
-	defer func() { testenv.Check(t, os.RemoveAll(scratch)) }()
-	create(filepath.Join(scratch, name))
-	testenv.Check(t, os.Rename(filepath.Join(scratch, name), path))
-	return path
+	if err != nil {
+		return "", err
+	}
+	draft := filepath.Join(scratch, name)
+	err = create(draft)
+	if err == nil {
+		err = os.Rename(draft, path)
+	}
+	return path, errors.Join(err, os.RemoveAll(scratch))
 }
 
-func build(t testing.TB, source, output, target string) {
-	t.Helper()
-	run(t, source, "go", "build", "-trimpath", "-buildvcs=false", "-o", output, target)
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
 }
 
-func command(dir string, args ...string) *exec.Cmd {
-	cmd := exec.Command(args[0], args[1:]...)
-	cmd.Dir, cmd.Env = dir, environment()
-	return cmd
+func lockDir(dir string) (*os.File, error) {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	lock, err := os.Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	return lock, syscall.Flock(int(lock.Fd()), syscall.LOCK_EX)
+}
+
+func build(source, output, target string) error {
+	return run(source, "go", "build", "-trimpath", "-buildvcs=false", "-o", output, target)
 }
 
 // environment compiles as scripts/test does, so that what a release has in common with today is compiled once.
 func environment() []string { return append(os.Environ(), "CGO_ENABLED=0", "GOWORK=off") }
 
-func run(t testing.TB, dir string, args ...string) {
-	t.Helper()
-	if out, err := command(dir, args...).CombinedOutput(); err != nil {
-		t.Fatalf("%q: %v\n%s", args, err, out)
+func run(dir string, args ...string) error {
+	cmd := exec.Command(args[0], args[1:]...)
+	cmd.Dir, cmd.Env = dir, environment()
+	if out, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("%q: %w\n%s", args, err, out)
 	}
+	return nil
 }

@@ -1,7 +1,5 @@
 package rig
 
-import ()
-
 // A Daemon is a router of another make, at the hub of a star.
 type Daemon interface {
 	// Start runs it as the provider of all spokes. If it is restarting, it does so gracefully.

@@ -11,11 +11,13 @@ import (
 	"math/big"
 	"net"
 	"net/http"
+	"runtime"
 	"syscall"
 	"testing"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
+	"github.com/vishvananda/netns"
 
 	"hlpr/hlp"
 	"hlpr/internal/testenv"
@@ -81,11 +83,7 @@ const WebURL = "http://127.0.0.1:7180"
 // AwaitHTTP waits until the status and body of an answer, or else the error, have each of the parts.
 func (r *Router) AwaitHTTP(url string, parts ...string) {
 	r.Helper()
-	dial := func(_ context.Context, network, address string) (conn net.Conn, err error) {
-		err = r.Inside.Do(func() error { conn, err = net.Dial(network, address); return err })
-		return conn, err
-	}
-	client := http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}
+	client := httpClient(r.Inside.Do)
 	eventually(r, func() error {
 		answer, err := client.Get(url)
 		if err != nil {
@@ -95,4 +93,31 @@ func (r *Router) AwaitHTTP(url string, parts ...string) {
 		body, _ := io.ReadAll(answer.Body)
 		return Contains(answer.Status+" "+string(body), parts...)
 	})
+}
+
+// HTTPClientBeside returns a client that connects from the network namespace of a process.
+func HTTPClientBeside(t testing.TB, pid int) *http.Client {
+	inside, err := netns.GetFromPid(pid)
+	check(t, err)
+	t.Cleanup(func() { check(t, inside.Close()) })
+	return httpClient(func(dial func() error) error {
+		result := make(chan error)
+		go func() {
+			runtime.LockOSThread() // for good, so that the thread ends with the goroutine
+			err := netns.Set(inside)
+			if err == nil {
+				err = dial()
+			}
+			result <- err
+		}()
+		return <-result
+	})
+}
+
+func httpClient(inside func(func() error) error) *http.Client {
+	dial := func(_ context.Context, network, address string) (conn net.Conn, err error) {
+		err = inside(func() error { conn, err = net.Dial(network, address); return err })
+		return conn, err
+	}
+	return &http.Client{Transport: &http.Transport{DialContext: dial, DisableKeepAlives: true}}
 }

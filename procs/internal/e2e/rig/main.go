@@ -65,9 +65,7 @@ func NeedNamespaces(t testing.TB) {
 
 // InLongRuns lets a test of a whole lab run beside others, and leaves it out of a short run.
 func InLongRuns(t *testing.T) {
-	if testing.Short() {
-		t.Skip("other tests take the same processes through a short run")
-	}
+	testenv.Long(t)
 	t.Parallel()
 }
 

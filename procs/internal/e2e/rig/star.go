@@ -79,11 +79,11 @@ func (s *Star) KillDaemon() {
 	s.kills = nil
 }
 
-func (s *Star) showDaemonLogs() {
+func (s *Star) checkDaemonLogs() {
 	logs, _ := filepath.Glob(s.Path("*.log"))
 	for _, path := range logs {
 		log, _ := os.ReadFile(path)
-		s.Logf("%s:\n%s", filepath.Base(path), log[max(0, len(log)-6000):])
+		checkLog(s, filepath.Base(path), string(log))
 	}
 }
 
@@ -122,9 +122,8 @@ func AroundHub(t *testing.T, g *topology.Graph) *Star {
 	t.Cleanup(func() { check(t, os.RemoveAll(dir)) })
 	s := &Star{Network: StartNetwork(t, g), Files: dir}
 	t.Cleanup(func() {
-		if s.KillDaemon(); t.Failed() {
-			s.showDaemonLogs()
-		}
+		s.KillDaemon()
+		s.checkDaemonLogs()
 	})
 	return s
 }
