@@ -31,7 +31,7 @@ func TestASyntheticTableHasTheShapeOfTheRealOne(t *testing.T) {
 	if all < 49_000 || ipv6 < all/12 || ipv6 > all/8 || all/len(table) < 8 || all/len(table) > 16 {
 		t.Errorf("%d origins have %d prefixes, %d of them IPv6", len(table), all, ipv6)
 	}
-	if tenth := table.tenth().prefixes(); tenth > all/10 || tenth == 0 {
+	if tenth := table.tenth().prefixes(); tenth != all/10 {
 		t.Errorf("a tenth has %d prefixes of %d", tenth, all)
 	}
 }

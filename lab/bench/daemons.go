@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -18,10 +19,14 @@ type daemon struct {
 	program string
 	// prepare writes a configuration into dir, and returns the commands to start.
 	prepare func(program, dir string, neighbors []neighbor) ([][]string, error)
+	// reload returns a command that applies the configuration, and what it prints if it does.
+	reload func(program, dir string) (command []string, success string)
 }
 
 func (b *bench) findRouters(names []string) error {
-	known := []daemon{{"hlpr", b.hlpr, prepareHLPR}, {"bird", "bird", prepareBIRD}, {"frr", "/usr/lib/frr/bgpd", prepareFRR}}
+	known := []daemon{
+		{"hlpr", b.hlpr, prepareHLPR, reloadHLPR}, {"bird", "bird", prepareBIRD, reloadBIRD}, {"frr", "/usr/lib/frr/bgpd", prepareFRR, nil},
+	}
 	for _, name := range names {
 		at := slices.IndexFunc(known, func(d daemon) bool { return d.name == name })
 		if at < 0 {
@@ -58,9 +63,28 @@ func prepareHLPR(program, dir string, neighbors []neighbor) ([][]string, error) 
 	for _, n := range neighbors {
 		fmt.Fprintf(&b, "[[neighbor]]\naddress = %q\nasn = %d\nrelation = %q\nprotocol = %q\npassive = true\n",
 			n.address, n.asn, n.relation, cmp.Or(n.protocol, "bgp"))
+		if n.description != "" {
+			fmt.Fprintf(&b, "description = %q\n", n.description)
+		}
+		if n.filter != nil {
+			fmt.Fprintf(&b, "[[import]]\nfrom = %q\nprefixes = [%s]\naction = \"accept\"\n", n.address, list("%q", n.filter))
+			fmt.Fprintf(&b, "[[import]]\nfrom = %q\naction = \"reject\"\n", n.address)
+		}
 	}
 	config, err := write(dir, "hlpr.toml", &b)
 	return [][]string{{program, "run", "--config", config, "--dir", filepath.Join(dir, "run")}}, err
+}
+
+func reloadHLPR(program, dir string) ([]string, string) {
+	return []string{program, "reload", "--dir", filepath.Join(dir, "run")}, "Applied."
+}
+
+func list(format string, prefixes []netip.Prefix) string {
+	var items []string
+	for _, p := range prefixes {
+		items = append(items, fmt.Sprintf(format, p))
+	}
+	return strings.Join(items, ",\n")
 }
 
 func prepareBIRD(program, dir string, neighbors []neighbor) ([][]string, error) {
@@ -68,14 +92,32 @@ func prepareBIRD(program, dir string, neighbors []neighbor) ([][]string, error) 
 	fmt.Fprintf(&b, "router id %s;\nlog stderr { warning, error, fatal, bug };\nprotocol device {}\n", routerID)
 	b.WriteString("protocol kernel { ipv4 { export all; }; }\nprotocol kernel { ipv6 { export all; }; }\n")
 	for _, n := range neighbors {
-		channel := "{ import all; export none; };"
-		if n.relation == hlp.Customer {
-			channel = "{ import none; export all; };"
-		}
-		fmt.Fprintf(&b, "protocol bgp { local as %d; neighbor %v as %d; passive; ipv4 %s ipv6 %s }\n", routerAS, n.address, n.asn, channel, channel)
+		fmt.Fprintf(&b, "protocol bgp { description %q; local as %d; neighbor %v as %d; passive; ipv4 { %s }; ipv6 { %s }; }\n",
+			n.description, routerAS, n.address, n.asn, birdChannel(n, 0), birdChannel(n, 1))
 	}
 	config, err := write(dir, "bird.conf", &b)
 	return [][]string{{program, "-f", "-c", config, "-s", filepath.Join(dir, "bird.ctl")}}, err
+}
+
+func birdChannel(n neighbor, f int) string {
+	accepted := "all"
+	filter := slices.DeleteFunc(slices.Clone(n.filter), func(p netip.Prefix) bool { return family(p) != f })
+	if len(filter) > 0 {
+		accepted = "where net ~ [" + list("%v", filter) + "]"
+	} else if n.filter != nil {
+		accepted = "none"
+	}
+	switch n.relation {
+	case hlp.Customer:
+		return "import " + accepted + "; export all;"
+	case hlp.Peer: // the table lets it change a filter without the neighbor's help, as hlpr does
+		return "import table; import " + accepted + "; export none;"
+	}
+	return "import " + accepted + "; export none;"
+}
+
+func reloadBIRD(_, dir string) ([]string, string) {
+	return []string{"birdc", "-s", filepath.Join(dir, "bird.ctl"), "configure"}, "Reconfigur"
 }
 
 func prepareFRR(program, dir string, neighbors []neighbor) ([][]string, error) {

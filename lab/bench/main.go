@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -30,6 +31,7 @@ type bench struct {
 	runs     int
 	soak     time.Duration
 	topology string
+	sizes    sizes
 	report
 }
 
@@ -39,6 +41,7 @@ var suites = []struct {
 }{
 	{"table", (*bench).fullTable}, {"tenth", (*bench).tenth}, {"export", (*bench).export}, {"hlp", (*bench).hlpTable},
 	{"signed", (*bench).signedTable}, {"fpv", (*bench).fpvRate}, {"lsa", (*bench).lsaTime}, {"restart", (*bench).restarts}, {"soak", (*bench).flap},
+	{"exchange", (*bench).exchangeFails}, {"filter", (*bench).filtered}, {"events", (*bench).smallEvents}, {"peers", (*bench).silentPeers},
 }
 
 func main() {
@@ -81,6 +84,7 @@ func run() (err error) {
 	only := flag.String("only", strings.Join(names, ","), "the `suites` to run")
 	routers := flag.String("routers", "hlpr,bird,frr", "the `routers` to measure; one that is not installed is left out")
 	size := flag.Int("prefixes", 900_000, "the size of the synthetic table, if no pfx2as file is named")
+	b.sizes.defineFlags()
 	flag.Usage = func() {
 		fmt.Fprintln(os.Stderr, "usage: scripts/bench [FLAGS] [PFX2AS...]")
 		flag.PrintDefaults()
@@ -92,7 +96,7 @@ func run() (err error) {
 	} else if b.runs < 1 || *size < 1000 || *size > mostSynthetic {
 		return fmt.Errorf("-runs must be at least 1, and -prefixes from 1000 to %d", mostSynthetic)
 	}
-	if err := b.findRouters(strings.Split(*routers, ",")); err != nil {
+	if err := cmp.Or(b.sizes.check(), allowDescriptors(), b.findRouters(strings.Split(*routers, ","))); err != nil {
 		return err
 	}
 	if b.table, err = loadTable(flag.Args(), *size); err != nil {
@@ -106,6 +110,15 @@ func run() (err error) {
 		}
 	}
 	return errors.Join(err, b.print(os.Stdout, b.routers))
+}
+
+// allowDescriptors lets the routers have a socket for each peer. Go raises the limit for itself, but not for its children.
+func allowDescriptors() error {
+	var limit syscall.Rlimit
+	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit); err != nil {
+		return err
+	}
+	return syscall.Setrlimit(syscall.RLIMIT_NOFILE, &limit)
 }
 
 // measure runs one experiment the wanted number of times, each on a fresh rig.
@@ -127,6 +140,8 @@ func (b *bench) measure(routers []daemon, plan plan, experiment func(*rig) error
 }
 
 // ours is the routers for what only hlpr can do.
-func (b *bench) ours() []daemon {
-	return slices.DeleteFunc(slices.Clone(b.routers), func(d daemon) bool { return d.name != "hlpr" })
+func (b *bench) ours() []daemon { return b.among("hlpr") }
+
+func (b *bench) among(names ...string) []daemon {
+	return slices.DeleteFunc(slices.Clone(b.routers), func(d daemon) bool { return !slices.Contains(names, d.name) })
 }

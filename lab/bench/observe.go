@@ -21,7 +21,7 @@ func (r *rig) awaitKernel(link int, probes []netip.Addr) (done time.Time, err er
 	started := time.Now()
 	for _, addr := range probes {
 		for first := true; ; first = false {
-			if routes, err := r.kernel.RouteGet(addr.AsSlice()); err == nil && routes[0].LinkIndex == r.interfaces[link] {
+			if r.sendsOver(link, addr) {
 				if !first || done.IsZero() {
 					done = time.Now()
 				}
@@ -35,6 +35,20 @@ func (r *rig) awaitKernel(link int, probes []netip.Addr) (done time.Time, err er
 		}
 	}
 	return done, nil
+}
+
+func (r *rig) sendsOver(link int, addr netip.Addr) bool {
+	routes, err := r.kernel.RouteGet(addr.AsSlice())
+	return err == nil && routes[0].LinkIndex == r.interfaces[link]
+}
+
+func (r *rig) await(what string, condition func() bool) error {
+	for started := time.Now(); !condition(); {
+		if time.Since(started) > patience || !r.sleep(time.Millisecond+time.Since(started)/200) {
+			return errors.Join(fmt.Errorf("still waiting for %s", what), context.Cause(r.ctx))
+		}
+	}
+	return nil
 }
 
 // watchKernel reports the time of each change to a route or a nexthop object, until stop is called.
@@ -71,19 +85,34 @@ func (r *rig) processes() (pids []string) {
 	return pids
 }
 
-// cpu returns the time that the router's processes have run, in the kernel too.
+// cpu returns the time that the router's processes have run, in the kernel too, with that of any that it has replaced.
 func (r *rig) cpu() (total time.Duration) {
-	const tick, userField = 10 * time.Millisecond, 11
+	const tick, childrenField, scheduledClock = 10 * time.Millisecond, 13, 2
 	for _, pid := range r.processes() {
-		stat, _ := os.ReadFile("/proc/" + pid + "/stat") // the process may have ended
+		var used unix.Timespec
+		number, _ := strconv.Atoi(pid)
+		_ = unix.ClockGettime(int32(^number<<3|scheduledClock), &used) // as clock_getcpuclockid names it; the process may have ended
+		total += time.Duration(used.Nano())
+
+		stat, _ := os.ReadFile("/proc/" + pid + "/stat")
 		_, rest, _ := strings.Cut(string(stat), ") ")
-		if fields := strings.Fields(rest); len(fields) > userField+1 {
-			user, _ := strconv.Atoi(fields[userField])
-			system, _ := strconv.Atoi(fields[userField+1])
+		if fields := strings.Fields(rest); len(fields) > childrenField+1 {
+			user, _ := strconv.Atoi(fields[childrenField])
+			system, _ := strconv.Atoi(fields[childrenField+1])
 			total += time.Duration(user+system) * tick
 		}
 	}
 	return total
+}
+
+// cost returns the processor time that a router takes from the start of an event until it is idle again.
+func (r *rig) cost(event func() error) (time.Duration, error) {
+	before := r.cpu()
+	err := event()
+	if err == nil {
+		err = r.awaitIdle()
+	}
+	return r.cpu() - before, err
 }
 
 // idleWindow is how long a router must do next to nothing to count as idle.
@@ -121,4 +150,18 @@ func (r *rig) memory() (megabytes float64) {
 		megabytes += kB / 1024
 	}
 	return megabytes
+}
+
+// peakMemory returns the most memory that the router has, sampled while something is done.
+func (r *rig) peakMemory(work func() error) (peak float64, err error) {
+	done := make(chan error, 1)
+	go func() { done <- work() }()
+	for {
+		peak = max(peak, r.memory())
+		select {
+		case err := <-done:
+			return peak, err
+		case <-time.After(idleWindow):
+		}
+	}
 }

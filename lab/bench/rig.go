@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"sync"
 	"syscall"
 	"time"
@@ -21,21 +22,32 @@ import (
 )
 
 const (
-	routerAS hlp.ASN = 64500
-	routerID         = "192.0.2.100"
+	routerAS    hlp.ASN = 64500
+	firstPeerAS hlp.ASN = 4_210_000_000
+	routerID            = "192.0.2.100"
 	// patience bounds any one wait.
 	patience = 5 * time.Minute
 )
 
-// The links of a rig. Link n is eth<n> at both ends, with 198.19.n.0/24; the router has .1.
+// The links of a rig. Link n is eth<n> at both ends, with 198.19.n.0/24; the router has .1. The exchange has a /20.
 const (
-	mainLink = 1 + iota
-	backupLink
-	customerLink
+	mainLink     = 1
+	backupLink   = 2
+	customerLink = 3
+	exchangeLink = 16
 )
 
+var links = []int{mainLink, backupLink, customerLink, exchangeLink}
+
 func address4(link, host int) netip.Addr {
-	return netip.AddrFrom4([4]byte{198, 19, byte(link), byte(host)})
+	return netip.AddrFrom4([4]byte{198, 19, byte(link + host>>8), byte(host)})
+}
+
+func onLink(link int, addr netip.Addr) netip.Prefix {
+	if link == exchangeLink {
+		return netip.PrefixFrom(addr, 20)
+	}
+	return netip.PrefixFrom(addr, 24)
 }
 
 func address6(link, host int) netip.Addr {
@@ -51,6 +63,8 @@ var echoHost = netip.MustParseAddr("198.18.0.1")
 type plan struct {
 	protocol  string
 	customers int
+	filter    []netip.Prefix // for each customer
+	peers     int            // on the exchange
 }
 
 type neighbor struct {
@@ -59,6 +73,24 @@ type neighbor struct {
 	asn      hlp.ASN
 	relation hlp.Relation
 	protocol string
+
+	description string
+	filter      []netip.Prefix // if there are any, the router accepts just these from it
+}
+
+func (p plan) neighbors() (all []neighbor) {
+	for _, link := range []int{mainLink, backupLink} {
+		all = append(all, neighbor{link: link, address: address4(link, 2), asn: routerAS + hlp.ASN(link), relation: hlp.Provider, protocol: p.protocol})
+	}
+	for i := range p.customers {
+		all = append(all, neighbor{
+			link: customerLink, address: address4(customerLink, 2+i), asn: routerAS + 10 + hlp.ASN(i), relation: hlp.Customer, filter: p.filter,
+		})
+	}
+	for i := range p.peers {
+		all = append(all, neighbor{link: exchangeLink, address: address4(exchangeLink, 2+i), asn: firstPeerAS + hlp.ASN(i), relation: hlp.Peer})
+	}
+	return all
 }
 
 // A rig is one router in a namespace, and its neighbors' ends of its links in another.
@@ -67,7 +99,7 @@ type rig struct {
 	daemon
 	dir             string
 	inside, outside *namespace.Namespace
-	neighbors       []neighbor // the main upstream, the backup, and the customers
+	neighbors       []neighbor // the main upstream, the backup, the customers, and the peers
 	kernel          *netlink.Handle
 	interfaces      map[int]int // from a link to its index
 	pids            []int
@@ -78,16 +110,13 @@ type rig struct {
 }
 
 func newRig(b *bench, d daemon, p plan) (r *rig, err error) {
-	r = &rig{bench: b, daemon: d, interfaces: map[int]int{}}
+	r = &rig{bench: b, daemon: d, neighbors: p.neighbors(), interfaces: map[int]int{}}
 	r.ctx, r.cancel = context.WithCancel(b.ctx)
-	for _, link := range []int{mainLink, backupLink} {
-		r.neighbors = append(r.neighbors, neighbor{link, address4(link, 2), routerAS + hlp.ASN(link), hlp.Provider, p.protocol})
-	}
-	for i := range p.customers {
-		r.neighbors = append(r.neighbors, neighbor{customerLink, address4(customerLink, 2+i), routerAS + 10 + hlp.ASN(i), hlp.Customer, ""})
-	}
 	if r.dir, err = os.MkdirTemp("", "hlpr-bench-"); err == nil {
 		err = r.wire()
+	}
+	if err == nil {
+		err = r.pinPeers()
 	}
 	if err == nil {
 		err = r.start()
@@ -102,12 +131,12 @@ func (r *rig) wire() (err error) {
 	if r.outside, err = namespace.New(netip.PrefixFrom(echoHost, 32)); err != nil {
 		return err
 	}
-	for link := mainLink; link <= customerLink; link++ {
-		ours := []netip.Prefix{netip.PrefixFrom(address4(link, 1), 24), netip.PrefixFrom(address6(link, 1), 64)}
+	for _, link := range links {
+		ours := []netip.Prefix{onLink(link, address4(link, 1)), netip.PrefixFrom(address6(link, 1), 64)}
 		theirs := []netip.Prefix{netip.PrefixFrom(address6(link, 2), 64)}
 		for _, n := range r.neighbors {
 			if n.link == link {
-				theirs = append(theirs, netip.PrefixFrom(n.address, 24))
+				theirs = append(theirs, onLink(link, n.address))
 			}
 		}
 		near := namespace.End{In: r.inside, Name: eth(link), Addresses: ours}
@@ -117,9 +146,9 @@ func (r *rig) wire() (err error) {
 		if r.kernel, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
 			return err
 		}
-		links, err := r.kernel.LinkList()
-		for _, l := range links {
-			for link := mainLink; link <= customerLink; link++ {
+		all, err := r.kernel.LinkList()
+		for _, l := range all {
+			for _, link := range links {
 				if l.Attrs().Name == eth(link) {
 					r.interfaces[link] = l.Attrs().Index
 				}
@@ -127,6 +156,28 @@ func (r *rig) wire() (err error) {
 		}
 		return err
 	}))
+}
+
+// pinPeers spares the router ARP on the exchange. All namespaces share one table, whose limit a thousand peers would reach.
+func (r *rig) pinPeers() error {
+	var port netlink.Link
+	err := r.outside.Do(func() (err error) {
+		port, err = netlink.LinkByName(eth(exchangeLink))
+		return err
+	})
+	for _, n := range r.on(exchangeLink) {
+		if err == nil {
+			err = r.kernel.NeighSet(&netlink.Neigh{
+				LinkIndex: r.interfaces[exchangeLink], IP: n.address.AsSlice(), HardwareAddr: port.Attrs().HardwareAddr, State: netlink.NUD_PERMANENT,
+			})
+		}
+	}
+	return err
+}
+
+// on returns the neighbors on a link.
+func (r *rig) on(link int) []neighbor {
+	return slices.DeleteFunc(slices.Clone(r.neighbors), func(n neighbor) bool { return n.link != link })
 }
 
 func (r *rig) start() error {

@@ -99,13 +99,21 @@ func (t table) prefixes() (count int) {
 	return count
 }
 
-// tenth returns the first origins, with a tenth of the prefixes.
-func (t table) tenth() table {
-	left := t.prefixes() / 10
-	return t[:slices.IndexFunc(t, func(o origin) bool {
-		left -= len(o.prefixes[0]) + len(o.prefixes[1])
-		return left < 0
-	})]
+func (t table) tenth() table { return t.first(t.prefixes() / 10) }
+
+// first returns the first origins, with so many prefixes in all, or the whole table if it has fewer.
+func (t table) first(prefixes int) (part table) {
+	for _, o := range t {
+		if prefixes == 0 {
+			break
+		}
+		for f := range o.prefixes {
+			o.prefixes[f] = o.prefixes[f][:min(prefixes, len(o.prefixes[f]))]
+			prefixes -= len(o.prefixes[f])
+		}
+		part = append(part, o)
+	}
+	return part
 }
 
 // probes returns addresses that only one prefix of the table covers, at random and from the very end of the feed.
