@@ -122,8 +122,15 @@ func (x *Exporter) ExportOffer(p netip.Prefix, o *Offer) Export {
 
 // Loops reports whether the group's route has come from or through one of its members.
 func (x *Exporter) Loops(ad *Advert, member netip.Addr, as routing.ASN) bool {
-	o := ad.offerFor(x.view)
-	return o.Crosses(as) || o.From == member && !o.HLP
+	return ad.offerFor(x.view).Crosses(as) || x.Source(ad) == member
+}
+
+// Source returns the BGP peer that the group's route has come from, if there is one.
+func (x *Exporter) Source(ad *Advert) netip.Addr {
+	if o := ad.offerFor(x.view); !o.HLP {
+		return o.From
+	}
+	return netip.Addr{}
 }
 
 // Crosses reports whether any of the route's traffic passes through an AS.

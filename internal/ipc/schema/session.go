@@ -8,6 +8,7 @@ import (
 	bgpdecision "hlpr/bgp/decision"
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
+	"hlpr/internal/bgp/route"
 	"hlpr/internal/ipc/bus"
 )
 
@@ -26,6 +27,8 @@ var (
 	// BGPAdjacencies and HeardRoutes are the same for BGP.
 	BGPAdjacencies = table[netip.Addr, hlp.Adjacency](Session, "bgp_adjacencies")
 	HeardRoutes    = table[NeighborPrefix, wire.Attributes](Session, "heard_routes")
+	// BGPPeers is BGPAdjacencies with all that its rows have: each peer's settings and router ID too.
+	BGPPeers = table[netip.Addr, route.Peer](Session, "bgp_adjacencies")
 	// Exports says what each BGP neighbor with a session gets for a prefix.
 	Exports = method[netip.Prefix, []NeighborExport](Session, "exports")
 

@@ -6,6 +6,8 @@ import (
 
 	"hlpr/configs"
 	"hlpr/hlp"
+	"hlpr/internal/bgp/route"
+	"hlpr/internal/configs/forbgp"
 )
 
 // adjIn tracks the rows that a neighbor's earlier session has left in the heard tables. They may be kept
@@ -67,7 +69,9 @@ func (p *process) sweepAdjIn(n *neighbor) {
 
 func (p *process) adjacency(addr netip.Addr) (hlp.Adjacency, bool) {
 	if adj, up := p.bgpAdjacencies.Get(addr); up {
-		return adj, true
+		return hlp.Adjacency{
+			ASN: adj.ASN, Relation: adj.Relation, Cost: adj.Cost, Interface: adj.Interface, NextHop4: adj.NextHop4, NextHop6: adj.NextHop6,
+		}, true
 	}
 	return p.adjacencies.Get(hlp.Session{Neighbor: addr})
 }
@@ -75,7 +79,14 @@ func (p *process) adjacency(addr netip.Addr) (hlp.Adjacency, bool) {
 // setAdjacency publishes the state of a session of our own. The zero Adjacency says that it is down.
 func (p *process) setAdjacency(addr netip.Addr, adj hlp.Adjacency) {
 	if _, was := p.bgpAdjacencies.Get(addr); was || adj.ASN != 0 && p.neighbor(addr).Protocol == configs.ProtocolBGP {
-		p.bgpAdjacencies.Put(addr, adj)
+		var peer route.Peer
+		if n := p.neighbor(addr); adj.ASN != 0 {
+			peer = route.Peer{
+				Settings: forbgp.Settings(n.Neighbor), RouterID: n.status().ID,
+				Cost: adj.Cost, Interface: adj.Interface, NextHop4: adj.NextHop4, NextHop6: adj.NextHop6,
+			}
+		}
+		p.bgpAdjacencies.Put(addr, peer)
 		return
 	}
 	session := hlp.Session{Neighbor: addr}

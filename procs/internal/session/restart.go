@@ -35,7 +35,7 @@ func (p *process) restore() {
 		}
 	}
 	for addr, adj := range p.bgpAdjacencies.All() {
-		if !p.resume(addr, adj, configs.ProtocolBGP) {
+		if !p.resume(addr, hlp.Adjacency{ASN: adj.ASN, Relation: adj.Relation}, configs.ProtocolBGP) {
 			p.bgpAdjacencies.Delete(addr)
 		}
 	}

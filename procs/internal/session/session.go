@@ -21,6 +21,7 @@ import (
 	"hlpr/bgp/wire"
 	"hlpr/configs"
 	"hlpr/hlp"
+	"hlpr/internal/bgp/route"
 	"hlpr/internal/group"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/proc"
@@ -64,7 +65,7 @@ type process struct {
 	mates
 
 	bgpStreams     []*bgpStream
-	bgpAdjacencies *bus.Table[netip.Addr, hlp.Adjacency]
+	bgpAdjacencies *bus.Table[netip.Addr, route.Peer]
 	heardRoutes    *heard[schema.NeighborPrefix, wire.Attributes]
 	draining       map[netip.Addr]func() bool // whether the readers have dropped a retired neighbor's routes
 	adverts        *bus.Replica[netip.Prefix, decision.Advert]
@@ -135,7 +136,7 @@ func (p *process) ownTables() {
 	p.heardFPVs.weigh = func(_ schema.SessionDestination, f hlp.FPV) (measure, int) { return destinations, fpvSize(f) }
 	p.ownGroup()
 
-	p.bgpAdjacencies = bus.Own(node, schema.BGPAdjacencies)
+	p.bgpAdjacencies = bus.Own(node, schema.BGPPeers)
 	p.heardRoutes = newHeard(p, schema.HeardRoutes, p.config.BGP.RestartTime, func(k schema.NeighborPrefix) netip.Addr { return k.Neighbor })
 	p.heardRoutes.weigh = func(k schema.NeighborPrefix, a wire.Attributes) (measure, int) {
 		return prefixMeasure(k.Prefix), a.Size()
