@@ -87,6 +87,18 @@ func (b *Base) entry(l *link, customer flat.Slot) (hlp.Link, hlp.FloodedLSA) {
 	return name, hlp.FloodedLSA{LSA: l.lsa, To: l.floodTo}
 }
 
+// Link returns one of Links; the zero FloodedLSA if it is not among them.
+func (b *Base) Link(name hlp.Link) (flooded hlp.FloodedLSA) {
+	if customer, known := b.ases.Find(name.Customer); known {
+		for l := range b.linksAbove(customer) {
+			if b.ases.Key(l.provider) == name.Provider {
+				_, flooded = b.entry(l, customer)
+			}
+		}
+	}
+	return flooded
+}
+
 // Links yields the links in scope, as of the last Settle.
 func (b *Base) Links() iter.Seq2[hlp.Link, hlp.FloodedLSA] {
 	return func(yield func(hlp.Link, hlp.FloodedLSA) bool) {

@@ -67,6 +67,9 @@ func NewDecoder(neighbor hlp.ASN, relation hlp.Relation) *Decoder {
 	return &Decoder{neighbor: neighbor, relation: relation}
 }
 
+// Pending reports whether the decoder holds part of a record, whose rest is yet to come.
+func (d *Decoder) Pending() bool { return len(d.partial.content) > 0 }
+
 // Decode decodes one message. If any part of it is bad, none of it is returned.
 func (d *Decoder) Decode(m bgp.Message) (Update, *bgp.Notification) {
 	var name string

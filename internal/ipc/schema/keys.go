@@ -1,9 +1,9 @@
 package schema
 
 import (
-	"hlpr/hlp"
 	bgpspeaker "hlpr/internal/bgp/speaker"
 	"hlpr/internal/flat"
+	hlpspeaker "hlpr/internal/hlp/speaker"
 	"hlpr/internal/ipc/bus"
 )
 
@@ -11,47 +11,19 @@ import (
 var (
 	_ flat.Numbering[SessionDestination]   = SessionDestination{}
 	_ flat.Numbering[RecipientDestination] = RecipientDestination{}
+	_ flat.WideNumbering[SessionLink]      = SessionLink{}
 	_ flat.Pairing[NeighborPrefix]         = NeighborPrefix{}
 	_ bus.PackedKey                        = &NeighborPrefix{}
 )
 
 // SessionLink is the key of one neighbor's LSA.
-type SessionLink struct {
-	hlp.Session
-	hlp.Link
-}
+type SessionLink = hlpspeaker.SessionLink
 
 // SessionDestination is the key of one neighbor's FPV, or of its copy of a record.
-type SessionDestination struct {
-	hlp.Session
-	Destination hlp.ASN `json:"destination"`
-}
-
-// Split takes a key apart, so that a table can pack it.
-func (SessionDestination) Split(k SessionDestination) (rest SessionDestination, destination uint32) {
-	return SessionDestination{Session: k.Session}, uint32(k.Destination)
-}
-
-// Join is the inverse of Split.
-func (SessionDestination) Join(rest SessionDestination, destination uint32) SessionDestination {
-	return SessionDestination{rest.Session, hlp.ASN(destination)}
-}
+type SessionDestination = hlpspeaker.SessionDestination
 
 // RecipientDestination is the key of an FPV that is told.
-type RecipientDestination struct {
-	hlp.Recipient
-	Destination hlp.ASN `json:"destination"`
-}
-
-// Split takes a key apart, so that a table can pack it.
-func (RecipientDestination) Split(k RecipientDestination) (rest RecipientDestination, destination uint32) {
-	return RecipientDestination{Recipient: k.Recipient}, uint32(k.Destination)
-}
-
-// Join is the inverse of Split.
-func (RecipientDestination) Join(rest RecipientDestination, destination uint32) RecipientDestination {
-	return RecipientDestination{rest.Recipient, hlp.ASN(destination)}
-}
+type RecipientDestination = hlpspeaker.RecipientDestination
 
 // NeighborPrefix is the key of one neighbor's BGP route.
 type NeighborPrefix = bgpspeaker.NeighborPrefix
