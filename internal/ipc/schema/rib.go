@@ -5,6 +5,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/internal/ipc/bus"
+	"hlpr/internal/rib/nexthop"
 	"hlpr/rib"
 )
 
@@ -19,6 +20,10 @@ var (
 
 	// RankedInterfaces is the rib's copy of Ingress.
 	RankedInterfaces = table[int, hlp.ASN](RIB, "ingress")
+
+	// NextHops has the connected, static and IGP routes with their recursion worked out: the rows of a nexthop.Table.
+	// It is served before the rib has the tables of the decision process, which reads it.
+	NextHops = table[netip.Prefix, nexthop.Route](since(1, RIB), "next_hops")
 
 	// Ways has the way to each address of an internal neighbor, if there is one.
 	Ways = table[netip.Addr, rib.Way](RIB, "ways")
