@@ -62,9 +62,7 @@ func run(t *testing.T, args ...string) string {
 // need skips a test under -short, or if a program is missing.
 func need(t *testing.T, programs ...string) {
 	t.Helper()
-	if testing.Short() {
-		t.Skip("packaging is left out under -short")
-	}
+	testenv.Long(t)
 	for _, program := range programs {
 		if _, err := exec.LookPath(program); err != nil {
 			testenv.Skip(t, "this test needs the program %s", program)

@@ -85,8 +85,8 @@ func TestRealFilesReadAsBgpdumpPrintsThem(t *testing.T) {
 		"routeviews.route-views.jinx.updates.1427846400.bz2": 8611, "routeviews.route-views.jinx.ribs.1401487200.bz2": 503590,
 	} {
 		t.Run(name, func(t *testing.T) {
-			if entries > 100_000 && testing.Short() {
-				t.Skip("a whole table takes bgpdump several seconds")
+			if entries > 100_000 {
+				testenv.Long(t)
 			}
 			compareWithBgpdump(t, testenv.Data(t, "mrt/"+name), entries)
 		})

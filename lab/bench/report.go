@@ -47,8 +47,9 @@ func (r *report) print(out io.Writer, routers []daemon) error {
 		for _, d := range routers {
 			figure, ratio := "-", "-"
 			if theirs := row.figures[d.name]; theirs != nil {
-				if figure = format(median(theirs)); row.figures["hlpr"] != nil {
-					ratio = fmt.Sprintf("%.2g", median(row.figures["hlpr"])/median(theirs))
+				figure = format(median(theirs))
+				if row.figures["hlpr"] != nil && median(theirs) > 0 {
+					ratio = format(median(row.figures["hlpr"]) / median(theirs))
 				}
 			}
 			if fmt.Fprint(w, "\t", figure); d.name != "hlpr" {

@@ -38,9 +38,7 @@ var fortyFailures = flag.Int("forty.failures", 5, "how many links the test of fo
 
 // The figures that this test logs are those of docs/lab.md, with -forty.failures 10.
 func TestFortyASesOfThe2004InternetMatchTheReference(t *testing.T) {
-	if testing.Short() {
-		t.Skip("280 processes are too many for a short run")
-	}
+	testenv.Long(t)
 	internet, _, err := topology.Load(testenv.Data(t, "topology/20040101.as-rel.txt"))
 	check(t, err)
 	for _, scope := range []hlp.Scope{hlp.Hierarchy, hlp.Cone} {

@@ -20,9 +20,6 @@ import (
 )
 
 func startStar(t *testing.T, debianPackage string, programs ...string) *rig.Star {
-	if testing.Short() {
-		t.Skip("other daemons are too slow for a short run")
-	}
 	rig.NeedPrograms(t, debianPackage, programs...)
 	t.Parallel() // most of the time goes to the daemons' timers
 	var text string
@@ -201,13 +198,15 @@ const asPeer = "asn = 64500\nrelation = 'peer'\n"
 
 // Most of this test is idle: GoBGP waits five to ten seconds before it connects.
 func TestGoBGPInteroperates(t *testing.T) {
+	testenv.Long(t)
 	s := startStar(t, "gobgpd", "gobgpd", "gobgp", "ip")
 	refuseRole(s, rig.GoBGP{Star: s}, asCustomer+"roles = 'required'\n", "states no role") // it has no roles
 	exchangeAndRestart(s, rig.GoBGP{Star: s})
 }
 
 func TestFRRInteroperates(t *testing.T) {
-	if users, _ := os.ReadFile("/proc/self/uid_map"); !testing.Short() && rig.Contains(string(users), "0 0 4294967295") != nil {
+	testenv.Long(t)
+	if users, _ := os.ReadFile("/proc/self/uid_map"); rig.Contains(string(users), "0 0 4294967295") != nil {
 		testenv.Skip(t, "this test needs root: FRR changes its group, which a user namespace does not allow")
 	}
 	s := startStar(t, "frr", rig.FRRPrograms+"zebra", rig.FRRPrograms+"bgpd")

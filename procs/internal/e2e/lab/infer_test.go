@@ -45,9 +45,7 @@ func TestSimInferSaysWhatIsWrongWithAFile(t *testing.T) {
 }
 
 func TestSimInferSplitsARealTable(t *testing.T) {
-	if testing.Short() {
-		t.Skip("a whole table takes long under the race detector")
-	}
+	testenv.Long(t)
 	dump, relations := testenv.Data(t, "mrt/routeviews.route-views.jinx.ribs.1401487200.bz2"), filepath.Join(t.TempDir(), "as-rel.txt")
 	s, err := rig.Decode[infer.Summary](rig.Hlpr("sim", "infer", dump, "--json", "--output", relations))
 	check(t, err)

@@ -67,9 +67,7 @@ func browser(r *rig.Router) context.Context {
 }
 
 func TestWebInABrowser(t *testing.T) {
-	if testing.Short() {
-		t.Skip("a browser is slow to start")
-	}
+	testenv.Long(t)
 	const markup = "<script>alert(1)</script><img src=x onerror=alert(1)>"
 	r := rig.StartRouter(t, 1, rig.OurRouter+"[web]\n"+rig.NeighborOn(1, hlp.Provider, fmt.Sprintf("description = %q", markup)))
 	s := r.Connect(1, hlp.Provider)
