@@ -25,7 +25,7 @@ var leastBody = [...]int{TypeOpen: 10, TypeUpdate: 4, TypeNotification: 2, TypeK
 const maxCommunication = 255
 
 // NewReader returns a Reader of r.
-func (d Dialect) NewReader(r io.Reader) *Reader { return &Reader{in: r, dialect: d} }
+func (d Dialect) NewReader(r io.Reader) *Reader { return &Reader{r, d, &readAhead{}} }
 
 func (d Dialect) checkHeader(kind Type, size int) *Notification {
 	least, most := HeaderSize, MaxSize

@@ -14,9 +14,12 @@ const (
 
 // A Reader splits a stream into messages. It reads at most MaxSize bytes ahead.
 type Reader struct {
-	in      io.Reader
-	dialect Dialect
+	in         io.Reader
+	dialect    Dialect
+	*readAhead // behind a pointer, so that a Reader is comparable
+}
 
+type readAhead struct {
 	buffer   []byte
 	unread   []byte // within buffer
 	lastRead int
