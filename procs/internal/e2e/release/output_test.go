@@ -17,10 +17,10 @@ import (
 	"hlpr/procs/internal/e2e/rig"
 )
 
-// volatile lists the keys whose values differ between two runs of one release.
+// volatile lists the keys whose values differ between two runs of one release, and the interfaces, whose minor versions rise.
 var volatile = []string{
 	"since", "started", "pid", "incarnation", "flaps", "sent", "received", "revision", "rows", "updated", "sequence", "unix_seconds",
-	"rtt_ms", "extra_delay_ms", "rounds", "loss_percent", "gzip",
+	"rtt_ms", "extra_delay_ms", "rounds", "loss_percent", "gzip", "interfaces",
 }
 
 var (
