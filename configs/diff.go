@@ -1,6 +1,7 @@
 package configs
 
 import (
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -18,6 +19,11 @@ import (
 // prefix. Two files that mean the same have no difference, however they are spelt.
 func (c *Config) Diff(next *Config) []string {
 	before, after := c.items(), next.items()
+	for _, processes := range []map[string]Process{c.Processes, next.Processes} {
+		for name := range processes { // a table that is absent means the same as an empty one
+			before["process "+name], after["process "+name] = c.Processes[name], next.Processes[name]
+		}
+	}
 	all := maps.Clone(before)
 	maps.Copy(all, after)
 	var lines []string
@@ -68,16 +74,29 @@ func (c *Config) items() map[string]any {
 	}
 	for direction, rules := range map[string]policy.Rules{"import": c.Policy.Import, "export": c.Policy.Export} {
 		for i, rule := range rules {
-			items[fmt.Sprintf("%s rule %d %s", direction, i+1, compact(rule))] = struct{}{}
+			items[fmt.Sprintf("%s rule %d %s", direction, i+1, describeRule(rule))] = struct{}{}
 		}
 	}
 	for _, s := range c.Statics {
 		items["static "+s.Prefix.String()] = s
 	}
-	for name, p := range c.Processes {
-		items["process "+name] = p
-	}
 	return items
+}
+
+// describeRule gives a long list of prefixes as its length and a digest.
+func describeRule(rule policy.Rule) string {
+	const longestShown = 100
+	list := rule.Prefixes
+	if len(list) <= longestShown {
+		return compact(rule)
+	}
+	var packed []byte
+	for _, r := range list {
+		packed = append(packed, byte(r.Within.Addr().BitLen()), byte(r.Shortest), byte(r.Longest))
+		packed, _ = r.Within.AppendBinary(packed) // it cannot fail
+	}
+	rule.Prefixes = nil
+	return fmt.Sprintf("%s with %d prefixes (%.8x)", compact(rule), len(list), sha256.Sum256(packed))
 }
 
 func compact(v any) string {

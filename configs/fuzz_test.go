@@ -8,6 +8,7 @@ import (
 	"github.com/BurntSushi/toml"
 
 	"hlpr/configs"
+	"hlpr/internal/configs/parts"
 	"hlpr/internal/testenv"
 )
 
@@ -42,6 +43,9 @@ func FuzzConfiguration(f *testing.F) {
 		if err != nil {
 			testenv.Located(t, err, "f", text)
 			return
+		}
+		if delivered, _ := deliver(t, new(parts.Joiner), c); len(c.Diff(delivered)) > 0 {
+			t.Fatalf("a process gets something else: %v", c.Diff(delivered))
 		}
 		var values map[string]any
 		testenv.Check(t, toml.Unmarshal([]byte(text), &values))

@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -18,15 +19,21 @@ const (
 	defaultWeb      = "127.0.0.1:7180"
 )
 
-// replaceable are the processes that another program can stand in for.
-var replaceable = []string{"finder", "session", "lib", "decision", "rib", "fea", "probe", "rpki", "web"}
+// A process's name is part of subjects on the bus, and of paths in the router's directory.
+var (
+	processName   = regexp.MustCompile(`^[A-Za-z][\w-]{0,31}$`)
+	reservedNames = []string{"operator", "viewer", "supervisor", "process", "credentials"}
+)
+
+// alwaysListed are the keys that callers can count on in Config.Processes. A further built-in process needs no entry.
+var alwaysListed = []string{"finder", "session", "lib", "decision", "rib", "fea", "probe", "rpki", "web"}
 
 // Supervisor is the [supervisor] table.
 type Supervisor struct {
 	Watchdog time.Duration
 }
 
-// Process is a [process.NAME] table. The zero Process is hlpr's own, started by the supervisor.
+// Process is a [process.NAME] table. For a built-in NAME, the zero Process is hlpr's own, started by the supervisor.
 type Process struct {
 	Command []string
 	Manual  bool
@@ -57,18 +64,30 @@ func readOperation(file *toml.Table, c *Config) {
 	}
 	c.Web.Hosts = toml.List(web, "hosts", hostName)
 	c.Bus = readBus(file.Table("bus"))
+	c.Processes = readProcesses(file.Table("process"))
+}
 
-	c.Processes = map[string]Process{}
-	processes := file.Table("process")
-	for _, name := range replaceable {
-		t := processes.Table(name)
+func readProcesses(all *toml.Table) map[string]Process {
+	processes := map[string]Process{}
+	for _, name := range alwaysListed {
+		processes[name] = Process{}
+	}
+	for _, name := range all.Keys() {
+		t := all.Table(name)
 		t.Label = "process " + name
 		p := Process{Command: toml.List(t, "command", toml.String), Manual: toml.Get(t, "manual", false, toml.Bool)}
-		if t.Has("command") && (p.Manual || len(p.Command) == 0 || p.Command[0] == "") {
+		switch {
+		case !processName.MatchString(name):
+			all.Failf(name, `%q is no name for a process: use up to 32 letters, digits, "-" and "_", and start with a letter`, name)
+		case slices.Contains(reservedNames, name):
+			all.Failf(name, "the name %q is reserved", name)
+		case t.Has("command") && (p.Manual || len(p.Command) == 0 || p.Command[0] == ""),
+			!t.Has("command") && !p.Manual && !t.HasUnknown() && !slices.Contains(alwaysListed, name):
 			t.Failf("command", `give either a command, as in ["/usr/local/bin/mine", "--flag"], or manual = true`)
 		}
-		c.Processes[name] = p
+		processes[name] = p
 	}
+	return processes
 }
 
 func readBus(t *toml.Table) Bus {

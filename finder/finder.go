@@ -1,6 +1,6 @@
 // Package finder is the process through which the others find each other. It runs the NATS server,
-// keeps the list of who is registered with which interfaces, announces births and deaths, and holds the
-// running configuration.
+// keeps the list of who is registered with which interfaces, announces births and deaths, and resolves the
+// configuration for all of them.
 //
 // When it restarts, the others reconnect and register again, and meanwhile they carry on with the tables
 // that they have. The package imports ipc and configs.
@@ -10,6 +10,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 	"sync"
 	"time"
@@ -17,8 +18,10 @@ import (
 	"github.com/rs/zerolog"
 
 	"hlpr/configs"
+	"hlpr/internal/finder/store"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/proc"
+	"hlpr/internal/ipc/schema"
 	"hlpr/internal/lockfile"
 )
 
@@ -26,7 +29,7 @@ import (
 type Options struct {
 	Dir        proc.Dir
 	ConfigFile string
-	Processes  []string // each gets a password for the bus, as do the finder, the operator and the viewer
+	Processes  []string // each gets a password for the bus, as do each [process.NAME], the finder, the operator and the viewer
 	Log        zerolog.Logger
 	Joined     func(*proc.Node) // may be nil; it is called before the node runs
 }
@@ -44,9 +47,8 @@ func Run(ctx context.Context, o Options) error {
 	if err := checkPrivate(o.Dir); err != nil {
 		return err
 	}
-	k := &keeper{dir: o.Dir, path: o.ConfigFile, log: o.Log}
-	config, err := k.open()
-	if err != nil {
+	k := &keeper{dir: o.Dir, path: o.ConfigFile, builtIn: o.Processes, log: o.Log}
+	if err := k.open(); err != nil {
 		return err
 	}
 	alive, err := Attend(o.Dir)
@@ -55,16 +57,17 @@ func Run(ctx context.Context, o Options) error {
 	}
 	defer alive.Close()
 
-	if config.Bus.URL == "" {
-		server, err := startServer(o.Dir, append([]string{bus.Finder.Name, bus.Operator, bus.Viewer}, o.Processes...), o.Log)
+	if external := k.Running.Config.Bus; external.URL == "" {
+		k.server, err = startServer(o.Dir, k.users(k.Running), o.Log)
 		if err != nil {
 			return err
 		}
-		defer server.stop()
-	} else if err := o.Dir.SetBus(proc.Bus{Bus: config.Bus}); err != nil {
+		defer k.server.stop()
+	} else if err := o.Dir.SetBus(proc.Bus{Bus: external}); err != nil {
 		return err
 	}
-	if k.node, err = proc.Join(ctx, o.Dir, bus.Finder.Name, o.Log, bus.Finder); err != nil {
+	k.node, err = proc.Join(ctx, o.Dir, bus.Finder.Name, o.Log, schema.Current(bus.Finder))
+	if err != nil {
 		return err
 	}
 	defer k.node.Close()
@@ -74,15 +77,13 @@ func Run(ctx context.Context, o Options) error {
 	return serve(ctx, k)
 }
 
-func (k *keeper) open() (config *configs.Config, err error) {
-	if k.stored, err = load(k.dir, k.path); err != nil {
-		return nil, err
-	}
-	if config, err = k.Running.Parse(); err != nil {
-		return nil, err
-	}
-	return config, k.save(k.dir)
-}
+// Attend keeps the running configuration in force, for as long as the returned file is open.
+// Call it once the process has had that configuration from the finder.
+func Attend(dir proc.Dir) (*os.File, error) { return lockfile.Share(dir.AliveFile()) }
+
+// Initial returns the configuration for a process that is starting: the running one if the router in
+// dir is alive, and otherwise the file's.
+func Initial(dir proc.Dir, path string) (*configs.Config, error) { return store.Initial(dir, path) }
 
 func serve(ctx context.Context, k *keeper) error {
 	ctx, stop := context.WithCancel(ctx)
@@ -102,7 +103,7 @@ func serve(ctx context.Context, k *keeper) error {
 		})
 	}
 	k.serve()
-	every(checkInterval, newRegistry(ctx, k.node, k.log).buryTheDead)
+	every(checkInterval, newRegistry(ctx, k.node, func() []string { return k.users(k.Running) }, k.log).buryTheDead)
 	every(time.Second, func() { k.rollBackIfDue(ctx) })
 	return k.node.Run(ctx, func(time.Time) {})
 }

@@ -1,6 +1,7 @@
 package finder
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,11 +24,12 @@ type registry struct {
 	ctx       context.Context
 	node      *proc.Node
 	log       zerolog.Logger
+	users     func() []string
 	instances map[string]bus.Instance // by name
 }
 
-func newRegistry(ctx context.Context, node *proc.Node, log zerolog.Logger) *registry {
-	r := &registry{ctx: ctx, node: node, log: log, instances: map[string]bus.Instance{}}
+func newRegistry(ctx context.Context, node *proc.Node, users func() []string, log zerolog.Logger) *registry {
+	r := &registry{ctx: ctx, node: node, log: log, users: users, instances: map[string]bus.Instance{}}
 	bus.HandleFrom(node, bus.Register, r.register)
 	bus.HandleFrom(node, bus.Unregister, r.unregister)
 	bus.Handle(node, bus.Resolve, r.resolve)
@@ -41,7 +43,7 @@ func (r *registry) list() []bus.Instance {
 }
 
 func (r *registry) register(sender string, i bus.Instance) (bus.None, error) {
-	if err := i.CheckSender(sender); err != nil {
+	if err := cmp.Or(i.CheckSender(sender), r.checkNames(i)); err != nil {
 		return bus.None{}, err
 	}
 	if rival, found := r.instances[i.Name]; found && rival.Incarnation != i.Incarnation {
@@ -52,6 +54,18 @@ func (r *registry) register(sender string, i bus.Instance) (bus.None, error) {
 	}
 	r.add(i)
 	return bus.None{}, nil
+}
+
+// checkNames gives an interface to the user with the longest name that fits: a-b-routes is a-b's, and not a's.
+func (r *registry) checkNames(i bus.Instance) error {
+	for _, other := range r.users() {
+		for _, offered := range i.Interfaces {
+			if len(other) > len(i.Name) && strings.HasPrefix(offered.Name+"-", other+"-") {
+				return fmt.Errorf("%s may not offer %v, which is for %s to offer", i.Name, offered, other)
+			}
+		}
+	}
+	return nil
 }
 
 func (r *registry) unregister(sender string, i bus.Instance) (bus.None, error) {

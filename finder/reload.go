@@ -5,16 +5,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os/exec"
 	"slices"
-	"sync"
 	"time"
 
-	"github.com/rs/zerolog"
-
-	"hlpr/configs"
+	"hlpr/internal/finder/store"
 	"hlpr/internal/ipc/bus"
-	"hlpr/internal/ipc/proc"
 	"hlpr/internal/ipc/schema"
 	"hlpr/internal/lockfile"
 )
@@ -26,48 +21,24 @@ const (
 	// swapTimeout is how long a program that is swapped in gets to register.
 	swapTimeout         = 10 * time.Second
 	longestConfirmation = 7 * 24 * time.Hour
-	// shownChanges bounds a reply, whatever became of a long list of prefixes.
-	shownChanges = 1000
 )
-
-// A keeper changes the running configuration. First every process may veto the new one. Then it is
-// stored and published, which is the commit: a process that dies halfway gets it when it starts again.
-type keeper struct {
-	dir   proc.Dir
-	path  string
-	node  *proc.Node
-	log   zerolog.Logger
-	table *bus.Table[string, schema.Document]
-
-	changing sync.Mutex // held off the loop, through a whole reload
-	stored              // it is written on the loop, with changing held
-}
-
-func (k *keeper) serve() {
-	k.table = bus.Own(k.node, schema.Running)
-	k.table.Set("running", k.Running)
-	bus.Handle(k.node, schema.Describe, func(bus.None) (schema.ConfigStatus, error) {
-		return schema.ConfigStatus{Document: k.Running, RollbackAt: k.RollbackAt}, nil
-	})
-	bus.HandleAside(k.node, schema.Reload, k.reload)
-	bus.HandleAside(k.node, schema.Confirm, k.confirm)
-}
 
 func (k *keeper) reload(ctx context.Context, request schema.ReloadRequest) (result schema.ReloadResult, err error) {
 	k.changing.Lock()
 	defer k.changing.Unlock()
-	source, err := configs.Read(k.path)
+	var next store.State
+	next.Running, err = store.Read(k.path)
 	if err != nil {
 		return result, err
 	}
-	next := stored{Version: storeVersion, Running: schema.NewDocument(source)}
-	if result.Changes, err = k.vet(ctx, next.Running); err != nil || request.DryRun {
+	result.Changes, err = k.vet(ctx, next.Running)
+	if err != nil || request.DryRun {
 		return result, err
 	}
 	if err := k.planRollback(&next, request.ConfirmWithin, len(result.Changes) > 0); err != nil {
 		return result, err
 	}
-	previous := k.stored
+	previous := k.State
 	before, err := bus.Call(ctx, k.node, bus.List, bus.None{})
 	if err == nil {
 		err = k.commit(ctx, next, fmt.Sprintf("reloaded; changes: %d", len(result.Changes)))
@@ -83,85 +54,62 @@ func (k *keeper) reload(ctx context.Context, request schema.ReloadRequest) (resu
 }
 
 // planRollback says what a new configuration falls back to, which is always the last confirmed one.
-func (k *keeper) planRollback(next *stored, seconds float64, differs bool) error {
+func (k *keeper) planRollback(next *store.State, seconds float64, differs bool) error {
 	switch {
 	case seconds < 0 || seconds > longestConfirmation.Seconds():
 		return fmt.Errorf("a confirmation must be due within %v", longestConfirmation)
 	case seconds == 0 && k.Rollback != nil && k.Rollback.Revision != next.Running.Revision:
 		return errors.New("the last reload awaits its confirmation: use --confirm, or --confirm-within again, or put the old file back")
 	case seconds > 0 && (differs || k.Rollback != nil):
-		next.Rollback = cmp.Or(k.Rollback, new(k.Running))
+		next.Rollback = cmp.Or(k.Rollback, k.Running)
 		next.RollbackAt = time.Now().Add(time.Duration(seconds * float64(time.Second)))
 	}
 	return nil
 }
 
 // awaitSwapped waits until hlpr run has a new instance of each process whose program has changed.
-func (k *keeper) awaitSwapped(ctx context.Context, previous schema.Document, before []bus.Instance) error {
-	old, oldErr := previous.Parse()
-	now, err := k.Running.Parse()
-	if err = errors.Join(oldErr, err); err != nil {
-		return err
-	}
+func (k *keeper) awaitSwapped(ctx context.Context, previous *store.Revision, before []bus.Instance) error {
 	if lock, err := lockfile.Claim(k.dir.SupervisorFile()); err == nil {
 		return lock.Close() // nobody acts on [process] tables
 	}
 	deadline := time.Now().Add(swapTimeout)
 	for _, i := range before {
-		p := now.Processes[i.Name]
-		if p.Manual || i.Name == bus.Finder.Name || slices.Equal(p.Command, old.Processes[i.Name].Command) {
+		p := k.Running.Config.Processes[i.Name]
+		started := !p.Manual && (len(p.Command) > 0 || slices.Contains(k.builtIn, i.Name))
+		if !started || i.Name == bus.Finder.Name || !swaps(previous, k.Running, i.Name) {
 			continue
 		}
-		isSuccessor := func(other bus.Instance) bool { return other.Name == i.Name && other.Incarnation != i.Incarnation }
-		for running := before; !slices.ContainsFunc(running, isSuccessor); time.Sleep(applyPoll) {
-			if running, _ = bus.Call(ctx, k.node, bus.List, bus.None{}); time.Now().After(deadline) || ctx.Err() != nil {
-				return fmt.Errorf("the new %s did not register within %v, so the old configuration stays", i.Name, swapTimeout)
-			}
+		successor, err := k.awaitSuccessor(ctx, i, deadline)
+		if err == nil {
+			err = k.checkSuccessor(ctx, successor)
+		}
+		if err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// vet returns the difference to a new configuration, if all processes can take it.
-func (k *keeper) vet(ctx context.Context, d schema.Document) ([]string, error) {
-	old, err := k.Running.Parse()
-	if err != nil {
-		return nil, err
-	}
-	next, err := d.Parse()
-	if err != nil {
-		return nil, err
-	}
-	err = old.CanBecome(next)
-	for name, p := range next.Processes {
-		if len(p.Command) > 0 && !slices.Equal(p.Command, old.Processes[name].Command) {
-			_, missing := exec.LookPath(p.Command[0])
-			err = errors.Join(err, missing)
+func (k *keeper) awaitSuccessor(ctx context.Context, old bus.Instance, deadline time.Time) (bus.Instance, error) {
+	isSuccessor := func(other bus.Instance) bool { return other.Name == old.Name && other.Incarnation != old.Incarnation }
+	for ; time.Now().Before(deadline) && ctx.Err() == nil; time.Sleep(applyPoll) {
+		running, _ := bus.Call(ctx, k.node, bus.List, bus.None{}) // the deadline covers a failure
+		if at := slices.IndexFunc(running, isSuccessor); at >= 0 {
+			return running[at], nil
 		}
 	}
-	instances, listErr := bus.Call(ctx, k.node, bus.List, bus.None{})
-	for _, i := range instances {
-		if _, veto := bus.CallInstance(ctx, k.node, i, schema.Prepare, d); veto != nil && !errors.Is(veto, bus.ErrGone) {
-			err = errors.Join(err, fmt.Errorf("%s: %w", i.Name, veto))
-		}
-	}
-	changes := append([]string{}, old.Diff(next)...)
-	if more := len(changes) - shownChanges; more > 0 {
-		changes = append(changes[:shownChanges], fmt.Sprintf("and %d more", more))
-	}
-	return changes, errors.Join(err, listErr)
+	return old, fmt.Errorf("the new %s did not register within %v, so the old configuration stays", old.Name, swapTimeout)
 }
 
-func (k *keeper) commit(ctx context.Context, next stored, what string) error {
-	if err := next.save(k.dir); err != nil {
-		return err
+// checkSuccessor refuses a program that has been swapped in, and would miss a part of the configuration.
+func (k *keeper) checkSuccessor(ctx context.Context, i bus.Instance) error {
+	missed := tooOld(i.Name, k.Running, nil)
+	if missed == nil {
+		return nil
 	}
-	k.log.Info().Str("revision", next.Running.Revision).Msg("configuration " + what)
-	k.node.Do(ctx, func() {
-		k.stored = next
-		k.table.Set("running", next.Running)
-		k.node.Record(schema.Event{Kind: schema.ConfigEvent, Text: "configuration " + what})
-	})
+	if health, err := k.ping(ctx, i); err == nil && health.Revision != "" && !readsSettings(health) {
+		return fmt.Errorf("the new %s: %w", i.Name, missed)
+	}
 	return nil
 }
 
@@ -191,7 +139,7 @@ func (k *keeper) confirm(ctx context.Context, _ bus.None) (bus.None, error) {
 	if k.Rollback == nil {
 		return bus.None{}, errors.New("no reload awaits confirmation")
 	}
-	return bus.None{}, k.commit(ctx, stored{Version: storeVersion, Running: k.Running}, "confirmed")
+	return bus.None{}, k.commit(ctx, store.State{Running: k.Running}, "confirmed")
 }
 
 // rollBackIfDue is called now and then, off the loop. A rollback cannot be vetoed.
@@ -201,7 +149,7 @@ func (k *keeper) rollBackIfDue(ctx context.Context) {
 	if k.Rollback == nil || time.Now().Before(k.RollbackAt) {
 		return
 	}
-	if err := k.commit(ctx, stored{Version: storeVersion, Running: *k.Rollback}, "rolled back, as it was not confirmed"); err != nil {
+	if err := k.commit(ctx, store.State{Running: k.Rollback}, "rolled back, as it was not confirmed"); err != nil {
 		k.log.Error().Err(err).Msg("cannot roll the configuration back; trying again")
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"slices"
 	"sync"
 	"time"
 
@@ -27,30 +28,25 @@ type ownServer struct {
 	dir     proc.Dir
 	server  *server.Server
 	address string
+	users   []*server.User
 	socket  *net.UnixListener
 	relays  sync.WaitGroup
 }
 
-func startServer(dir proc.Dir, users []string, log zerolog.Logger) (*ownServer, error) {
-	options := &server.Options{
-		Host: "127.0.0.1", Port: server.RANDOM_PORT,
-		NoSigs: true, NoSystemAccount: true,
-		AuthTimeout: startTimeout.Seconds(), // a starved process is not an intruder
-	}
-	for _, name := range users {
-		user, err := account(dir, name)
-		if err != nil {
-			return nil, err
-		}
-		options.Users = append(options.Users, user)
-	}
-	s, err := server.NewServer(options)
+func startServer(dir proc.Dir, names []string, log zerolog.Logger) (*ownServer, error) {
+	b := &ownServer{dir: dir}
+	users, err := b.accounts(names)
 	if err != nil {
 		return nil, err
 	}
+	s, err := server.NewServer(serverOptions(users))
+	if err != nil {
+		return nil, err
+	}
+	b.server, b.users = s, users
 	s.SetLogger(serverLog{log}, false, false)
-	b := &ownServer{dir: dir, server: s}
-	if s.Start(); !s.ReadyForConnections(startTimeout) {
+	s.Start()
+	if !s.ReadyForConnections(startTimeout) {
 		s.Shutdown()
 		return nil, errors.New("the bus cannot listen on 127.0.0.1; is the loopback interface up?")
 	}
@@ -59,6 +55,44 @@ func startServer(dir proc.Dir, users []string, log zerolog.Logger) (*ownServer, 
 		return nil, err
 	}
 	return b, nil
+}
+
+func serverOptions(users []*server.User) *server.Options {
+	options := &server.Options{
+		Host: "127.0.0.1", Port: server.RANDOM_PORT, Users: users,
+		NoSigs: true, NoSystemAccount: true,
+		AuthTimeout: startTimeout.Seconds(), // a starved process is not an intruder
+	}
+	return options.Clone() // the server writes to its users
+}
+
+// accounts returns one for each name. Those that the server has already keep their passwords.
+func (b *ownServer) accounts(names []string) (users []*server.User, _ error) {
+	for _, name := range names {
+		if at := slices.IndexFunc(b.users, func(u *server.User) bool { return u.Username == name }); at >= 0 {
+			users = append(users, b.users[at])
+			continue
+		}
+		user, err := account(b.dir, name)
+		if err != nil {
+			return nil, err
+		}
+		users = append(users, user)
+	}
+	return users, nil
+}
+
+// admit makes these the users of the running server. Any other loses its connections.
+func (b *ownServer) admit(names []string) error {
+	users, err := b.accounts(names)
+	if err != nil || slices.Equal(users, b.users) {
+		return err
+	}
+	if err := b.server.ReloadOptions(serverOptions(users)); err != nil {
+		return fmt.Errorf("changing the users of the bus: %w", err)
+	}
+	b.users = users
+	return nil
 }
 
 // advertise opens the socket and writes the bus file.

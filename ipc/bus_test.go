@@ -40,23 +40,25 @@ func background(t *testing.T, f func(context.Context) error) (stop func()) {
 	return stop
 }
 
+const ourRouter = "[router]\nasn = 64500\nid = '192.0.2.1'\n"
+
 type bus struct {
 	*testing.T
 	dir        ipc.Dir
+	config     string // the file
 	stopFinder func()
 }
 
 func newBus(t *testing.T) *bus {
 	t.Parallel()
-	b := &bus{T: t, dir: ipc.Dir(t.TempDir())}
+	b := &bus{T: t, dir: ipc.Dir(t.TempDir()), config: testenv.File(t, "hlpr.toml", ourRouter)}
 	b.startFinder()
 	return b
 }
 
 func (b *bus) startFinder() {
-	config := testenv.Root("configs/hlpr.toml")
 	b.stopFinder = background(b.T, func(ctx context.Context) error {
-		return finder.Run(ctx, finder.Options{Dir: b.dir, ConfigFile: config, Processes: []string{"owner", "reader", "other"}, Log: zerolog.Nop()})
+		return finder.Run(ctx, finder.Options{Dir: b.dir, ConfigFile: b.config, Processes: []string{"owner", "reader", "other"}, Log: zerolog.Nop()})
 	})
 	testenv.Eventually(b, func() error {
 		node, err := ipc.Dial(b.dir)
@@ -75,12 +77,16 @@ type process struct {
 
 // start joins the bus, lets wire set the node up, and runs it.
 func (b *bus) start(name string, wire func(*ipc.Node), offers ...ipc.Interface) process {
+	return b.startSettling(name, wire, func(time.Time) {}, offers...)
+}
+
+func (b *bus) startSettling(name string, wire func(*ipc.Node), settle func(time.Time), offers ...ipc.Interface) process {
 	node, err := ipc.Join(b.Context(), b.dir, name, zerolog.Nop(), offers...)
 	check(b, err)
 	wire(node)
 	return process{node, background(b.T, func(ctx context.Context) error {
 		defer node.Close()
-		return node.Run(ctx, func(time.Time) {})
+		return node.Run(ctx, settle)
 	})}
 }
 

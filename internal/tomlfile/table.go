@@ -124,6 +124,9 @@ func (t *Table) Has(key string) bool {
 	return present
 }
 
+// Keys returns the keys that the file sets, sorted, for a table whose keys are names of the user's choice.
+func (t *Table) Keys() []string { return slices.Sorted(maps.Keys(t.values)) }
+
 // HasUnknown reports whether the file sets a key that nobody has asked for so far.
 func (t *Table) HasUnknown() bool {
 	return slices.ContainsFunc(slices.Collect(maps.Keys(t.values)), func(key string) bool { return !slices.Contains(t.known, key) })

@@ -61,7 +61,10 @@ func Permissions(user string) (publish, subscribe []string) {
 	case Operator:
 		return append(publish, from(kindOrder)), subscribe
 	case Finder.Name:
-		publish = append(publish, noticeSubject, subject(kindOrder, user, "*", "*", "process.prepare"))
+		publish = append(publish, noticeSubject)
+		for _, order := range []string{"process.prepare", "process.vet"} {
+			publish = append(publish, subject(kindOrder, user, "*", "*", order))
+		}
 	}
 	for _, order := range []string{Register.String(), Unregister.String(), "finder.reload"} { // SIGHUP is a reload
 		publish = append(publish, requestSubject(kindOrder, user, theFinder, order))

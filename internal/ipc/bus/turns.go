@@ -1,6 +1,9 @@
 package bus
 
-import "time"
+import (
+	"context"
+	"time"
+)
 
 // firstComputation is what a node that withholds its tables says it is waiting for.
 const firstComputation = "its first computation"
@@ -19,4 +22,10 @@ func Withhold(on Member) { on.busNode().withheld = true }
 // complete. From its first true on, readers get the table.
 func ServeEarly[K, V comparable](t *Table[K, V], update func(now time.Time) (complete bool)) {
 	t.node.early = append(t.node.early, func(now time.Time) { t.early = update(now) || t.early })
+}
+
+// Aside runs work on a goroutine of its own. Closing the node ends the context, and waits for the work.
+func Aside(on Member, work func(context.Context)) {
+	n := on.busNode()
+	n.helpers.Go(func() { work(n.life) })
 }

@@ -41,3 +41,6 @@ func (f *Follower) doWithout(owner Instance) {
 	f.copy.beginSnapshot()
 	f.endSnapshot()
 }
+
+// OnComplete has f run on the loop after each snapshot, and when an owner turns out to lack the table.
+func OnComplete(c Copy, f func()) { c.follower().onComplete = f }

@@ -32,16 +32,18 @@ type Node struct {
 	*bus.Node
 
 	dir        Dir
-	reloaders  []reloader
+	resolver   resolver
+	reloader   reloader
 	events     *bus.Table[int64, schema.Event]
 	recorded   int64
 	rejections rejections
 }
 
 func newNode(transport *bus.Node) *Node {
-	n := &Node{Node: transport}
+	n := &Node{Node: transport, resolver: resolver{node: transport}}
+	n.reloader.node = n
 	n.WaitAtMost(schema.RPKI, rpkiPatience)
-	bus.Handle(n, schema.Prepare, n.prepare)
+	bus.Handle(n, schema.Prepare, n.reloader.prepare)
 	if offers := n.Self().Interfaces; len(offers) > 0 {
 		n.events = bus.Own(n, schema.Events(offers[0]))
 		n.rejections = newRejections(n, offers[0])

@@ -12,15 +12,23 @@ import (
 	"time"
 
 	"hlpr/configs"
+	"hlpr/internal/configs/parts"
 	"hlpr/internal/inputfile"
 	"hlpr/internal/ipc/bus"
 )
 
 // The finder holds the configuration that the router is running with, which the file may no longer be.
 var (
-	// Running has one row, under the key "running".
+	// RunningSettings has one row, under RunningKey.
+	RunningSettings = table[string, Settings](since(1, bus.Finder), "settings")
+	// DescribeSettings returns that row.
+	DescribeSettings = method[bus.None, SettingsStatus](since(1, bus.Finder), "settings")
+	// FetchChunks returns up to MostChunks chunks of the running configuration, or of one that is being vetted.
+	FetchChunks = method[[]parts.Digest, parts.Chunks](since(1, bus.Finder), "chunks")
+
+	// Running has the text for a process of finder/1.0, under RunningKey, unless it outgrows a message.
 	Running = table[string, Document](bus.Finder, "config")
-	// Describe returns the running configuration.
+	// Describe returns that text, whatever its size.
 	Describe = method[bus.None, ConfigStatus](bus.Finder, "config")
 	// Reload reads the file again, and applies the difference in all processes or none.
 	Reload = order[ReloadRequest, ReloadResult](bus.Finder, "reload")
@@ -31,6 +39,28 @@ var (
 // Prepare asks whether the process could run with a configuration. It changes nothing, but is an
 // order because it opens the files and ports that the configuration names.
 var Prepare = order[Document, bus.None](bus.Process, "prepare")
+
+// Vet is Prepare for a process that reads Settings. Serving it is how a process says that it does.
+var Vet = order[Settings, bus.None](since(1, bus.Process), "vet")
+
+const (
+	// RunningKey is that of the one row of RunningSettings and Running.
+	RunningKey = "running"
+	// MostChunks keeps a request within what a viewer may send.
+	MostChunks = 100
+)
+
+// Settings names a resolved configuration.
+type Settings struct {
+	Revision string    `json:"revision"`
+	Root     parts.Ref `json:"root"`
+}
+
+// SettingsStatus describes the running configuration.
+type SettingsStatus struct {
+	Settings
+	RollbackAt time.Time `json:"rollback_at,omitzero"` // unless it is confirmed by then
+}
 
 // A Document is the text of a configuration file.
 type Document struct {
@@ -51,15 +81,24 @@ func NewDocument(source configs.Source) Document {
 
 // Parse returns the configuration that the document says.
 func (d Document) Parse() (*configs.Config, error) {
+	source, err := Unpack(d)
+	if err != nil {
+		return nil, err
+	}
+	return source.Parse()
+}
+
+// Unpack is the inverse of NewDocument.
+func Unpack(d Document) (configs.Source, error) {
 	unzipper, err := gzip.NewReader(base64.NewDecoder(base64.StdEncoding, strings.NewReader(d.Gzip)))
 	if err != nil {
-		return nil, fmt.Errorf("unpacking the configuration: %w", err)
+		return configs.Source{}, fmt.Errorf("unpacking the configuration: %w", err)
 	}
 	text, err := io.ReadAll(io.LimitReader(unzipper, 2*inputfile.TOML.Bytes)) // Parse refuses what this cuts short
 	if err != nil {
-		return nil, fmt.Errorf("unpacking the configuration: %w", err)
+		return configs.Source{}, fmt.Errorf("unpacking the configuration: %w", err)
 	}
-	return configs.Source{Path: d.Path, Text: string(text)}.Parse()
+	return configs.Source{Path: d.Path, Text: string(text)}, nil
 }
 
 // ConfigStatus describes the running configuration.

@@ -28,7 +28,7 @@ func since(minor int, of bus.Interface) bus.Interface {
 // Current returns the version of an interface that hlpr's own process offers.
 func Current(of bus.Interface) bus.Interface {
 	switch of {
-	case Session, Decision, RIB, FEA:
+	case bus.Finder, Session, Decision, RIB, FEA:
 		return since(1, of)
 	}
 	return of

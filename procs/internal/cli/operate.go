@@ -139,13 +139,13 @@ func restartCommand() *cobra.Command {
 func withdrawCommand() *cobra.Command {
 	const short = "Tell the neighbors that the router is shutting down, and remove its routes"
 	var undo bool
-	cmd := onRouter("withdraw", short, 0, 0, func(ctx context.Context, _ *cobra.Command, dir proc.Dir, _ []string) error {
+	cmd := onRouter("withdraw", short, 0, 0, func(ctx context.Context, cmd *cobra.Command, dir proc.Dir, _ []string) error {
 		if undo {
 			return process.Resume(ctx, dir)
 		} else if _, err := proc.CallOnce(ctx, dir, bus.List, bus.None{}); err != nil && !lockfile.Shared(dir.AliveFile()) {
 			return err
 		}
-		return process.Withdraw(ctx, dir)
+		return process.Withdraw(cmd.Context(), dir, process.WithdrawPatience) // it has no deadline, and gives up by itself
 	})
 	cmd.Flags().BoolVar(&undo, "undo", false, "put a withdrawn router back to work")
 	return cmd

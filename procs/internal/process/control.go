@@ -47,12 +47,6 @@ func reload(ctx context.Context, dir proc.Dir, user string) error {
 	return err
 }
 
-// Withdraw is the deliberate shutdown of a router: its neighbors are told, and its routes leave the
-// kernel. No process does that on a signal, since for one process a signal may mean a restart.
-func Withdraw(ctx context.Context, dir proc.Dir) error {
-	return insist(ctx, dir, schema.CloseSessions, schema.RemoveRoutes)
-}
-
 // Resume undoes Withdraw.
 func Resume(ctx context.Context, dir proc.Dir) error {
 	return insist(ctx, dir, schema.ResumeRoutes, schema.ResumeSessions)

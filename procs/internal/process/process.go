@@ -12,6 +12,7 @@ import (
 	"hlpr/configs"
 	"hlpr/fea"
 	"hlpr/finder"
+	"hlpr/internal/finder/store"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/proc"
 	"hlpr/internal/ipc/schema"
@@ -44,11 +45,11 @@ func Run(ctx context.Context, name, configFile string, dir proc.Dir) error {
 	if at < 0 {
 		return fmt.Errorf("there is no such process; the processes are %s", strings.Join(roster.Names(), ", "))
 	}
-	config, err := finder.Initial(dir, configFile)
+	startup, err := store.ForStartup(dir, configFile)
 	if err != nil {
 		return err
 	}
-	log := NewLog(name, config.Log)
+	log := NewLog(name, startup.Log)
 	follow := func(node *proc.Node) { proc.OnReload(node, nil, func(c *configs.Config) { log.Configure(c.Log) }) }
 	go tuneRuntime(ctx)
 	go ReloadOnHangup(ctx, dir, name, log.Logger)
@@ -56,17 +57,19 @@ func Run(ctx context.Context, name, configFile string, dir proc.Dir) error {
 		return finder.Run(ctx, finder.Options{Dir: dir, ConfigFile: configFile, Processes: roster.Names()[1:], Log: log.Logger, Joined: follow})
 	}
 
-	if config.Bus.URL != "" { // this may be another host, with no finder to write the file
-		if err := dir.SetBus(proc.Bus{Bus: config.Bus}); err != nil {
+	if startup.Bus.URL != "" { // this may be another host, with no finder to write the file
+		if err := dir.SetBus(proc.Bus{Bus: startup.Bus}); err != nil {
 			return err
 		}
 	}
-	node, err := proc.Join(ctx, dir, name, log.Logger, schema.Current(roster.All[at]))
+	offers := roster.Interfaces()[at]
+	node, err := proc.Join(ctx, dir, name, log.Logger, schema.Current(offers))
 	if err != nil {
 		return err
 	}
 	defer node.Close()
-	if config, err = proc.Configuration(ctx, node); err != nil {
+	config, err := proc.Configuration(ctx, node)
+	if err != nil {
 		return err
 	}
 	alive, err := finder.Attend(dir)
@@ -75,5 +78,5 @@ func Run(ctx context.Context, name, configFile string, dir proc.Dir) error {
 	}
 	defer alive.Close()
 	follow(node)
-	return bodies[roster.All[at]](ctx, node, config, log.Logger)
+	return bodies[offers](ctx, node, config, log.Logger)
 }

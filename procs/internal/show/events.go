@@ -54,7 +54,7 @@ func FollowEvents(ctx context.Context, node *proc.Node, report func([]Event)) er
 	var incomplete []func() bool
 	due := time.Now().Add(listTimeout)
 	time.AfterFunc(listTimeout, node.Wake)
-	for _, offered := range roster.All {
+	for _, offered := range roster.Interfaces() {
 		table := bus.Watch(node, schema.Events(offered), func(c bus.Change[int64, schema.Event]) {
 			if c.Present && due.IsZero() {
 				due = time.Now().Add(gatherTime)

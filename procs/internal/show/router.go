@@ -101,6 +101,9 @@ func Procs(ctx context.Context, node *proc.Node) ([]Proc, error) {
 		rows = append(rows, row)
 	}
 	order := roster.Names()
+	for _, row := range rows {
+		order = append(order, row.Name) // those that are not built in come last
+	}
 	slices.SortStableFunc(rows, func(a, b Proc) int { return slices.Index(order, a.Name) - slices.Index(order, b.Name) })
 	return rows, err
 }

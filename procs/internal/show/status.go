@@ -40,29 +40,14 @@ type Summary struct {
 
 // Status sums up the router's health. A process that does not answer is a problem, not an error.
 func Status(ctx context.Context, node *proc.Node) (Summary, error) {
-	running, err := bus.Call(ctx, node, schema.Describe, bus.None{})
+	running, err := proc.AskRunning(ctx, node)
 	if err != nil {
 		return Summary{}, err
 	}
-	config, err := running.Parse()
-	if err != nil {
-		return Summary{}, err
-	}
+	config := running.Config
 	procs, err := Procs(ctx, node)
 	s := Summary{ASN: config.Router.ASN, ID: config.Router.ID, Revision: running.Revision, Problems: []string{}, Warnings: []string{}}
-	rows, ready := map[string]int{}, map[bus.Interface]bool{}
-	for _, wanted := range roster.Wanted(config) {
-		name := wanted.Name
-		at := slices.IndexFunc(procs, func(p Proc) bool { return p.Name == name })
-		if s.Processes++; at < 0 {
-			s.problem("%s is not running", name)
-		} else if p := procs[at]; p.State != "ready" {
-			s.problem("%s is %s", name, p.State)
-		} else {
-			s.Ready, ready[wanted] = s.Ready+1, true
-			maps.Copy(rows, p.Rows)
-		}
-	}
+	rows, ready := s.checkProcesses(roster.Of(config), procs)
 	s.Sessions, s.Routes, s.Links = len(config.Neighbors), rows[schema.Routes.String()], rows[schema.LSAs.String()]
 	s.BGPRoutes = rows[schema.BGPRoutes.String()]
 	if s.KernelRoutes = rows[schema.KernelRoutes.String()]; rows[schema.Refusals.String()] > 0 {
@@ -192,4 +177,28 @@ func (s Summary) Print(w io.Writer) error {
 		fmt.Fprintln(w, "warning   ", warning)
 	}
 	return err
+}
+
+// checkProcesses returns the sizes of the tables, and the built-in interfaces that are ready.
+// The router can do without a process that the configuration has added, so its absence is only a warning.
+func (s *Summary) checkProcesses(members []roster.Member, procs []Proc) (rows map[string]int, ready map[bus.Interface]bool) {
+	rows, ready = map[string]int{}, map[bus.Interface]bool{}
+	s.Processes = len(members)
+	for _, m := range members {
+		report := s.warn
+		if m.BuiltIn() {
+			report = s.problem
+		}
+		switch at := slices.IndexFunc(procs, func(p Proc) bool { return p.Name == m.Name }); {
+		case at < 0:
+			report("%s is not running", m.Name)
+		case procs[at].State != "ready":
+			report("%s is %s", m.Name, procs[at].State)
+		default:
+			s.Ready++
+			ready[m.Offers] = true
+			maps.Copy(rows, procs[at].Rows)
+		}
+	}
+	return rows, ready
 }

@@ -10,9 +10,9 @@ import (
 	"os/exec"
 	"time"
 
-	"hlpr/configs"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/selfexec"
+	"hlpr/procs/internal/roster"
 )
 
 const (
@@ -26,15 +26,14 @@ const (
 
 // A child is a process that is kept running until stop is called.
 type child struct {
-	configs.Process
-	name string
+	roster.Member
 	stop func()
 }
 
-func (r *router) start(name string, spec configs.Process) *child {
+func (r *router) start(m roster.Member) *child {
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan struct{})
-	c := &child{spec, name, func() {
+	c := &child{m, func() {
 		cancel()
 		<-done
 	}}
@@ -50,23 +49,23 @@ func (r *router) keep(ctx context.Context, c *child) {
 	for {
 		started := time.Now()
 		command := c.Command
-		if c.name == bus.Finder.Name && len(command) > 0 && wait == longestWait {
+		if c.Name == bus.Finder.Name && len(command) > 0 && wait == longestWait {
 			// Without a finder, no reload could ever put this right.
 			r.log.Error().Strs("command", command).Msg("this finder keeps ending; running our own instead")
 			command = nil
 		}
-		err := r.runOnce(ctx, c.name, command)
+		err := r.runOnce(ctx, c.Name, command)
 		if ctx.Err() != nil {
 			return
 		}
-		if exit, ran := errors.AsType[*exec.ExitError](err); err != nil && !r.ready.Load() && (!ran || exit.Exited()) {
-			r.fail(fmt.Errorf("%s could not start (%w)", c.name, err))
+		if exit, ran := errors.AsType[*exec.ExitError](err); err != nil && c.BuiltIn() && !r.ready.Load() && (!ran || exit.Exited()) {
+			r.fail(fmt.Errorf("%s could not start (%w)", c.Name, err))
 			return
 		}
 		if time.Since(started) > stableAfter {
 			wait = 0
 		}
-		r.log.Warn().Str("name", c.name).AnErr("cause", err).Msg("a process has ended; starting it again")
+		r.log.Warn().Str("name", c.Name).AnErr("cause", err).Msg("a process has ended; starting it again")
 		select {
 		case <-ctx.Done():
 			return

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"reflect"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -21,8 +20,9 @@ import (
 )
 
 const (
-	pollWait        = 50 * time.Millisecond
-	withdrawTimeout = 10 * time.Second
+	pollWait = 50 * time.Millisecond
+	// briefPatience is that of a shutdown before the router has come up, when some processes may never answer.
+	briefPatience = time.Second
 )
 
 type router struct {
@@ -34,11 +34,12 @@ type router struct {
 	ready    atomic.Bool
 	watchdog atomic.Int64
 	children map[string]*child
-	manual   bool // some process is left to be started by hand
+	manual   bool // some built-in process is left to be started by hand
 }
 
 // Run supervises a router until ctx ends, and then shuts it down: the neighbors are told, and our
 // routes leave the kernel. If a process reports an error before the router has come up, Run gives up.
+// It also returns an error if the shutdown is not clean.
 func Run(ctx context.Context, configFile string, dir proc.Dir) error {
 	config, err := configs.Load(configFile)
 	if err != nil {
@@ -56,6 +57,7 @@ func Run(ctx context.Context, configFile string, dir proc.Dir) error {
 	defer fail(nil)
 	r := &router{configFile: configFile, dir: dir, log: process.NewLog("supervisor", config.Log), fail: fail, children: map[string]*child{}}
 	go process.ReloadOnHangup(running, dir, bus.Operator, r.log.Logger)
+	r.startFinder(running, config)
 	r.configure(config)
 	defer r.stopAll()
 	if r.awaitReady(running) {
@@ -69,26 +71,48 @@ func Run(ctx context.Context, configFile string, dir proc.Dir) error {
 	if ctx.Err() == nil {
 		return context.Cause(running)
 	}
-	r.shutDown()
-	return nil
+	return r.shutDown()
+}
+
+// startFinder gives the finder a head start, until it has stored the running configuration. The other processes
+// then start from that, and not from a file that they would each have to parse, and may be too old for.
+func (r *router) startFinder(ctx context.Context, c *configs.Config) {
+	const headStart, pause = 10 * time.Second, 2 * time.Millisecond
+	m := roster.Of(c)[0]
+	if m.Manual {
+		return
+	}
+	r.watchdog.Store(int64(c.Supervisor.Watchdog))
+	r.children[m.Name] = r.start(m)
+	ctx, cancel := context.WithTimeout(ctx, headStart)
+	defer cancel()
+	for ctx.Err() == nil && !lockfile.Shared(r.dir.AliveFile()) {
+		time.Sleep(pause)
+	}
 }
 
 // configure starts, stops and swaps the processes whose settings differ from those in force.
 func (r *router) configure(c *configs.Config) {
 	r.log.Configure(c.Log)
 	r.watchdog.Store(int64(c.Supervisor.Watchdog))
-	for _, offered := range roster.All {
-		name := offered.Name
-		spec, old := c.Processes[name], r.children[name]
-		r.manual = r.manual || spec.Manual
-		wanted := !spec.Manual && slices.Contains(roster.Wanted(c), offered)
-		if old != nil && (!wanted || !reflect.DeepEqual(old.Process, spec)) {
+	members := roster.Of(c)
+	r.manual = slices.ContainsFunc(members, func(m roster.Member) bool { return m.BuiltIn() && m.Manual })
+	members = slices.DeleteFunc(members, func(m roster.Member) bool { return m.Manual })
+	for name, old := range r.children {
+		if !slices.ContainsFunc(members, func(m roster.Member) bool { return m.Name == name }) {
 			old.stop()
 			delete(r.children, name)
 		}
-		if wanted && r.children[name] == nil {
-			r.children[name] = r.start(name, spec)
+	}
+	for _, m := range members {
+		old := r.children[m.Name]
+		if old != nil && slices.Equal(old.Command, m.Command) {
+			continue
 		}
+		if old != nil {
+			old.stop()
+		}
+		r.children[m.Name] = r.start(m)
 	}
 }
 
@@ -106,7 +130,7 @@ func (r *router) follow(ctx context.Context) {
 	}
 }
 
-// awaitReady waits for all the processes that we start. If one is manual, the others need only be running.
+// awaitReady waits for the built-in processes that we start. If one is manual, the others need only be running.
 func (r *router) awaitReady(ctx context.Context) bool {
 	for !r.allReady(ctx) {
 		select {
@@ -126,11 +150,11 @@ func (r *router) allReady(ctx context.Context) bool {
 		return false
 	}
 	defer node.Close()
-	for _, offered := range roster.All {
-		if r.children[offered.Name] == nil {
+	for _, c := range r.children {
+		if !c.BuiltIn() {
 			continue
 		}
-		instance, err := bus.Call(ctx, node, bus.Resolve, offered)
+		instance, err := bus.Call(ctx, node, bus.Resolve, c.Offers)
 		if err != nil {
 			return false
 		}
@@ -142,17 +166,16 @@ func (r *router) allReady(ctx context.Context) bool {
 	return true
 }
 
-func (r *router) shutDown() {
+func (r *router) shutDown() error {
 	r.log.Info().Msg("shutting down")
-	timeout := withdrawTimeout
+	patience := process.WithdrawPatience
 	if !r.ready.Load() {
-		timeout = time.Second
+		patience = briefPatience
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), timeout)
-	defer cancel()
-	if err := process.Withdraw(ctx, r.dir); err != nil {
-		r.log.Warn().Err(err).Msg("the shutdown was not clean; routes may remain in the kernel")
+	if err := process.Withdraw(context.Background(), r.dir, patience); err != nil {
+		return fmt.Errorf("the shutdown was not clean: %w", err)
 	}
+	return nil
 }
 
 // stopAll stops the finder last, so that the others can take their leave.

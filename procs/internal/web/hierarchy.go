@@ -6,9 +6,7 @@ import (
 	"slices"
 
 	"hlpr/hlp"
-	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/proc"
-	"hlpr/internal/ipc/schema"
 	"hlpr/procs/internal/show"
 )
 
@@ -39,11 +37,7 @@ type box struct {
 
 func hierarchy(ctx context.Context, node *proc.Node, query string) (any, error) {
 	if query == "" {
-		running, err := bus.Call(ctx, node, schema.Describe, bus.None{})
-		if err != nil {
-			return nil, err
-		}
-		config, err := running.Parse()
+		config, err := proc.AskRunning(ctx, node)
 		if err != nil {
 			return nil, err
 		}
