@@ -4,14 +4,15 @@ import (
 	"math"
 
 	"hlpr/internal/bgp/route"
+	"hlpr/internal/routing"
 	toml "hlpr/internal/tomlfile"
 )
 
 // LocalPrefs is the network's scheme of LOCAL_PREF. The zero LocalPrefs is the default scheme.
-type LocalPrefs = route.LocalPrefs
+type LocalPrefs = routing.LocalPrefs
 
 func readLocalPrefs(bgp *toml.Table) LocalPrefs {
-	t, defaults := bgp.Table("local_pref"), route.DefaultLocalPrefs
+	t, defaults := bgp.Table("local_pref"), LocalPrefs(route.DefaultLocalPrefs)
 	t.Label = "local_pref"
 	faults := t.Faults()
 	value := toml.Int[uint32](leastLocalPref, math.MaxUint32)

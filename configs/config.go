@@ -177,7 +177,7 @@ func (n Neighbor) ForDecision() decision.Neighbor {
 	return decision.Neighbor{
 		Neighbor: n.Subject(), Indirect: n.IndirectPeering, Sibling: n.Arrangement == policy.Sibling, RefuseExceptions: !n.AcceptExceptions,
 		BGP: n.Protocol == ProtocolBGP, Roles: n.Roles != RolesOff, ASSet: n.ASSet,
-		Backup: n.Backup, MinCost: n.MinCost, MaxCost: n.MaxCost,
+		Backup: n.Backup, MinCost: n.MinCost, MaxCost: n.MaxCost, Cost: n.Cost, OtherAddress: n.OtherAddress,
 	}
 }
 
@@ -185,7 +185,7 @@ func (n Neighbor) ForDecision() decision.Neighbor {
 func (c *Config) ForDecision() decision.Config {
 	d := decision.Config{
 		Self: c.Router.ASN, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold, Policy: c.Policy, DefaultRoute: c.HLP.DefaultRoute,
-		Probed: c.Probe.Moves == MovesRank, Validates: c.Validates(),
+		Probed: c.Probe.Moves == MovesRank, Validates: c.Validates(), RouterID: c.Router.ID, LocalPrefs: c.BGP.LocalPref,
 	}
 	for _, n := range c.Neighbors {
 		d.Neighbors = append(d.Neighbors, n.ForDecision())

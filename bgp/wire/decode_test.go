@@ -165,7 +165,10 @@ var soundCases = []attributeCase{
 	{name: "an unknown non-transitive attribute", attributes: sound + "806301 00", says: soundJSON},
 	{name: "unknown transitive ones", attributes: sound + "c06401 01 e06300", says: `"unknown":[{"type":99,"value":""},{"type":100,"value":"AQ=="}]`},
 	{name: "repeated communities", attributes: sound + "c0080c 00020001 00010001 00020001" + item("c020", strings.Repeat("00000007", 6)), says: `["1:1","2:1","7:7:7"]`},
-	{name: "a reflected route", session: internal, attributes: sound + "400504 00000064 800904 c0000201 800a04 c0000201", says: `"local_pref":100}`},
+	{
+		name: "a reflected route", session: internal, attributes: sound + "400504 00000064 800904 c0000201 800a04 c0000202",
+		says: `"local_pref":100,"originator_id":"192.0.2.1","cluster_list":["192.0.2.2"]}`,
+	},
 	{name: "AS4_PATH", session: old, attributes: soundOld + "c0110a 0202 00010000 00010001", says: `[64500,65536,65537]`},
 	{name: "AS4_PATH too long", session: old, attributes: soundOld + item("c011", "0204", strings.Repeat("00010000", 4)), says: oldJSON},
 	{name: "AS4_PATH with a set", session: old, attributes: soundOld + "c0110a 0102 00010000 00010001", says: `[64500,23456,[65536,65537]]`},

@@ -8,6 +8,7 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
 	"hlpr/hlp/rank"
+	"hlpr/internal/routing"
 )
 
 // Config is the policy of one router.
@@ -22,6 +23,10 @@ type Config struct {
 	Validates bool           // the rpki process has VRPs
 	// DefaultRoute has customers offered a route to [hlp.Outside] while we are a border.
 	DefaultRoute bool
+
+	// These concern only the engine for BGP.
+	RouterID   netip.Addr
+	LocalPrefs routing.LocalPrefs
 }
 
 // Ranker returns the algorithm in force.
@@ -44,7 +49,9 @@ type Neighbor struct {
 	Roles            bool // its relation is one of RFC 9234
 	ASSet            bool // it takes the summary of several paths as an AS_SET
 	Backup           bool
-	MinCost, MaxCost hlp.Cost // zero for no bound
+	MinCost, MaxCost hlp.Cost   // zero for no bound
+	Cost             hlp.Cost   // as configured
+	OtherAddress     netip.Addr // in the other family
 }
 
 // A target is a neighbor that we export to, or a whole class of them.

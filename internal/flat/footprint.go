@@ -10,6 +10,9 @@ import (
 // A Block names up to 511 adjacent prefixes, such as the /17s to /24s of one /16.
 type Block struct{ key blockKey }
 
+// Prefix returns the one that covers all of the block.
+func (b Block) Prefix() netip.Prefix { return b.key.prefix(1) }
+
 // A Footprint says in which blocks of a table some of its prefixes lie, such as those of one next hop. It takes a
 // fraction of the memory of a set. Finding the prefixes costs a look at their blocks, never at the whole table.
 // The zero Footprint is empty.

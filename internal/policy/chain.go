@@ -2,6 +2,7 @@ package policy
 
 import (
 	"crypto/sha256"
+	"net/netip"
 	"slices"
 )
 
@@ -17,6 +18,18 @@ func newChain(rules []*compiledRule) Chain {
 	for _, r := range rules {
 		c.digest = sha256.Sum256(append(c.digest[:], r.digest[:]...))
 		c.byPrefix = c.byPrefix || r.prefixes != nil
+	}
+	return c
+}
+
+// Uncompiled returns a neighbor's chain of export rules at no cost, for a few routes. It searches prefix lists
+// from end to end, and has no digest.
+func Uncompiled(rules Rules, to Neighbor) (c Chain) {
+	for i := range rules {
+		if rules[i].To.concern(to) {
+			c.rules = append(c.rules, &compiledRule{Rule: rules[i], number: i + 1})
+			c.byPrefix = c.byPrefix || len(rules[i].Prefixes) > 0
+		}
 	}
 	return c
 }
@@ -39,7 +52,7 @@ func (c *Chain) Passes() bool {
 func (c *Chain) Apply(route *Route) Outcome {
 	o := Outcome{Action: Accept, Communities: route.Communities}
 	for _, r := range c.rules {
-		if r.prefixes != nil && !r.prefixes.contains(route.Prefix) || len(r.From) > 0 && !r.cameFrom(route) || !r.matches(route, o.Communities) {
+		if !r.covers(route.Prefix) || len(r.From) > 0 && !r.cameFrom(route) || !r.matches(route, o.Communities) {
 			continue
 		}
 		o.add(&r.Rule, r.number)
@@ -48,4 +61,11 @@ func (c *Chain) Apply(route *Route) Outcome {
 		}
 	}
 	return o
+}
+
+func (r *compiledRule) covers(p netip.Prefix) bool {
+	if r.prefixes != nil {
+		return r.prefixes.contains(p)
+	}
+	return anyOf(r.Prefixes, func(within PrefixRange) bool { return within.Contains(p) })
 }

@@ -36,3 +36,11 @@ func (c Cost) String() string {
 
 // A Preference ranks routes of one kind ahead of their costs, the highest first. The default is zero.
 type Preference int16
+
+// LocalPrefs is a network's scheme of LOCAL_PREF: the value for each relation. The customers' is the highest.
+// The zero LocalPrefs stands for the default scheme.
+type LocalPrefs struct {
+	Customer uint32 `json:"customer"`
+	Peer     uint32 `json:"peer"`
+	Provider uint32 `json:"provider"`
+}

@@ -53,14 +53,22 @@ func (ad *Advert) offerFor(neighbor routing.ASN) *Offer {
 	return &ad.Offer
 }
 
-// Summarize notes the ASes of the routes that share the traffic.
-func (o *Offer) Summarize(ases []routing.ASN) {
-	slices.Sort(ases)
-	o.Others = routing.PathOf(slices.DeleteFunc(slices.Compact(ases), o.Attributes.PathContains)...)
+// IsTransit reports whether an advert holds only routes of our peers and providers. It is of no use to a group
+// unless that [Exporter.GetsTransit]. A sibling's route may be its customer's, so it does not count.
+func IsTransit(ad *Advert) bool {
+	transit := func(o *Offer) bool { return o.Kind != routing.Customer && !o.Sibling }
+	_, mixed := ad.Views.Find(func(v View) bool { return !transit(&v.Offer) })
+	return transit(&ad.Offer) && !mixed
 }
 
-// GoesAsFar reports whether a route of the same kind may be passed on wherever another is.
-func (o *Offer) GoesAsFar(other *Offer) bool {
+// Summary returns what goes into an Offer's Others, given the ASes of the routes that share its traffic.
+func Summary(o *Offer, ases []routing.ASN) routing.Path {
+	slices.Sort(ases)
+	return routing.PathOf(slices.DeleteFunc(slices.Compact(ases), o.Attributes.PathContains)...)
+}
+
+// GoesAsFar reports whether a route may be passed on wherever another of the same kind is.
+func GoesAsFar(o, other *Offer) bool {
 	marked := func(o *Offer) bool { return o.Attributes.OTC() != 0 && (o.Kind == routing.Customer || o.Sibling) }
 	return (o.Indirect || !other.Indirect) && (o.Sibling || !other.Sibling) &&
 		(marked(other) || !marked(o)) && (staysInAS(other.Attributes) || !staysInAS(o.Attributes))

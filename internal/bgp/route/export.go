@@ -82,10 +82,17 @@ func (p *Policy) Exporter(addr netip.Addr, s Settings) *Exporter {
 	return x
 }
 
+// AdHocExporter is Exporter for a few routes of one peer. It takes rules as they are, in place of the policy's.
+func (p *Policy) AdHocExporter(addr netip.Addr, s Settings, rules policy.Rules) *Exporter {
+	x := p.Exporter(addr, s)
+	x.view, x.chain = s.ASN, policy.Uncompiled(rules, s.subject(addr))
+	return x
+}
+
 // NamesPrefixes reports whether two prefixes with equal adverts can get different routes.
 func (x *Exporter) NamesPrefixes() bool { return x.chain.NamesPrefixes() }
 
-// GetsTransit reports whether the group can get any advert whose Kind is not Customer.
+// GetsTransit reports whether the group can get any advert of which [IsTransit] holds.
 func (x *Exporter) GetsTransit() bool {
 	return x.relation == routing.Customer || x.relation == routing.Internal ||
 		x.sibling || x.indirect || !x.exceptions.IsZero() || x.chain.Passes()
@@ -122,7 +129,7 @@ func (x *Exporter) ExportOffer(p netip.Prefix, o *Offer) Export {
 
 // Loops reports whether the group's route has come from or through one of its members.
 func (x *Exporter) Loops(ad *Advert, member netip.Addr, as routing.ASN) bool {
-	return ad.offerFor(x.view).Crosses(as) || x.Source(ad) == member
+	return Crosses(ad.offerFor(x.view), as) || x.Source(ad) == member
 }
 
 // Source returns the BGP peer that the group's route has come from, if there is one.
@@ -133,8 +140,8 @@ func (x *Exporter) Source(ad *Advert) netip.Addr {
 	return netip.Addr{}
 }
 
-// Crosses reports whether any of the route's traffic passes through an AS.
-func (o *Offer) Crosses(as routing.ASN) bool {
+// Crosses reports whether any of a route's traffic passes through an AS.
+func Crosses(o *Offer, as routing.ASN) bool {
 	return o.Attributes.PathContains(as) || o.Others.Contains(as)
 }
 

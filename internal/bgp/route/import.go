@@ -184,5 +184,5 @@ func finalLocalPref(preset uint32, outcome *policy.Outcome) uint32 {
 	if outcome.LocalPref != nil {
 		preset = *outcome.LocalPref
 	}
-	return plus(preset, outcome.Preference)
+	return Plus(preset, outcome.Preference)
 }

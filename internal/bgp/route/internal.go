@@ -42,7 +42,7 @@ func (in *Importer) fromInternal(p netip.Prefix, path *Path) Flaw {
 		path.Tier = lastResortOf(path.Kind)
 		path.LocalPref = in.localPrefs.Of(path.Tier, path.Kind)
 	}
-	path.LocalPref = plus(path.LocalPref, outcome.Preference) // which changes its rank, and never its kind
+	path.LocalPref = Plus(path.LocalPref, outcome.Preference) // which changes its rank, and never its kind
 
 	if outcome.Communities != a.Communities() || in.reflects {
 		v := a.Unpack()
@@ -93,7 +93,7 @@ func (in *Importer) StrayLocalPref(path *Path) (localPref uint32, stray bool) {
 	if !path.Internal || path.Length == 0 {
 		return 0, false
 	}
-	localPref = plus(path.LocalPref, -path.Preference)
+	localPref = Plus(path.LocalPref, -path.Preference)
 	_, inScheme := in.localPrefs.TierOf(localPref)
 	return localPref, !inScheme
 }

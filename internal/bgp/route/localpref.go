@@ -7,13 +7,8 @@ import (
 	"hlpr/internal/routing"
 )
 
-// LocalPrefs is a network's scheme of LOCAL_PREF: the value for each relation. The customers' is the highest.
-// The zero LocalPrefs stands for [DefaultLocalPrefs].
-type LocalPrefs struct {
-	Customer uint32 `json:"customer"`
-	Peer     uint32 `json:"peer"`
-	Provider uint32 `json:"provider"`
-}
+// LocalPrefs is a network's scheme of LOCAL_PREF. The zero LocalPrefs stands for [DefaultLocalPrefs].
+type LocalPrefs routing.LocalPrefs
 
 // DefaultLocalPrefs leaves room for every preference between one tier and the next.
 var DefaultLocalPrefs = LocalPrefs{Customer: 60_000, Peer: 30_000, Provider: 30_000}
@@ -42,6 +37,9 @@ func (t Tier) isCustomers() bool {
 }
 
 func (s LocalPrefs) orDefault() LocalPrefs { return cmp.Or(s, DefaultLocalPrefs) }
+
+// IsDefault reports whether the scheme is the default one.
+func (s LocalPrefs) IsDefault() bool { return s.orDefault() == DefaultLocalPrefs }
 
 // Of returns the LOCAL_PREF of a tier. The last resorts divide the range below the relations' values into
 // thirds, and so do the tiers of an exception with the gap below the customers' value.
@@ -89,7 +87,7 @@ func (s LocalPrefs) TierOf(localPref uint32) (t Tier, inScheme bool) {
 	return Ordinary, false
 }
 
-// plus moves a LOCAL_PREF by a preference, as far as the range of the attribute allows.
-func plus(localPref uint32, p routing.Preference) uint32 {
+// Plus moves a LOCAL_PREF by a preference, as far as the range of the attribute allows.
+func Plus(localPref uint32, p routing.Preference) uint32 {
 	return uint32(min(max(int64(localPref)+int64(p), 0), math.MaxUint32))
 }

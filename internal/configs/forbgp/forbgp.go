@@ -20,7 +20,7 @@ func Settings(n configs.Neighbor) route.Settings {
 // ExportPolicy returns the policy without its import rules. It reuses what it can of the previous one, which may be zero.
 func ExportPolicy(c *configs.Config, previous route.Policy) route.Policy {
 	return route.Policy{
-		Self: c.Router.ASN, RouterID: c.Router.ID, LocalPrefs: c.BGP.LocalPref,
+		Self: c.Router.ASN, RouterID: c.Router.ID, LocalPrefs: route.LocalPrefs(c.BGP.LocalPref),
 		Export:     policy.Compile(c.Policy.Export, policy.Export, previous.Export),
 		Exceptions: c.Policy.Exceptions, Rankings: c.Policy.Rankings, BackupCommunity: c.Policy.Decision.BackupCommunity,
 	}
