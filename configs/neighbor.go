@@ -10,6 +10,7 @@ import (
 	"hlpr/bgp/decision"
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
+	"hlpr/internal/bgp/route"
 	"hlpr/internal/policyfile"
 	toml "hlpr/internal/tomlfile"
 )
@@ -74,7 +75,7 @@ func readNeighbor(t *toml.Table, c *Config) Neighbor {
 func (n Neighbor) RelationName() string { return cmp.Or(string(n.Arrangement), n.Relation.String()) }
 
 func readPolicy(file *toml.Table, c *Config) policy.Policy {
-	router := policyfile.Router{ASN: c.Router.ASN, ParseASN: toml.ASN}
+	router := policyfile.Router{ASN: c.Router.ASN, ParseASN: toml.ASN, LocalPrefs: route.LocalPrefs(c.BGP.LocalPref)}
 	for _, n := range c.Neighbors {
 		router.Neighbors = append(router.Neighbors, policyfile.Neighbor{
 			Neighbor: n.Subject(), Arrangement: n.Arrangement, Indirect: n.IndirectPeering, Backup: n.Backup, BGP: n.Protocol == ProtocolBGP,

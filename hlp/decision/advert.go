@@ -88,18 +88,21 @@ func (e *Engine) applyExport(s *study, r *selected, to *target, p netip.Prefix) 
 	communities := r.Marks.Get().Communities
 	if communities.Confine() {
 		return policy.Outcome{Action: policy.Reject}
-	} else if len(e.Policy.Export) == 0 {
+	}
+	rules := e.exports.of(to.Neighbor)
+	if rules.IsEmpty() {
 		return policy.Outcome{Communities: communities}
 	}
 	subject := e.subject(s, r)
 	subject.To, subject.Prefix = to.Neighbor, p
-	return e.Policy.Export.Apply(&subject)
+	return rules.Apply(&subject)
 }
 
 // exportPrefixes lists in a the prefixes that we do not carry for a target, and reports whether the rules
 // accept any. They do for those that no rule names, if they accept the route as a whole.
 func (e *Engine) exportPrefixes(s *study, best *selected, to *target, accepted bool, a *hlp.Attributes) bool {
-	if len(s.detours) == 0 && (!e.exportsPrefixes || e.statements[s.dest].Prefixes.Size() == 0) {
+	byPrefix := e.exports.of(to.Neighbor).NamesPrefixes() && e.statements[s.dest].Prefixes.Size() > 0
+	if len(s.detours) == 0 && !byPrefix {
 		return accepted
 	}
 	carries := func(p netip.Prefix) bool {
@@ -118,11 +121,12 @@ func (e *Engine) exportPrefixes(s *study, best *selected, to *target, accepted b
 			except = append(except, d.prefix)
 		}
 	}
-	if e.exportsPrefixes && e.statements[s.dest].Prefixes.Size() > 0 {
+	if byPrefix {
 		// Whether there is an FPV at all must not depend on detours, which may depend on who has that FPV.
 		accepted = false
 		for p := range e.statements[s.dest].Prefixes.All() {
-			if accepted = accepted || e.applyExport(s, best, to, p).Action != policy.Reject; !carries(p) {
+			accepted = accepted || e.applyExport(s, best, to, p).Action != policy.Reject
+			if !carries(p) {
 				except = append(except, p)
 			}
 		}

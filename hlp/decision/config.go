@@ -8,6 +8,7 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
 	"hlpr/hlp/rank"
+	compiled "hlpr/internal/policy"
 	"hlpr/internal/routing"
 )
 
@@ -76,18 +77,38 @@ type settings struct {
 	refused    map[netip.Addr]bool
 	exceptions map[hlp.ASN][]policy.Exception
 
-	importsPrefixes, exportsPrefixes bool
+	imports, exports chains
 }
 
-// Configure changes the policy, but for its AS number.
+// chains hands out the compiled rules of one direction, by neighbor.
+type chains struct {
+	filter *compiled.Filter
+	known  map[policy.Neighbor]*compiled.Chain
+}
+
+func (c *chains) recompiled(rules policy.Rules, d compiled.Direction) chains {
+	return chains{compiled.Compile(rules, d, c.filter), map[policy.Neighbor]*compiled.Chain{}}
+}
+
+func (c *chains) of(n policy.Neighbor) *compiled.Chain {
+	if c.filter == nil {
+		return &noRules
+	}
+	if c.known[n] == nil {
+		c.known[n] = new(c.filter.For(n))
+	}
+	return c.known[n]
+}
+
+var noRules compiled.Chain
+
+// Configure changes the policy, but for its AS number. Routes are reworked only if that concerns an HLP neighbor.
 func (e *Engine) Configure(c Config) {
 	c.Algorithm = c.Ranker()
 	e.picker.Algorithm = c.Algorithm
-	if !reflect.DeepEqual(c.Policy, e.Policy) {
-		e.revealing = true // a change that is made on purpose is not hidden
-		e.pardonAll()
+	s := settings{
+		Config: c, imports: e.imports.recompiled(c.Policy.Import, compiled.Import), exports: e.exports.recompiled(c.Policy.Export, compiled.Export),
 	}
-	s := settings{Config: c, importsPrefixes: c.Policy.Import.NamePrefixes(), exportsPrefixes: c.Policy.Export.NamePrefixes()}
 	s.refused, s.exceptions = map[netip.Addr]bool{}, map[hlp.ASN][]policy.Exception{}
 	for _, n := range c.Neighbors {
 		if n.BGP {
@@ -114,7 +135,43 @@ func (e *Engine) Configure(c Config) {
 		}
 		s.exceptions[x.Destination] = append(s.exceptions[x.Destination], x)
 	}
-	e.settings, e.allStale = s, true
+	if !s.samePolicy(&e.settings) {
+		e.revealing, e.allStale = true, true // a change that is made on purpose is not hidden
+		e.pardonAll()
+	}
+	e.allStale = e.allStale || !s.sameRouter(&e.settings)
+	e.settings = s
+}
+
+// samePolicy reports whether two policies treat the routes of HLP alike.
+func (s *settings) samePolicy(old *settings) bool {
+	if s.Policy.Decision != old.Policy.Decision || !slices.Equal(s.Policy.Exceptions, old.Policy.Exceptions) ||
+		!reflect.DeepEqual(s.Policy.Rankings, old.Policy.Rankings) {
+		return false
+	}
+	sameRules := func(n policy.Neighbor) bool {
+		return s.imports.of(n).Digest() == old.imports.of(n).Digest() && s.exports.of(n).Digest() == old.exports.of(n).Digest()
+	}
+	for _, n := range s.Neighbors {
+		if !n.BGP && !sameRules(n.Neighbor) {
+			return false
+		}
+	}
+	for n := range old.imports.known {
+		if !sameRules(n) {
+			return false
+		}
+	}
+	return !slices.ContainsFunc(classes[:], func(class target) bool { return !sameRules(class.Neighbor) })
+}
+
+// sameRouter reports whether all else that HLP's routes depend on is the same. An algorithm from outside may have any state.
+func (s *settings) sameRouter(old *settings) bool {
+	isBGP := func(n Neighbor) bool { return n.BGP }
+	return s.Scope == old.Scope && s.Threshold == old.Threshold && s.DefaultRoute == old.DefaultRoute &&
+		s.Algorithm == s.Policy.Decision.Ranker() && s.Algorithm == old.Algorithm &&
+		slices.Equal(slices.DeleteFunc(slices.Clone(s.Neighbors), isBGP), slices.DeleteFunc(slices.Clone(old.Neighbors), isBGP)) &&
+		reflect.DeepEqual(s.ranked, old.ranked) && reflect.DeepEqual(s.exceptions, old.exceptions) && slices.Equal(s.singledOut, old.singledOut)
 }
 
 // listensTo returns the classes whose FPVs a neighbor may get. An indirect peer gets a plain peer's

@@ -18,6 +18,7 @@
 package decision
 
 import (
+	"math"
 	"net/netip"
 	"time"
 
@@ -196,7 +197,10 @@ type Output interface {
 }
 
 // Settle works off the inputs. Call it every few seconds even without any, so that dampings can end.
-func (e *Engine) Settle(now time.Time, out Output) {
+func (e *Engine) Settle(now time.Time, out Output) { e.SettleSome(now, math.MaxInt, out) }
+
+// SettleSome is Settle for at most limit destinations. It reports whether more remain.
+func (e *Engine) SettleSome(now time.Time, limit int, out Output) (more bool) {
 	e.expireDampings(now, out)
 	if self, _ := e.destinations.Find(e.Self); e.destinations.At(self).stale || e.allStale {
 		e.surveyNeighbors(e.destinations.At(self))
@@ -205,11 +209,18 @@ func (e *Engine) Settle(now time.Time, out Output) {
 		for at := range e.destinations.All() {
 			e.markStale(at)
 		}
+		e.allStale = false
 	}
-	for i := 0; i < len(e.stale); i++ { // a destination that is damped comes round again
-		e.decide(now, e.stale[i], out)
+	for ; limit > 0 && len(e.stale) > 0; limit-- { // a destination that is damped comes round again
+		at := e.stale[0]
+		e.stale = e.stale[1:]
+		e.decide(now, at, out)
 	}
-	e.stale, e.allStale, e.revealing = nil, false, false
+	if len(e.stale) > 0 {
+		return true
+	}
+	e.stale, e.revealing = nil, false
+	return false
 }
 
 func (e *Engine) decide(now time.Time, at flat.Slot, out Output) {

@@ -34,12 +34,14 @@ func (e *Engine) applyImport(s *study, c *candidate, tag hlp.Tag, fpv hlp.FPV) (
 		return fpv, Refused
 	}
 	subject := e.subject(s, &selected{e.route(s, c.from, tag, fpv), *c})
-	outcome := e.Policy.Import.Apply(&subject)
+	rules := e.imports.of(from)
+	outcome := rules.Apply(&subject)
+	c.rule = outcome.Rule
 	var flaw Verdict
-	switch c.rule = outcome.Rule; {
+	switch {
 	case outcome.Communities.Size() > hlp.MaxCommunitiesSize:
 		flaw = Filtered
-	case e.importsPrefixes && e.statements[s.dest].Prefixes.Size() > 0:
+	case rules.NamesPrefixes() && e.statements[s.dest].Prefixes.Size() > 0:
 		flaw = e.importPrefixes(subject, outcome.Preference, &a)
 	case outcome.Action == policy.Reject:
 		flaw = Filtered
@@ -48,7 +50,8 @@ func (e *Engine) applyImport(s *study, c *candidate, tag hlp.Tag, fpv hlp.FPV) (
 		return fpv, flaw
 	}
 
-	if a.Communities = outcome.Communities; outcome.Backup {
+	a.Communities = outcome.Communities
+	if outcome.Backup {
 		a.Backup = raise(a.Backup)
 	} else if e.Policy.Decision.IsBackup(a.Communities) {
 		a.Backup = max(a.Backup, 1)
@@ -62,16 +65,17 @@ func (e *Engine) applyImport(s *study, c *candidate, tag hlp.Tag, fpv hlp.FPV) (
 
 // importPrefixes runs the rules on each prefix of a route's destination, and returns why that leaves it unusable, if it does.
 func (e *Engine) importPrefixes(subject policy.Route, usual hlp.Preference, a *hlp.Attributes) Verdict {
-	accepted := false
+	accepted, rules := false, e.imports.of(subject.From)
 	except := slices.Collect(a.Except.All())
 	var steering []byte
 	for subject.Prefix = range e.statements[subject.Destination].Prefixes.All() {
-		outcome := e.Policy.Import.Apply(&subject)
+		outcome := rules.Apply(&subject)
 		if outcome.Action == policy.Reject {
 			except = append(except, subject.Prefix)
 			continue
 		}
-		if accepted = true; outcome.Preference != usual {
+		accepted = true
+		if outcome.Preference != usual {
 			if longer := hlp.AppendSteering(steering, subject.Prefix, outcome.Preference); len(longer) <= hlp.MaxSteeringSize {
 				steering = longer
 			}

@@ -76,8 +76,10 @@ func (e *Engine) SetGroup(group hlp.Group) {
 
 // SetBorder notes whether BGP leads from this router to the rest of the world.
 func (e *Engine) SetBorder(border bool) {
-	e.border = border
-	e.touch(hlp.Outside)
+	if border != e.border {
+		e.border = border
+		e.touch(hlp.Outside)
+	}
 }
 
 // HearMate notes what an internal neighbor tells a class of its own neighbors. What is hidden depends

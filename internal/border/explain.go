@@ -51,6 +51,8 @@ type Candidate struct {
 	Metric    hlp.Cost   `json:"igp_metric,omitzero"`
 	RouterID  netip.Addr `json:"router_id,omitzero"` // the ORIGINATOR_ID, or else the neighbor's
 	Internal  bool       `json:"internal,omitzero"`
+	// SkipsRules says that there are import rules which name no neighbor, and so do not hold on this internal session.
+	SkipsRules bool `json:"skips_unnamed_rules,omitzero"`
 }
 
 // An Explanation is the engine's account of one prefix.
@@ -83,13 +85,14 @@ func (e *Engine) Explain(addr netip.Addr) (all []Explanation) {
 }
 
 func (e *Engine) describe(c *locrib.Candidate, verdict decision.Verdict) Candidate {
-	r := asRoute(&c.Path, c.Tier)
+	r := asRoute(&c.Path)
 	if offset, inTier := e.offsetInTier(&c.Path); inTier {
 		r.Preference = offset
 	}
 	return Candidate{
 		Candidate: decision.Candidate{Route: r, Verdict: verdict, Rule: c.Rule},
 		Heard:     c.Received, LocalPref: c.LocalPref, Metric: c.Metric, RouterID: c.RouterID, Internal: c.Internal,
+		SkipsRules: c.Internal && e.policy.Import.HasUnnamed(),
 	}
 }
 

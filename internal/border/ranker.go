@@ -64,28 +64,48 @@ func (r *ranker) keepChosen(candidates []*locrib.Candidate, current *locrib.Cand
 
 var tags = [...]hlp.Tag{hlp.Customer: hlp.CustomerFPV, hlp.Peer: hlp.PeerFPV, hlp.Provider: hlp.ProviderFPV}
 
-// asRoute shows a path as a route of some tier.
-func asRoute(p *route.Path, tier route.Tier) hlp.Route {
+// asRoute shows a path as a route of its tier.
+func asRoute(p *route.Path) hlp.Route {
 	r := hlp.Route{
 		Session: hlp.Session{Neighbor: p.From}, Via: p.Via, Cost: hlp.Cost(p.Length), MED: p.MED, Origin: uint8(p.Origin),
-		Tag: tags[p.Kind], Standing: standings[tier], Preference: p.Preference,
+		Tag: tags[p.Kind], Preference: p.Preference,
 	}
-	if tier.IsLastResort() {
-		r.BackupLevel = 1
-	}
+	setTier(&r, p.Tier)
 	return r
 }
 
-// rankedRoute shows a path as a route of the tier that is nearest to its LOCAL_PREF, with the difference as its
-// preference. So a higher LOCAL_PREF never ranks lower in the standard order.
+func setTier(r *hlp.Route, t route.Tier) {
+	r.Standing, r.BackupLevel = standings[t], 0
+	if t.IsLastResort() {
+		r.BackupLevel = 1
+	}
+}
+
+// rankedRoute shows a path as a route that ranks as its LOCAL_PREF does.
 func rankedRoute(p *route.Path, scheme route.LocalPrefs) hlp.Route {
+	r := asRoute(p)
+	setRank(&r, p.LocalPref, scheme)
+	return r
+}
+
+// setRank gives a route the tier that is nearest to a LOCAL_PREF, and the difference as its preference.
+// So a higher LOCAL_PREF never ranks lower.
+func setRank(r *hlp.Route, localPref uint32, scheme route.LocalPrefs) {
 	base := func(t route.Tier) int64 { return int64(min(scheme.Of(t, hlp.Peer), scheme.Of(t, hlp.Provider))) }
 	top := func(t route.Tier) int64 { return int64(max(scheme.Of(t, hlp.Peer), scheme.Of(t, hlp.Provider))) }
-	localPref, tier := int64(p.LocalPref), route.FromCustomer
-	for tier > route.LastResort && 2*localPref < top(tier-1)+base(tier) {
+	tier := route.FromCustomer
+	for tier > route.LastResort && 2*int64(localPref) < top(tier-1)+base(tier) {
 		tier--
 	}
-	r := asRoute(p, tier)
-	r.Preference = hlp.Preference(min(max(localPref-base(tier), math.MinInt16), math.MaxInt16))
-	return r
+	setTier(r, tier)
+	r.Preference = hlp.Preference(min(max(int64(localPref)-base(tier), math.MinInt16), math.MaxInt16))
+}
+
+// RankAsBGP gives a route the rank that it would have as a BGP path. The LOCAL_PREF is a rule's, and may be nil.
+func RankAsBGP(r *hlp.Route, localPref *uint32, scheme route.LocalPrefs) {
+	preset := scheme.Of(tierOf(r), r.Tag.Kind())
+	if localPref != nil {
+		preset = *localPref
+	}
+	setRank(r, route.Plus(preset, r.Preference), scheme)
 }

@@ -107,3 +107,6 @@ func (f *Filter) For(n Neighbor) Chain {
 	slices.SortFunc(rules, func(a, b *compiledRule) int { return a.number - b.number })
 	return newChain(slices.Compact(rules))
 }
+
+// HasUnnamed reports whether a rule names no neighbor, and so is for every external one.
+func (f *Filter) HasUnnamed() bool { return f != nil && len(f.unnamed) > 0 }

@@ -78,7 +78,7 @@ func (r Router) checkRanking(t *toml.Table, ranking policy.Ranking) {
 
 // neighborAS reads the AS of an external neighbor of this router.
 func (r Router) neighborAS(v any) (hlp.ASN, error) {
-	s, err := r.to(v)
+	s, err := r.external(r.session)(v)
 	if err == nil && s.ASN == 0 {
 		err = fmt.Errorf("%v is not an AS number; a ranking names whole ASes", s)
 	}

@@ -12,7 +12,7 @@ func (r Router) readException(t *toml.Table) policy.Exception {
 	if x.Destination != 0 {
 		t.Label += " for " + x.Destination.String()
 	}
-	x.From, x.To = toml.Need(t, "from", r.from), toml.Get(t, "to", policy.Selector{}, r.to)
+	x.From, x.To = toml.Need(t, "from", r.external(r.entry)), toml.Get(t, "to", policy.Selector{}, r.external(r.session))
 	switch {
 	case t.Faults() > faults || x.From == policy.Selector{}:
 	case x.From.Relation != 0 || x.To.Relation != 0:

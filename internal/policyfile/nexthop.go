@@ -10,7 +10,7 @@ import (
 // checkNextHop refuses a policy that breaks a rule of next-hop routing: rule I, that rankings depend on the
 // neighbor alone, or rule III, consistent export. Rule II is the algorithm's own business.
 func (r Router) checkNextHop(p policy.Policy, in tables) {
-	if len(p.Exceptions)+len(p.Import)+len(p.Export) == 0 {
+	if len(p.Exceptions)+len(p.Import)+len(p.Export) == 0 && r.LocalPrefs.IsDefault() {
 		return
 	}
 	for i, rule := range p.Import {
@@ -39,7 +39,7 @@ func checkImportIgnoresPath(t *toml.Table, rule policy.Rule) {
 	const advice = "next-hop routing ranks neighbors, not paths, so %s; name the neighbors with from, per destinations or prefixes if need be"
 	if key := pathCondition(rule); key != "" && (rule.Action == policy.Accept || changesRoute(rule)) {
 		t.Failf(key, advice, "an import rule with "+key+" can only reject or add_cost")
-	} else if rule.Preference != nil && len(rule.Communities) > 0 {
+	} else if hasPreference(rule) && len(rule.Communities) > 0 {
 		t.Failf("communities", advice, "a preference cannot depend on communities")
 	}
 }
@@ -66,7 +66,7 @@ func pathCondition(rule policy.Rule) string {
 
 // changesRoute reports whether a rule changes a route's rank, or what later rules see of it.
 func changesRoute(rule policy.Rule) bool {
-	return rule.Preference != nil || rule.Backup || editsCommunities(rule)
+	return hasPreference(rule) || rule.Backup || editsCommunities(rule)
 }
 
 func editsCommunities(rule policy.Rule) bool {
@@ -87,7 +87,7 @@ func (s *search) skippedPreference() (rule int, from Neighbor, found bool) {
 			o := s.run(src.imports, c.route(src.Neighbor))
 			if c.communities.Size() == 0 {
 				plain = o
-			} else if o.Action != policy.Reject && plain.Action != policy.Reject && o.Backup == plain.Backup && o.Preference != plain.Preference {
+			} else if o.Action != policy.Reject && plain.Action != policy.Reject && o.Backup == plain.Backup && !samePreference(&o, &plain) {
 				return src.imports.indices[min(o.Rule, plain.Rule)-1], src.Neighbor, true
 			}
 		}
@@ -95,4 +95,10 @@ func (s *search) skippedPreference() (rule int, from Neighbor, found bool) {
 	return 0, Neighbor{}, false
 }
 
-func hasPreference(r policy.Rule) bool { return r.Preference != nil }
+func hasPreference(r policy.Rule) bool { return r.Preference != nil || setsLocalPref(r) }
+
+func setsLocalPref(r policy.Rule) bool { return r.LocalPref != nil }
+
+func samePreference(a, b *policy.Outcome) bool {
+	return a.Preference == b.Preference && (a.LocalPref == b.LocalPref || a.LocalPref != nil && b.LocalPref != nil && *a.LocalPref == *b.LocalPref)
+}

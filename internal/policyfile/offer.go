@@ -5,6 +5,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
+	"hlpr/internal/border"
 )
 
 // confining are the communities that keep a route within our AS.
@@ -48,8 +49,8 @@ func (s *search) offer(c scenario, from *source, to *target) (o offer, accepted 
 			o.route.BackupLevel++
 		}
 	}
-	if from.BGP && o.route.BackupLevel > 0 { // LOCAL_PREF has room for one level of last resorts, and no exceptions among them
-		o.route.BackupLevel, o.route.Standing = 1, s.standing(0, from)
+	if from.BGP {
+		border.RankAsBGP(&o.route, in.LocalPref, s.LocalPrefs)
 	}
 	subject.To, subject.Communities = to.Neighbor.Neighbor, in.Communities
 	o.fate, o.cause = s.export(subject, from, to)

@@ -7,6 +7,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
+	"hlpr/internal/bgp/route"
 	toml "hlpr/internal/tomlfile"
 )
 
@@ -18,6 +19,8 @@ type Router struct {
 	ParseASN toml.Parser[hlp.ASN]
 	// Defaults are for the keys that the [decision] table leaves out.
 	Defaults policy.Decision
+	// LocalPrefs is the network's scheme of LOCAL_PREF.
+	LocalPrefs route.LocalPrefs
 }
 
 // A Neighbor is a neighbor of the router.
@@ -69,37 +72,4 @@ func (r Router) isSound(p policy.Policy, in tables) bool {
 		!slices.ContainsFunc(slices.Concat(in.rankings, in.exceptions, in.imports, in.exports), (*toml.Table).HasUnknown) &&
 		!slices.ContainsFunc(r.Neighbors, func(n Neighbor) bool { return n.ASN == 0 || n.Relation == 0 }) &&
 		!slices.ContainsFunc(p.Exceptions, func(x policy.Exception) bool { return x.Destination == 0 || x.From == policy.Selector{} })
-}
-
-// from reads a selector for where a route enters our AS, which may be at another router.
-func (r Router) from(v any) (policy.Selector, error) {
-	s, err := r.to(v)
-	if s.ASN != 0 && s.ASN != r.ASN && len(r.selected(policy.Selector{Relation: hlp.Internal})) > 0 {
-		return s, nil
-	}
-	return s, err
-}
-
-// to reads a selector for neighbors of this router.
-func (r Router) to(v any) (s policy.Selector, err error) {
-	if _, isText := v.(string); !isText {
-		s.ASN, err = r.ParseASN(v)
-	} else if s, err = toml.Text[policy.Selector](v); err != nil {
-		if asn, unnamed := r.ParseASN(v); unnamed == nil {
-			s, err = policy.Selector{ASN: asn}, nil
-		}
-	}
-	switch selected := r.selected(s); {
-	case err != nil || s.Relation != 0:
-		return s, err
-	case len(selected) == 0:
-		return s, fmt.Errorf("%v is not a neighbor", s)
-	case selected[0].Relation == hlp.Internal:
-		return s, fmt.Errorf("%v is internal, and policy applies where a route enters or leaves the AS; name the neighbor there", s)
-	}
-	return s, nil
-}
-
-func (r Router) selected(s policy.Selector) []Neighbor {
-	return slices.DeleteFunc(slices.Clone(r.Neighbors), func(n Neighbor) bool { return !s.Selects(n.Neighbor) })
 }

@@ -13,20 +13,27 @@ const mostPreference = 999
 
 func (r Router) readImport(t *toml.Table) policy.Rule {
 	faults := t.Faults()
-	rule := r.readRule(t, r.to, policy.Accept, policy.Reject)
+	rule := r.readRule(t, r.session, policy.Accept, policy.Reject)
 	if preference := toml.Get(t, "preference", 0, toml.Int[hlp.Preference](-mostPreference, mostPreference)); t.Has("preference") {
 		rule.Preference = &preference
 	}
-	if t.Faults() == faults {
-		checkEffects(t, rule, "preference", r.allBGP(rule.From))
+	if t.Faults() > faults {
+		return rule
+	}
+	checkEffects(t, rule, "local_pref, preference", r.allBGP(rule.From))
+	switch {
+	case rule.LocalPref != nil && !r.allBGP(rule.From):
+		t.Failf("local_pref", "an HLP route has no LOCAL_PREF; name only BGP neighbors with from, or use preference, which holds for both protocols")
+	case rule.AddCost != 0 && r.namesInternal(rule.From):
+		t.Failf("add_cost", "a path keeps its length inside the AS; use local_pref, or the neighbor's cost")
 	}
 	return rule
 }
 
 func (r Router) readExport(t *toml.Table) policy.Rule {
 	faults := t.Faults()
-	rule := r.readRule(t, r.from, policy.Accept, policy.Reject, policy.Pass)
-	rule.To = nonEmpty(t, "to", r.to)
+	rule := r.readRule(t, r.entry, policy.Accept, policy.Reject, policy.Pass)
+	rule.To = nonEmpty(t, "to", r.session)
 	if med := toml.Get(t, "med", 0, toml.Int[uint32](1, math.MaxUint32)); t.Has("med") {
 		rule.MED = &med
 	}
@@ -34,6 +41,14 @@ func (r Router) readExport(t *toml.Table) policy.Rule {
 		return rule
 	}
 	checkEffects(t, rule, "med", r.allBGP(rule.To))
+	switch {
+	case rule.LocalPref != nil && (len(rule.To) == 0 || slices.ContainsFunc(rule.To, func(s policy.Selector) bool { return !r.isInternal(s) })):
+		t.Failf("local_pref", `LOCAL_PREF never leaves the AS; name only internal neighbors, as in to = "internal"`)
+	case rule.AddCost != 0 && r.namesInternal(rule.To):
+		t.Failf("add_cost", "a path keeps its length inside the AS; use local_pref or med")
+	case rule.Backup && r.namesInternal(rule.To):
+		t.Failf("backup", "inside the AS a last resort is a low LOCAL_PREF; use local_pref")
+	}
 	if rule.Action == policy.Pass && !r.allComplex(rule.From) && !r.allComplex(rule.To) {
 		t.Failf("action", `"pass" breaks the export rule, so from or to must name only neighbors whose relation is "complex"; `+
 			"for one destination, use an [[exception]]")
@@ -59,6 +74,9 @@ func (r Router) readRule(t *toml.Table, from toml.Parser[policy.Selector], actio
 		AddCommunities:    toml.List(t, "add_communities", community),
 		RemoveCommunities: toml.List(t, "remove_communities", community),
 	}
+	if localPref := toml.Get(t, "local_pref", 0, toml.Int[uint32](0, math.MaxUint32)); t.Has("local_pref") {
+		rule.LocalPref = &localPref
+	}
 	if class := toml.Get(t, "class", "", toml.OneOf("customer", "peer", "provider")); class != "" {
 		_ = rule.Class.UnmarshalText([]byte(class)) // it is the name of a relation
 	}
@@ -76,7 +94,7 @@ func nonEmpty[T any](t *toml.Table, key string, parse toml.Parser[T]) []T {
 }
 
 func checkEffects(t *toml.Table, rule policy.Rule, own string, bgp bool) {
-	edits := rule.Backup || rule.AddCost != 0 || rule.MED != nil || len(rule.AddCommunities)+len(rule.RemoveCommunities) > 0
+	edits := rule.Backup || rule.AddCost != 0 || rule.MED != nil || rule.LocalPref != nil || len(rule.AddCommunities)+len(rule.RemoveCommunities) > 0
 	switch {
 	case !edits && rule.Preference == nil && rule.Action == "" && !t.HasUnknown():
 		t.Failf("", "the rule does nothing; give it an action, %s, backup, add_cost, add_communities or remove_communities", own)
@@ -96,4 +114,12 @@ func (r Router) allComplex(list policy.Selectors) bool {
 
 func (r Router) allBGP(list policy.Selectors) bool {
 	return !slices.ContainsFunc(r.Neighbors, func(n Neighbor) bool { return n.Relation != hlp.Internal && !n.BGP && list.Select(n.Neighbor) })
+}
+
+func (r Router) namesInternal(list policy.Selectors) bool {
+	return slices.ContainsFunc(list, r.isInternal)
+}
+
+func (r Router) isInternal(s policy.Selector) bool {
+	return s.Relation == hlp.Internal || s.Relation == 0 && r.relation(s) == hlp.Internal
 }

@@ -22,6 +22,7 @@ type search struct {
 	edited     map[hlp.Community]bool // some import rule adds or removes it
 	siblings   bool                   // we have one
 	reordered  bool                   // some peer or provider has a preference
+	renumbered bool                   // LOCAL_PREF is not by the default scheme, so it may turn any order round
 
 	// Import filters make for most of a large policy's cases, and can only take witnesses away.
 	// So they are looked at only where there is a witness without them.
@@ -43,6 +44,7 @@ func newSearch(r Router, p policy.Policy) *search {
 			s.edited[c] = true
 		}
 	}
+	s.renumbered = !r.LocalPrefs.IsDefault() || slices.ContainsFunc(p.Import, setsLocalPref)
 	s.unfiltered, s.filtered = s.fieldOf(s.unfilteredImportsOf), s.fieldOf(s.importsOf)
 	for _, from := range s.unfiltered.sources {
 		s.siblings = s.siblings || from.isSibling()
@@ -82,7 +84,7 @@ func (s *search) exceptedFor(to *target) (destinations []hlp.ASN) {
 // cannot: customer routes come first, and no peer or provider outranks a sibling or an indirect peer.
 func (s *search) tellsSourcesApart(to *target) bool {
 	edited := func(c hlp.Community) bool { return s.edited[c] }
-	return slices.ContainsFunc(confining, edited) || s.reordered && !to.getsAll() && (s.siblings || to.Indirect) ||
+	return slices.ContainsFunc(confining, edited) || !to.getsAll() && (s.renumbered || s.reordered && (s.siblings || to.Indirect)) ||
 		slices.ContainsFunc(to.exports.rules, func(r policy.Rule) bool { return len(r.From) > 0 || slices.ContainsFunc(r.Communities, edited) })
 }
 

@@ -32,6 +32,8 @@ func (w *witness) report(in tables) {
 // reranking says how to keep the withheld route from displacing the other.
 func (w *witness) reranking(better, worse string) string {
 	switch {
+	case w.search.renumbered:
+		return fmt.Sprintf("give %s a lower LOCAL_PREF than %s", better, worse)
 	case w.better.route.Standing == hlp.Preferred && w.worse.route.Standing != hlp.Preferred:
 		return "remove the exception that prefers " + better
 	case w.better.route.Standing != w.worse.route.Standing: // no preference outweighs that
@@ -82,12 +84,28 @@ func (w *witness) culprit(in tables) (t *toml.Table, key string) {
 		return in.exports[worse.cause], "action"
 	case worse.fate == givenByException:
 		return in.exceptions[worse.cause], "to"
-	case better.route.Standing != worse.route.Standing:
-		return in.exceptions[w.search.preferring(w.destination, better.from)], "from"
-	case better.route.Preference > 0:
-		return in.imports[w.lastImport(better, hasPreference)], "preference"
 	}
-	return in.imports[w.lastImport(worse, hasPreference)], "preference"
+	return w.reranker(in)
+}
+
+// reranker returns what has turned the ranking round.
+func (w *witness) reranker(in tables) (t *toml.Table, key string) {
+	better, worse := &w.better, &w.worse
+	for _, o := range []*offer{better, worse} {
+		if at := w.lastImport(o, setsLocalPref); at >= 0 {
+			return in.imports[at], "local_pref"
+		}
+	}
+	if at := w.search.preferring(w.destination, better.from); at >= 0 && better.route.Standing != worse.route.Standing {
+		return in.exceptions[at], "from"
+	}
+	if at := w.lastImport(better, hasPreference); at >= 0 && *w.search.Import[at].Preference > 0 {
+		return in.imports[at], "preference"
+	}
+	if at := w.lastImport(worse, hasPreference); at >= 0 {
+		return in.imports[at], "preference"
+	}
+	return in.decision, "algorithm" // by the scheme alone
 }
 
 func (w *witness) lastImport(o *offer, kind func(policy.Rule) bool) int {

@@ -1,6 +1,7 @@
 package routing
 
 import (
+	"fmt"
 	"math"
 	"strconv"
 )
@@ -43,4 +44,8 @@ type LocalPrefs struct {
 	Customer uint32 `json:"customer"`
 	Peer     uint32 `json:"peer"`
 	Provider uint32 `json:"provider"`
+}
+
+func (s LocalPrefs) String() string {
+	return fmt.Sprintf("{customer = %d, peer = %d, provider = %d}", s.Customer, s.Peer, s.Provider)
 }

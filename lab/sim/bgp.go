@@ -31,8 +31,12 @@ type bgpRoute struct {
 	attributes wire.Attributes // zero for a withdrawal
 }
 
-// anyNextHop fills the attribute. Simulated packets go by the link.
-var anyNextHop = bgpdecision.NextHops{Global: netip.MustParseAddr("2001:db8::1")}
+// nextHopOn fills the attribute. Simulated packets go by the link, but each link is a gateway of its own.
+func nextHopOn(link topology.Edge) bgpdecision.NextHops {
+	addr := [16]byte{0x20, 0x01, 0x0d, 0xb8}
+	copy(addr[12:], address(link).AsSlice())
+	return bgpdecision.NextHops{Global: netip.AddrFrom16(addr)}
+}
 
 func (r *router) configureBGP(g *topology.Graph, c decision.Config) {
 	for i := range r.ports {
@@ -47,7 +51,8 @@ func (r *router) configureBGP(g *topology.Graph, c decision.Config) {
 			r.border.peers[p] = &bgpPeer{}
 		}
 		to := c.Neighbors[slices.IndexFunc(c.Neighbors, func(n decision.Neighbor) bool { return n.BGP && n.Address == address(p.Link) })]
-		x := bgpdecision.Exporter{Self: c.Self, Policy: c.Policy, To: to, Cost: r.border.peers[p].exporter.Cost, NextHop4: anyNextHop, NextHop6: anyNextHop}
+		x := bgpdecision.Exporter{Self: c.Self, Policy: c.Policy, To: to, Cost: r.border.peers[p].exporter.Cost}
+		x.NextHop4, x.NextHop6 = nextHopOn(p.Link), nextHopOn(p.Link)
 		if p.class != hlp.Mates {
 			x.MED = g.Links[p.Link].MED[p.End]
 		}

@@ -6,7 +6,6 @@ import (
 
 	"hlpr/internal/bgp/route"
 	"hlpr/internal/flat"
-	"hlpr/internal/routing"
 )
 
 // adverts is what we have to say, before export policy. Our own and our customers' routes are kept apart from
@@ -44,7 +43,7 @@ func (a *adverts) value(r advertRef) route.Advert {
 
 // set reports whether the advert is a change, and whether one to our customers' routes.
 func (a *adverts) set(p netip.Prefix, ad *route.Advert) (changed, ofCustomers bool) {
-	if hasCustomerRoute(ad) {
+	if !route.IsTransit(ad) {
 		a.transit.Delete(p)
 		return a.customers.Set(p, *ad), true
 	}
@@ -53,14 +52,6 @@ func (a *adverts) set(p netip.Prefix, ad *route.Advert) (changed, ofCustomers bo
 		return a.transit.Delete(p) || ofCustomers, ofCustomers
 	}
 	return a.transit.Set(p, *ad), ofCustomers
-}
-
-func hasCustomerRoute(ad *route.Advert) bool {
-	if ad.Kind == routing.Customer || ad.Views.IsZero() {
-		return ad.Kind == routing.Customer
-	}
-	_, found := ad.Views.Find(func(v route.View) bool { return v.Kind == routing.Customer })
-	return found
 }
 
 // SetAdvert notes what we have to say of a prefix. The zero Advert says that there is nothing.

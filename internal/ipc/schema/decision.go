@@ -3,9 +3,11 @@ package schema
 import (
 	"net/netip"
 
-	bgpdecision "hlpr/bgp/decision"
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
+	"hlpr/internal/bgp/locrib"
+	"hlpr/internal/bgp/route"
+	"hlpr/internal/border"
 	"hlpr/internal/ipc/bus"
 )
 
@@ -23,15 +25,17 @@ var (
 	FPVs = table[RecipientDestination, hlp.FPV](Decision, "fpvs")
 
 	// BGPRoutes has the best BGP route for each prefix.
-	BGPRoutes = table[netip.Prefix, bgpdecision.Choice](Decision, "bgp_routes")
+	BGPRoutes = table[netip.Prefix, route.Choice](Decision, "bgp_routes")
 	// Adverts has the route in use for each prefix, of either protocol, if some BGP neighbor could get it.
-	Adverts = table[netip.Prefix, bgpdecision.Advert](Decision, "adverts")
+	Adverts = table[netip.Prefix, route.Advert](Decision, "adverts")
 
 	// Ingress has, by the kernel's index, the interfaces that bring the packets of a neighbor AS with a ranking.
 	Ingress = table[int, hlp.ASN](Decision, "ingress")
 
 	// ExplainBGP accounts for the BGP routes that cover an address.
-	ExplainBGP = method[netip.Addr, []bgpdecision.Explanation](Decision, "explain_bgp")
+	ExplainBGP = method[netip.Addr, []border.Explanation](Decision, "explain_bgp")
+	// StrayLocalPrefs lists the internal neighbors that send values of LOCAL_PREF outside our scheme.
+	StrayLocalPrefs = method[bus.None, []locrib.StrayLocalPref](since(1, Decision), "stray_local_prefs")
 	// Explain accounts for the choice for a destination, and ExplainPrefix for one of its prefixes.
 	Explain       = method[hlp.ASN, decision.Explanation](Decision, "explain")
 	ExplainPrefix = method[hlp.OriginPrefix, decision.Explanation](Decision, "explain_prefix")

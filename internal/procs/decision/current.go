@@ -35,6 +35,7 @@ func setJournal[K, V comparable](t *bus.Table[K, V], path string, wanted bool, m
 
 // restoreCurrent hands the engines what the journals had. They then correct every row of it.
 func (d *Decider) restoreCurrent() {
+	d.restored = true
 	for dest, choice := range d.routes.All() {
 		d.hlp.Keep(hlp.OriginPrefix{Origin: dest}, choice)
 	}
@@ -42,6 +43,6 @@ func (d *Decider) restoreCurrent() {
 		d.hlp.Keep(p, choice)
 	}
 	for p, choice := range d.bgpRoutes.All() {
-		d.bgp.Keep(p, choice)
+		d.border.BGP.Keep(p, choice)
 	}
 }

@@ -35,6 +35,8 @@ func Run(ctx context.Context, node *proc.Node, config *configs.Config, _ zerolog
 
 	return node.Run(ctx, func(now time.Time) {
 		decider.Settle(now)
-		events.endTurn()
+		if !decider.hlpBusy {
+			events.endTurn()
+		}
 	})
 }

@@ -12,18 +12,18 @@ import (
 // by their interface, so a neighbor that shares one with another AS gets the router's own routes.
 func (d *Decider) rankingsInForce() (rankings []policy.Ranking) {
 	ases := map[int][]hlp.ASN{}
-	note := func(adj hlp.Adjacency) {
-		if !slices.Contains(ases[adj.Interface], adj.ASN) {
-			ases[adj.Interface] = append(ases[adj.Interface], adj.ASN)
+	note := func(iface int, as hlp.ASN) {
+		if !slices.Contains(ases[iface], as) {
+			ases[iface] = append(ases[iface], as)
 		}
 	}
 	for session, adj := range d.Adjacencies.All() {
 		if !session.Remote() {
-			note(adj)
+			note(adj.Interface, adj.ASN)
 		}
 	}
-	for _, adj := range d.bgpAdjacencies.All() {
-		note(adj)
+	for _, peer := range d.peers.All() {
+		note(peer.Interface, peer.ASN)
 	}
 	shared := map[hlp.ASN]bool{}
 	for _, on := range ases {
@@ -36,7 +36,10 @@ func (d *Decider) rankingsInForce() (rankings []policy.Ranking) {
 	for _, r := range d.config.Policy.Rankings {
 		if !shared[r.For] {
 			rankings, ranked[r.For] = append(rankings, r), true
-		} else if warned[r.For] = true; !d.warned[r.For] {
+			continue
+		}
+		warned[r.For] = true
+		if !d.warned[r.For] {
 			d.warn(fmt.Sprintf("%v shares an interface with another AS, so its ranking is not used", r.For), r.For)
 		}
 	}

@@ -28,11 +28,12 @@ type origins struct {
 
 // configureOrigins makes a process that is starting wait for the VRPs, so that a restart lets no invalid route in.
 func (d *Decider) configureOrigins(starting bool) {
-	if (d.bgp.Invalid != nil) == d.config.Validates {
+	if (d.border.BGP.Invalid != nil) == d.config.Validates {
 		return
 	}
-	if d.bgp.Invalid = nil; d.config.Validates {
-		d.bgp.Invalid = func(p netip.Prefix, origin hlp.ASN) bool {
+	d.border.BGP.Invalid = nil
+	if d.config.Validates {
+		d.border.BGP.Invalid = func(p netip.Prefix, origin hlp.ASN) bool {
 			return d.origins.vrps.Complete() && d.origins.set.Validate(p, origin) == rpki.Invalid
 		}
 	}
@@ -105,7 +106,7 @@ func (d *Decider) revalidate(now time.Time) {
 	changed := o.changed
 	o.changed, o.notBefore = nil, now.Add(revalidateInterval)
 	time.AfterFunc(revalidateInterval, d.node.Wake)
-	d.bgp.Revisit(changed.LookupPrefix)
+	d.border.BGP.RevisitWithin(changed.OverlapsPrefix)
 	for origin, record := range d.records.All() {
 		for p := range record.Prefixes.All() {
 			if changed.LookupPrefix(p) {
@@ -119,15 +120,17 @@ func (d *Decider) revalidate(now time.Time) {
 // validateRecord only reports the prefixes of our own AS.
 func (d *Decider) validateRecord(origin hlp.ASN, prefixes hlp.Prefixes) {
 	before := d.origins.invalid[origin]
-	if d.bgp.Invalid == nil && before.Size() == 0 {
+	if d.border.BGP.Invalid == nil && before.Size() == 0 {
 		return
 	}
 	var invalid []netip.Prefix
 	acquitted := before.Set()
 	for p := range prefixes.All() {
-		if d.bgp.Invalid == nil || !d.bgp.Invalid(p, origin) {
+		if d.border.BGP.Invalid == nil || !d.border.BGP.Invalid(p, origin) {
 			continue
-		} else if invalid = append(invalid, p); !acquitted[p] {
+		}
+		invalid = append(invalid, p)
+		if !acquitted[p] {
 			why := schema.Rejection{Reason: decision.InvalidOrigin.Reason(), Tolerated: origin == d.config.Self}
 			d.node.Reject(hlp.Claim{Kind: hlp.PrefixClaim, AS: origin, Prefix: p}, why)
 		}
@@ -137,7 +140,8 @@ func (d *Decider) validateRecord(origin hlp.ASN, prefixes hlp.Prefixes) {
 		d.node.Acquit(hlp.Claim{Kind: hlp.PrefixClaim, AS: origin, Prefix: p})
 	}
 	packed, _ := hlp.PrefixesOf(invalid...) // they are part of a record
-	if d.origins.invalid[origin] = packed; len(invalid) == 0 {
+	d.origins.invalid[origin] = packed
+	if len(invalid) == 0 {
 		delete(d.origins.invalid, origin)
 	}
 	d.hlp.SetInvalid(origin, packed)

@@ -13,6 +13,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"hlpr/bgp/decision"
+	bgpdecision "hlpr/bgp/decision"
 	"hlpr/configs"
 	"hlpr/hlp"
 	"hlpr/internal/ipc/bus"
@@ -45,7 +46,7 @@ type changes struct{ neighbors, addresses, ways, weights bool }
 
 // Run is the rib process.
 func Run(ctx context.Context, node *proc.Node, config *configs.Config, _ zerolog.Logger) error {
-	bgpRoutes := bus.Follow(node, schema.BGPRoutes, nil)
+	bgpRoutes := bus.Follow(node, bus.Spec[netip.Prefix, bgpdecision.Choice](schema.BGPRoutes), nil)
 	p := &process{
 		RIB: rib.New(config.Router.ASN, bgpRoutes), node: node, probe: proc.NewDegradedFeed(node),
 		limit:   math.MaxInt, // what we publish first must be the whole table

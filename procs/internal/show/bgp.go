@@ -8,9 +8,10 @@ import (
 	"net/netip"
 	"slices"
 
-	bgpdecision "hlpr/bgp/decision"
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
+	"hlpr/internal/bgp/route"
+	"hlpr/internal/border"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/proc"
 	"hlpr/internal/ipc/schema"
@@ -54,7 +55,7 @@ func BGPRoutes(ctx context.Context, node *proc.Node) ([]BGPRoute, error) {
 	rows := make([]BGPRoute, 0, heard.Len())
 	for k, a := range heard.All() {
 		c, _ := choices.Get(k.Prefix)
-		_, shares := c.Equals.Find(func(hop bgpdecision.NextHop) bool { return hop.Neighbor == k.Neighbor })
+		_, shares := c.Equals.Find(func(hop route.NextHop) bool { return hop.Neighbor == k.Neighbor })
 		rows = append(rows, BGPRoute{k.Prefix, k.Neighbor, c.Primary.Neighbor == k.Neighbor, shares, c.Backup.Neighbor == k.Neighbor, a})
 	}
 	slices.SortFunc(rows, func(a, b BGPRoute) int { return cmp.Or(a.Prefix.Compare(b.Prefix), a.Neighbor.Compare(b.Neighbor)) })
@@ -63,7 +64,7 @@ func BGPRoutes(ctx context.Context, node *proc.Node) ([]BGPRoute, error) {
 
 // A BGPPrefix is the account of one prefix in BGP.
 type BGPPrefix struct {
-	bgpdecision.Explanation
+	border.Explanation
 	Exports []schema.NeighborExport `json:"exports"`
 }
 
@@ -76,10 +77,10 @@ func (x *Explanation) explainBGP(ctx context.Context, node *proc.Node) error {
 	if n := len(x.Prefixes); n > 0 {
 		used := x.Prefixes[n-1]
 		if used.Entry.Source != "" {
-			accounts = slices.DeleteFunc(accounts, func(a bgpdecision.Explanation) bool { return a.Prefix.Bits() < used.Prefix.Bits() })
+			accounts = slices.DeleteFunc(accounts, func(a border.Explanation) bool { return a.Prefix.Bits() < used.Prefix.Bits() })
 		}
-		if !slices.ContainsFunc(accounts, func(a bgpdecision.Explanation) bool { return a.Prefix == used.Prefix }) {
-			accounts = append(accounts, bgpdecision.Explanation{Prefix: used.Prefix})
+		if !slices.ContainsFunc(accounts, func(a border.Explanation) bool { return a.Prefix == used.Prefix }) {
+			accounts = append(accounts, border.Explanation{Prefix: used.Prefix})
 		}
 	}
 	for _, account := range accounts {
@@ -93,23 +94,45 @@ func (x *Explanation) explainBGP(ctx context.Context, node *proc.Node) error {
 	return nil
 }
 
-type bgpCandidateRow bgpdecision.Candidate
+type bgpCandidateRow border.Candidate
 
 func (c bgpCandidateRow) Cells() []render.Cell {
 	c.Marks = hlp.Attributes{Communities: c.Heard.Communities()}.Marks()
 	return []render.Cell{
-		cell("via", c.Via), cell("neighbor", c.Neighbor), cell("cost", c.Cost), cell("path", c.Heard.Path()),
-		cell("verdict", describeCandidate(&c.Candidate)),
+		cell("via", c.Via), cell("neighbor", c.Neighbor), cell("local pref", c.localPref()), cell("cost", c.Cost), cell("path", c.Heard.Path()),
+		cell("verdict", describeCandidate(&c.Candidate)+c.describeInternal()),
 	}
+}
+
+// localPref is blank for a path that import has refused before it got one.
+func (c bgpCandidateRow) localPref() string {
+	if c.LocalPref == 0 && !c.Internal {
+		return ""
+	}
+	return fmt.Sprint(c.LocalPref)
+}
+
+func (c bgpCandidateRow) describeInternal() string {
+	if !c.Internal {
+		return ""
+	}
+	global, linkLocal := c.Heard.NextHop()
+	if c.Metric == 0 {
+		return fmt.Sprintf("; internal, next hop %v", cmp.Or(global, linkLocal))
+	}
+	return fmt.Sprintf("; internal, next hop %v at metric %v", cmp.Or(global, linkLocal), c.Metric)
 }
 
 // Print writes the account of one prefix.
 func (p BGPPrefix) Print(w io.Writer) error {
 	if len(p.Candidates) > 0 {
 		fmt.Fprintf(w, "\nBGP routes for %v:\n", p.Prefix)
-		if err := render.Table(w, render.Map(p.Candidates, func(c bgpdecision.Candidate) bgpCandidateRow { return bgpCandidateRow(c) })); err != nil {
+		if err := render.Table(w, render.Map(p.Candidates, func(c border.Candidate) bgpCandidateRow { return bgpCandidateRow(c) })); err != nil {
 			return err
 		}
+	}
+	if slices.ContainsFunc(p.Candidates, func(c border.Candidate) bool { return c.SkipsRules }) {
+		fmt.Fprintln(w, `Import rules without "from" hold only on external sessions. For internal ones, write from = "internal".`)
 	}
 	for _, e := range p.Exports {
 		med, _ := e.Attributes.MED()

@@ -69,6 +69,9 @@ func Status(ctx context.Context, node *proc.Node) (Summary, error) {
 	if ready[schema.Session] {
 		s.checkSessions(ctx, node)
 	}
+	if ready[schema.Decision] {
+		s.checkLocalPrefs(ctx, node)
+	}
 	if ready[schema.Lib] && config.Trust.KeyFile+config.Trust.AnchorsFile != "" {
 		s.checkCertificate(ctx, node)
 	}
@@ -102,6 +105,14 @@ func (s *Summary) checkCertificate(ctx context.Context, node *proc.Node) {
 		s.problem("our certificate has expired; routers that enforce signatures cannot reach us")
 	case time.Until(until) < notice:
 		s.warn("our certificate expires at %s; have a provider renew it", until.Format(time.RFC3339))
+	}
+}
+
+func (s *Summary) checkLocalPrefs(ctx context.Context, node *proc.Node) {
+	strays, _ := bus.Call(ctx, node, schema.StrayLocalPrefs, bus.None{}) // an older decision process cannot tell
+	for _, stray := range strays {
+		s.warn("neighbor %v sends LOCAL_PREF outside our scheme, such as %d, on %d of its routes; set [bgp] local_pref to the network's values",
+			stray.Neighbor, stray.Example, stray.Paths)
 	}
 }
 
