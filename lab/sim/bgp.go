@@ -1,126 +1,132 @@
 package sim
 
 import (
+	"encoding/binary"
 	"maps"
 	"math"
 	"net/netip"
 	"slices"
+	"time"
 
-	bgpdecision "hlpr/bgp/decision"
+	"hlpr/bgp"
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
+	"hlpr/internal/bgp/route"
+	bgpspeaker "hlpr/internal/bgp/speaker"
+	"hlpr/internal/border"
+	"hlpr/internal/session/neighbor"
 	"hlpr/lab/topology"
 )
 
-// border is the part of a router that speaks BGP.
-type border struct {
-	engine  *bgpdecision.Engine
-	adverts map[netip.Prefix]bgpdecision.Advert
-	peers   map[*port]*bgpPeer
+// bgpSide is the part of a router that speaks BGP. It is its speaker's bgpspeaker.Output and bgpspeaker.Addresses.
+type bgpSide struct {
+	trusting
+	router    *router
+	engine    *border.Engine
+	speaker   *bgpspeaker.Speaker
+	unwritten []netip.Addr
 }
 
-type bgpPeer struct {
-	exporter bgpdecision.Exporter
-	sent     map[netip.Prefix]wire.Attributes // nil while the session is down
-	review   bool                             // every prefix is due
+// nextHopsOn fills the attribute. Simulated packets go by the link, but each link is a gateway of its own.
+func nextHopsOn(link topology.Edge) (v4, v6 netip.Addr) {
+	a := address(link + 1).As4()
+	return netip.AddrFrom4([4]byte{10, a[1], a[2], a[3]}), netip.AddrFrom16([16]byte{0x20, 0x01, 0x0d, 0xb8, 13: a[1], a[2], a[3]})
 }
 
-type bgpRoute struct {
-	prefix     netip.Prefix
-	attributes wire.Attributes // zero for a withdrawal
-}
-
-// nextHopOn fills the attribute. Simulated packets go by the link, but each link is a gateway of its own.
-func nextHopOn(link topology.Edge) bgpdecision.NextHops {
-	addr := [16]byte{0x20, 0x01, 0x0d, 0xb8}
-	copy(addr[12:], address(link).AsSlice())
-	return bgpdecision.NextHops{Global: netip.AddrFrom16(addr)}
-}
-
-func (r *router) configureBGP(g *topology.Graph, c decision.Config) {
-	for i := range r.ports {
-		p := &r.ports[i]
-		if !p.bgp {
-			continue
-		}
-		if r.border == nil {
-			r.border = &border{bgpdecision.New(c), map[netip.Prefix]bgpdecision.Advert{}, map[*port]*bgpPeer{}}
-		}
-		if r.border.peers[p] == nil {
-			r.border.peers[p] = &bgpPeer{}
-		}
-		to := c.Neighbors[slices.IndexFunc(c.Neighbors, func(n decision.Neighbor) bool { return n.BGP && n.Address == address(p.Link) })]
-		x := bgpdecision.Exporter{Self: c.Self, Policy: c.Policy, To: to, Cost: r.border.peers[p].exporter.Cost}
-		x.NextHop4, x.NextHop6 = nextHopOn(p.Link), nextHopOn(p.Link)
-		if p.class != hlp.Mates {
-			x.MED = g.Links[p.Link].MED[p.End]
-		}
-		r.border.peers[p].exporter, r.border.peers[p].review = x, true
+func newBGPSide(r *router, self hlp.ASN) *bgpSide {
+	b := &bgpSide{router: r, engine: border.New(decision.Config{Self: self})}
+	tables := bgpspeaker.Tables{
+		Peers: follow(b.setPeer),
+		Routes: follow(func(k bgpspeaker.NeighborPrefix, a wire.Attributes, _ bool) {
+			b.engine.BGP.Update(k.Neighbor, k.Prefix, 0, a)
+		}),
 	}
-	if r.border != nil {
-		r.border.engine.Configure(c)
-	}
-}
-
-func (r *router) setBGPNeighbor(p *port, adj hlp.Adjacency) {
-	b, peer := r.border, r.border.peers[p]
-	if b.engine.SetNeighbor(address(p.Link), adj); adj == (hlp.Adjacency{}) {
-		b.engine.Flush(address(p.Link))
-		peer.sent = nil
-	} else if peer.sent == nil {
-		peer.sent = map[netip.Prefix]wire.Attributes{}
-	}
-	peer.exporter.Cost, peer.review = adj.Cost, true
-	r.decision.SetBorder(b.engine.LeadsOutside())
-}
-
-func (r *router) settleBGP() {
-	b := r.border
-	var changed []netip.Prefix
-	b.engine.Settle(math.MaxInt, func(p netip.Prefix, _ bgpdecision.Choice, advert bgpdecision.Advert) {
-		if b.adverts[p] != advert {
-			b.adverts[p], changed = advert, append(changed, p)
-		}
-	})
-	slices.SortFunc(changed, netip.Prefix.Compare)
-	for i := range r.ports {
-		peer, due := b.peers[&r.ports[i]], changed
-		if peer == nil || peer.sent == nil {
-			continue
-		}
-		if peer.review {
-			due, peer.review = slices.SortedFunc(maps.Keys(b.adverts), netip.Prefix.Compare), false
-		}
-		for _, p := range due {
-			if a := peer.exporter.Export(p, new(b.adverts[p])).Attributes; a != peer.sent[p] {
-				m := r.messageTo(envelope{only: &r.ports[i]})
-				peer.sent[p], m.routes = a, append(m.routes, bgpRoute{p, a})
-			}
-		}
-	}
-}
-
-// appendRoutes encodes each route by itself, as a router does that has no backlog.
-func appendRoutes(b []byte, routes []bgpRoute) []byte {
-	if len(routes) == 0 {
-		return b
-	}
-	encoder := wire.NewEncoder(wire.Session{Families: wire.IPv4 | wire.IPv6, FourOctet: true, ExtendedNextHop: true})
-	for _, r := range routes {
-		if r.attributes.IsZero() {
-			b = encoder.AppendWithdraw(b, []netip.Prefix{r.prefix})
-		} else {
-			b, _ = encoder.AppendAnnounce(b, r.attributes, []netip.Prefix{r.prefix}) // it is only for counting
-		}
-	}
+	b.speaker = bgpspeaker.New(bgpspeaker.Config{}, tables, b, b)
+	b.speaker.CompleteAdverts()
 	return b
 }
 
+func (b *bgpSide) configure(c decision.Config) {
+	b.engine.Configure(c)
+	b.speaker.Configure(bgpspeaker.Config{Policy: border.PolicyOf(&c, route.Policy{})})
+}
+
+// describe gives the speaker a peer's settings. The cost of an internal session is its distance.
+func (b *bgpSide) describe(now time.Time, g *topology.Graph, p *port, cost hlp.Cost) {
+	n := p.describe(g)
+	s, way := border.SettingsOf(&n), neighbor.Link{Interface: theInterface}
+	way.NextHop4, way.NextHop6 = nextHopsOn(p.Link)
+	if p.class == hlp.Mates {
+		way.Metric = cost
+	} else {
+		link := &g.Links[p.Link]
+		s.LinkCost, s.MED, s.Stub = cost, link.MED[p.End], link.Stub && p.Relation == hlp.Customer
+	}
+	b.speaker.SetPeer(now, p.address(), bgpspeaker.PeerConfig{Settings: s})
+	b.speaker.SetLink(p.address(), way)
+}
+
+func (b *bgpSide) setPeer(addr netip.Addr, p route.Peer, _ bool) {
+	b.engine.SetPeer(addr, p)
+	b.router.decision.SetBorder(b.engine.LeadsOutside())
+}
+
+// decide gives the speaker the adverts that have changed, in an order that is the same in each run.
+func (b *bgpSide) decide() {
+	adverts := map[netip.Prefix]route.Advert{}
+	b.engine.Settle(math.MaxInt, func(p netip.Prefix, _ route.Choice, ad route.Advert) { adverts[p] = ad })
+	for _, p := range slices.SortedFunc(maps.Keys(adverts), netip.Prefix.Compare) {
+		b.speaker.SetAdvert(p, adverts[p])
+	}
+}
+
+// settle has the speaker do all its work, with sockets that take everything at once.
+func (b *bgpSide) settle(now time.Time) {
+	for b.speaker.Settle(now) || len(b.unwritten) > 0 {
+		for _, addr := range b.unwritten {
+			b.speaker.Wrote(addr)
+		}
+		b.unwritten = b.unwritten[:0]
+	}
+}
+
+// frames splits what a speaker has sent into its messages.
+func frames(data []byte) (messages []bgp.Message) {
+	const lengthAt = bgp.HeaderSize - 3
+	for len(data) > 0 {
+		size := binary.BigEndian.Uint16(data[lengthAt:])
+		messages = append(messages, bgp.Message{Type: bgp.Type(data[bgp.HeaderSize-1]), Body: data[bgp.HeaderSize:size]})
+		data = data[size:]
+	}
+	return messages
+}
+
+func (*bgpSide) InterfaceTo(netip.Addr) int { return theInterface }
+func (*bgpSide) Has(netip.Addr, int) bool   { return false }
+
+func (b *bgpSide) Offer(addr netip.Addr, h bgpspeaker.Handshake) {
+	b.router.port(edge(addr)).bgpOpen = h.Open(0)
+}
+
+func (b *bgpSide) Send(addr netip.Addr, data []byte) {
+	b.unwritten = append(b.unwritten, addr)
+	b.router.post(b.router.port(edge(addr)), &message{bgp: data})
+}
+
+func (*bgpSide) Reject(_ netip.Addr, _ netip.Prefix, fault error) { panic(fault) }
+
+// Unsendable needs no report: the routes are withdrawn, as by a real router.
+func (*bgpSide) Unsendable(netip.Addr, netip.Prefix, error) {}
+
 // Advertised returns what a router has told the BGP neighbor on a link of a prefix; zero if nothing.
 func (n *Network) Advertised(by topology.Node, link topology.Edge, p netip.Prefix) wire.Attributes {
-	if b := n.routers[by].border; b != nil && b.peers[n.port(by, link)] != nil {
-		return b.peers[n.port(by, link)].sent[p]
+	if b := n.routers[by].border; b != nil {
+		for prefix, a := range b.speaker.AdjRIBOut(address(link)) {
+			if prefix == p {
+				return a
+			}
+		}
 	}
 	return wire.Attributes{}
 }

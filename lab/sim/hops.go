@@ -3,8 +3,9 @@ package sim
 import (
 	"net/netip"
 
-	bgpdecision "hlpr/bgp/decision"
 	"hlpr/hlp"
+	"hlpr/internal/bgp/route"
+	"hlpr/internal/border"
 	"hlpr/lab/topology"
 )
 
@@ -23,7 +24,7 @@ func (n *Network) NextHops(from, to topology.Node, p netip.Prefix, sender hlp.AS
 	for _, target := range []hlp.OriginPrefix{{Origin: n.graph.ASes[to].ASN, Prefix: p}, {Origin: hlp.Outside, Prefix: whole}} {
 		island := r.decision.Choice(target)
 		if r.border != nil {
-			if choice, _ := r.border.engine.Decide(target.Prefix); choice.Exists() && (!island.Exists() || choice.Beats(&island.Route)) {
+			if choice, _ := r.border.engine.Decide(target.Prefix); choice.Exists() && (!island.Exists() || border.Beats(&choice, &island.Route)) {
 				return n.bgpHops(from, &choice, sender)
 			}
 		}
@@ -45,15 +46,15 @@ func hlpHops(c *hlp.Choice, sender hlp.ASN) []Hop {
 	return hops
 }
 
-func (n *Network) bgpHops(from topology.Node, c *bgpdecision.Choice, sender hlp.ASN) []Hop {
-	hop := func(next bgpdecision.NextHop) Hop {
+func (n *Network) bgpHops(from topology.Node, c *route.Choice, sender hlp.ASN) []Hop {
+	hop := func(next route.NextHop) Hop {
 		via := n.port(from, edge(next.Neighbor))
 		if via.class == hlp.Mates {
 			return Hop{NoLink, via.Neighbor, true}
 		}
 		return Hop{Exit: via.Link, BGP: true}
 	}
-	if v, own := c.Views.Find(func(v bgpdecision.RankedHop) bool { return v.For == sender }); own {
+	if v, own := c.Views.Find(func(v route.RankedHop) bool { return v.For == sender }); own {
 		return []Hop{hop(v.NextHop)}
 	}
 	hops := []Hop{hop(c.Primary)}

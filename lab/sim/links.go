@@ -1,13 +1,14 @@
 package sim
 
 import (
-	"cmp"
 	"iter"
 	"net/netip"
 	"slices"
+	"time"
 
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
+	"hlpr/internal/session/neighbor"
 	"hlpr/lab/topology"
 )
 
@@ -45,7 +46,7 @@ func (n *Network) SetLink(e topology.Edge, up bool) {
 		n.links[e].up = up
 		n.runIGP()
 	} else {
-		n.setSession(e, up, !link.Peering && topology.Captive(n.graph, n.ports, link.Ends[1]))
+		n.setSession(e, up)
 	}
 }
 
@@ -55,20 +56,14 @@ func (n *Network) SetCost(e topology.Edge, cost hlp.Cost) {
 		n.runIGP()
 		return
 	}
-	for as, p := range n.ends(e) {
-		n.tell(as, p)
-	}
+	n.describe(e)
 }
 
 // SetPolicy changes the policy of a router, in the network's graph too.
 func (n *Network) SetPolicy(node topology.Node, p policy.Policy) {
 	n.graph.ASes[node].Policy = p
-	r := n.routers[node]
-	r.configure(n.graph, node)
+	n.routers[node].configure(n.graph, node)
 	n.sharePrefixMap()
-	for i := range r.ports {
-		n.tell(node, &r.ports[i])
-	}
 	n.awake[node] = true
 }
 
@@ -79,7 +74,7 @@ func (n *Network) SetDegraded(node topology.Node, links ...topology.Edge) {
 		neighbors[address(e)] = true
 	}
 	if r.decision.Degrade(neighbors); r.border != nil {
-		r.border.engine.Degrade(neighbors)
+		r.border.engine.BGP.Degrade(neighbors)
 	}
 	n.awake[node] = true
 }
@@ -90,35 +85,62 @@ func (n *Network) runIGP() {
 		route, joined := topology.InnerRoutes(n.ports, link.ends[0], func(e topology.Edge) (hlp.Cost, bool) {
 			return n.links[e].cost, n.links[e].up
 		})[link.ends[1]]
-		moved := link.cost != route.Distance
-		if link.cost = route.Distance; joined != link.up {
-			n.setSession(e, joined, false)
-		} else if moved {
-			for as, p := range n.ends(e) {
-				n.tell(as, p)
-			}
+		if joined && link.cost != route.Distance {
+			link.cost = route.Distance
+			n.describe(e)
 		}
+		n.setSession(e, joined)
 	}
 }
 
-func (n *Network) setSession(e topology.Edge, up, captive bool) {
-	link := &n.links[e]
+// describe gives both ends the settings of a link.
+func (n *Network) describe(e topology.Edge) {
+	now, cost := epoch.Add(n.now), n.links[e].cost
+	for as, p := range n.ends(e) {
+		if p.hlp {
+			n.routers[as].hlp.describe(now, n.graph, p, cost)
+		}
+		if p.bgp {
+			n.routers[as].border.describe(now, n.graph, p, cost)
+		}
+		n.awake[as] = true
+	}
+}
+
+func (n *Network) setSession(e topology.Edge, up bool) {
+	link, now := &n.links[e], epoch.Add(n.now)
 	if link.up == up {
 		return
 	}
 	link.up = up
 	link.session++
 	for as, p := range n.ends(e) {
-		hold := n.graph.ASes[as].OutageHold
-		p.arrival = 0
-		if p.held = !up && captive && hold > 0; p.held {
-			n.agenda.add(n.now+hold, delivery{to: as, link: e, session: link.session})
+		if up {
+			n.routers[as].begin(now, p, n.port(p.Neighbor, e))
+		} else {
+			n.routers[as].end(now, p)
 		}
-		if n.tell(as, p); up && p.hlp {
-			for _, m := range n.routers[as].transfer(p) {
-				n.send(p, m)
-			}
-		}
+		p.arrival, n.awake[as] = 0, true
+	}
+}
+
+// begin establishes the sessions of a link, given the other end.
+func (r *router) begin(now time.Time, p, theirs *port) {
+	if p.hlp {
+		r.hlp.speaker.Up(now, p.address(), theirs.hlpOpen, netip.Addr{})
+	}
+	if p.bgp {
+		r.border.speaker.Up(now, p.address(), theirs.bgpOpen, netip.Addr{})
+	}
+}
+
+func (r *router) end(now time.Time, p *port) {
+	if p.hlp {
+		r.hlp.speaker.Down(now, p.address(), neighbor.Outage)
+		p.reopened = true
+	}
+	if p.bgp {
+		r.border.speaker.Down(now, p.address(), neighbor.Outage)
 	}
 }
 
@@ -132,30 +154,4 @@ func (n *Network) ends(e topology.Edge) iter.Seq2[topology.Node, *port] {
 	}
 }
 
-func (n *Network) port(as topology.Node, e topology.Edge) *port {
-	ports := n.routers[as].ports
-	at, _ := slices.BinarySearchFunc(ports, e, func(p port, e topology.Edge) int { return cmp.Compare(p.Link, e) })
-	return &ports[at]
-}
-
-// tell gives a router the state of one of its sessions.
-func (n *Network) tell(as topology.Node, p *port) {
-	var adj hlp.Adjacency
-	if link := n.links[p.Link]; link.up || p.held {
-		adj = hlp.Adjacency{ASN: n.graph.ASes[p.Neighbor].ASN, Relation: p.Relation, Cost: link.cost, Indirect: p.class == hlp.IndirectPeers}
-	}
-	if adj.ASN != 0 && p.class != hlp.Mates {
-		link := &n.graph.Links[p.Link]
-		adj.Backup, adj.Sibling, adj.MED = link.Backup, link.Arrangement == policy.Sibling, link.MED[1-p.End]
-		if p.Relation == hlp.Customer {
-			adj.Except, adj.Stub = n.graph.ASes[as].Policy.Withdrawn(), link.Stub
-		}
-	}
-	if p.hlp {
-		n.routers[as].setNeighbor(p.Link, adj)
-	}
-	if p.bgp {
-		n.routers[as].setBGPNeighbor(p, adj)
-	}
-	n.awake[as] = true
-}
+func (n *Network) port(as topology.Node, e topology.Edge) *port { return n.routers[as].port(e) }

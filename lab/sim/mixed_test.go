@@ -65,6 +65,18 @@ func (tr trial) eachJourney(visit func(from, to topology.Node, way []topology.Po
 	})
 }
 
+// reenters reports whether the reference's way from a router comes back to an AS that it has left.
+func (tr trial) reenters(routes []*reference.Route, from topology.Node) bool {
+	left := map[hlp.ASN]bool{}
+	for at := from; routes[at] != nil; at = routes[at].Neighbor {
+		left[tr.graph.ASes[at].ASN] = true
+		if left[tr.graph.ASes[routes[at].Neighbor].ASN] {
+			return true
+		}
+	}
+	return false
+}
+
 func TestBGPAloneGivesTheReferencesReachabilityAndCosts(t *testing.T) {
 	seeded.Check(t, cases/2, func(t *rapid.T) {
 		run(t, features{protocols: []string{"bgp"}, routers: rapid.Bool().Draw(t, "routers")}, func(tr trial) {
@@ -72,6 +84,9 @@ func TestBGPAloneGivesTheReferencesReachabilityAndCosts(t *testing.T) {
 			tr.eachJourney(func(from, to topology.Node, way []topology.Port, arrived bool) {
 				if routes[to] == nil {
 					routes[to] = tr.reference().RoutesTo(to)
+				}
+				if tr.reenters(routes[to], from) {
+					return // a partitioned AS can be crossed twice in HLP, but BGP takes that for a loop
 				}
 				var cost uint64
 				for _, p := range way {

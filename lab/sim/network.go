@@ -1,15 +1,17 @@
-// Package sim runs whole networks in one process, message by message, on the engines of the real
+// Package sim runs whole networks in one process, message by message, on the speakers and engines of the real
 // router. A run depends only on its graph, its delays and its events, however many cores it uses.
 //
 // Routers take no time to think, and the ends of a link notice its failure at once. The prefix map is
 // not flooded, since no link event changes it: where policy needs it, the routers have it from the start.
 //
-// The package imports the engines and topology.
+// The package imports the speakers, the engines and topology.
 package sim
 
 import (
+	"cmp"
 	"context"
 	"maps"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -40,8 +42,7 @@ type Network struct {
 	traffic Traffic
 }
 
-// A delivery is a message on its way. One without a message is the end of an outage hold, or
-// with NoLink a timer of the router's.
+// A delivery is a message on its way. One without a message, and with NoLink, is a timer of the router's.
 type delivery struct {
 	message *message
 	to      topology.Node
@@ -53,18 +54,38 @@ type delivery struct {
 func New(g *topology.Graph, delay Delay) *Network {
 	n := &Network{graph: g, ports: g.Ports(), delay: delay, links: make([]linkState, len(g.Links)), awake: map[topology.Node]bool{}}
 	for e, l := range g.Links {
-		n.links[e] = linkState{ends: l.Ends, up: true, cost: l.Cost}
+		n.links[e] = linkState{ends: l.Ends, up: l.Internal, cost: l.Cost}
 	}
-	for node := range topology.Node(len(g.ASes)) {
-		r := newRouter(g, node, n.sessionsOf(node))
-		n.routers, n.awake[node] = append(n.routers, r), true
-		for i := range r.ports {
-			n.tell(node, &r.ports[i])
+	for node, id := range routerIDs(g) {
+		r := newRouter(g, topology.Node(node), id, n.sessionsOf(topology.Node(node)))
+		n.routers, n.awake[topology.Node(node)] = append(n.routers, r), true
+	}
+	for e := range topology.Edge(len(n.links)) {
+		if int(e) >= len(g.Links) || !g.Links[e].Internal {
+			n.describe(e)
+		}
+	}
+	for e, l := range g.Links {
+		if !l.Internal {
+			n.setSession(topology.Edge(e), true)
 		}
 	}
 	n.runIGP()
 	n.sharePrefixMap()
 	return n
+}
+
+// routerIDs rise with the AS number, so that a tie in BGP goes to the same neighbor as one in HLP.
+func routerIDs(g *topology.Graph) []netip.Addr {
+	nodes, ids := make([]int, len(g.ASes)), make([]netip.Addr, len(g.ASes))
+	for i := range nodes {
+		nodes[i] = i
+	}
+	slices.SortStableFunc(nodes, func(a, b int) int { return cmp.Compare(g.ASes[a].ASN, g.ASes[b].ASN) })
+	for rank, node := range nodes {
+		ids[node] = address(topology.Edge(rank + 1))
+	}
+	return ids
 }
 
 // sharePrefixMap gives it to all routers, once there is BGP or a policy that names prefixes.
@@ -85,7 +106,7 @@ func (n *Network) sharePrefixMap() {
 // That is one of the orders in which messages can arrive, and by far the cheapest. An AS of several routers
 // has timers, and messages that must not be overtaken, so a network with one simply runs.
 func (n *Network) Boot(ctx context.Context) error {
-	if slices.ContainsFunc(n.routers, func(r *router) bool { return r.mates != nil }) {
+	if slices.ContainsFunc(n.routers, func(r *router) bool { return r.hlp.relays }) {
 		n.Run(longestWait)
 		n.Traffic()
 		return context.Cause(ctx)
@@ -116,22 +137,23 @@ func (n *Network) Boot(ctx context.Context) error {
 }
 
 func (n *Network) send(p *port, m *message) {
-	if link := n.links[p.Link]; link.up {
-		delay := innerDelay
-		if p.class != hlp.Mates {
-			delay = n.delay(p.Link)
-		}
-		p.arrival = max(p.arrival, n.now+delay)
-		n.agenda.add(p.arrival, delivery{m, p.Neighbor, p.Link, link.session})
+	d := delivery{m, p.Neighbor, p.Link, n.links[p.Link].session}
+	if m.instant {
+		n.agenda.add(n.now, d)
+		return
 	}
+	delay := innerDelay
+	if p.class != hlp.Mates {
+		delay = n.delay(p.Link)
+	}
+	p.arrival = max(p.arrival, n.now+delay)
+	n.agenda.add(p.arrival, d)
 }
 
 // handOver is send without the wait.
 func (n *Network) handOver(p *port, m *message) {
-	if n.links[p.Link].up {
-		n.routers[p.Neighbor].inbox = append(n.routers[p.Neighbor].inbox, delivery{message: m, link: p.Link})
-		n.awake[p.Neighbor] = true
-	}
+	n.routers[p.Neighbor].inbox = append(n.routers[p.Neighbor].inbox, delivery{message: m, link: p.Link})
+	n.awake[p.Neighbor] = true
 }
 
 // Run lets the network work for at most d, and reports whether it has gone quiet.
@@ -166,12 +188,6 @@ func (n *Network) Wait(d time.Duration) {
 }
 
 func (n *Network) deliver(d delivery) {
-	if d.message == nil {
-		p := n.port(d.to, d.link)
-		p.held = false
-		n.tell(d.to, p)
-		return
-	}
 	n.routers[d.to].inbox, n.awake[d.to] = append(n.routers[d.to].inbox, d), true
 	n.traffic.count(d, n.now)
 }
@@ -184,15 +200,13 @@ func (n *Network) step(ctx context.Context, ases []topology.Node, send func(*por
 	}
 	for _, as := range ases {
 		r := n.routers[as]
-		for _, m := range r.outbox {
-			for i := range r.ports {
-				if p := &r.ports[i]; m.isFor(p) {
-					send(p, m)
-				}
-			}
+		for _, o := range r.outbox {
+			send(o.to, o.message)
 		}
-		if r.outbox = nil; r.mates != nil && !r.mates.wakeAt.IsZero() {
-			n.agenda.add(r.mates.wakeAt.Sub(epoch), delivery{to: as, link: NoLink})
+		r.outbox = nil
+		if due := r.hlp.speaker.Deadline(); !due.IsZero() && !due.Equal(r.wakeAt) { // BGP has no timer that outlasts a step
+			r.wakeAt = due
+			n.agenda.add(due.Sub(epoch), delivery{to: as, link: NoLink})
 		}
 	}
 }

@@ -1,7 +1,6 @@
 package sim
 
 import (
-	"encoding/binary"
 	"encoding/json"
 	"iter"
 	"maps"
@@ -9,6 +8,7 @@ import (
 	"time"
 
 	"hlpr/bgp"
+	"hlpr/bgp/wire"
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
 	"hlpr/lab/topology"
@@ -27,23 +27,39 @@ type Traffic struct {
 
 func (t *Traffic) count(d delivery, now time.Duration) {
 	m := d.message
-	if m.updates() == 0 {
-		return
+	if m.size == nil {
+		m.size = m.measure()
 	}
-	if m.packets == 0 {
-		const lengthAt = bgp.HeaderSize - 3
-		data := appendRoutes(m.Append(nil), m.routes)
-		for m.bytes = len(data); len(data) > 0; m.packets++ {
-			data = data[binary.BigEndian.Uint16(data[lengthAt:]):]
-		}
+	updates := m.size.LSAs + m.size.FPVs + m.size.Routes
+	if updates == 0 {
+		return
 	}
 	if t.Heard == nil {
 		t.Heard = map[topology.Node]int{}
 	}
-	t.Messages, t.Bytes, t.last = t.Messages+m.packets, t.Bytes+m.bytes, now
-	t.LSAs, t.FPVs = t.LSAs+len(m.LSAs), t.FPVs+len(m.FPVs)+len(m.ASDown)
-	t.Routes += len(m.routes)
-	t.Heard[d.to] += m.updates()
+	t.Messages, t.Bytes, t.last = t.Messages+m.size.Messages, t.Bytes+m.size.Bytes, now
+	t.LSAs, t.FPVs, t.Routes = t.LSAs+m.size.LSAs, t.FPVs+m.size.FPVs, t.Routes+m.size.Routes
+	t.Heard[d.to] += updates
+}
+
+// measure leaves out what has no LSA, FPV or route.
+func (m *message) measure() *Traffic {
+	t := &Traffic{}
+	for _, u := range m.updates {
+		if fpvs := len(u.FPVs) + len(u.ASDown); fpvs+len(u.LSAs) > 0 {
+			data := u.Append(nil)
+			t.Messages, t.Bytes, t.LSAs, t.FPVs = t.Messages+len(frames(data)), t.Bytes+len(data), t.LSAs+len(u.LSAs), t.FPVs+fpvs
+		}
+	}
+	decoder := wire.NewDecoder(wire.Session{Families: wire.IPv4 | wire.IPv6, FourOctet: true})
+	var u wire.Update
+	for _, frame := range frames(m.bgp) {
+		_ = decoder.Decode(frame.Body, &u) // a speaker has encoded it
+		if routes := len(u.Withdrawn) + len(u.Announced[0].Prefixes) + len(u.Announced[1].Prefixes); routes > 0 {
+			t.Messages, t.Bytes, t.Routes = t.Messages+1, t.Bytes+bgp.HeaderSize+len(frame.Body), t.Routes+routes
+		}
+	}
+	return t
 }
 
 // Traffic returns the traffic since the last call.

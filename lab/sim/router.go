@@ -1,7 +1,9 @@
 package sim
 
 import (
+	"cmp"
 	"net/netip"
+	"slices"
 	"time"
 
 	"hlpr/hlp"
@@ -12,30 +14,56 @@ import (
 	"hlpr/lab/topology"
 )
 
-// A router joins the engines of one router as the bus joins the processes of a real one.
+// A router joins the speakers and the engines of one router, as the bus joins the processes of a real one.
 type router struct {
+	id       netip.Addr
 	ports    []port
-	audience hlp.Audience
 	base     *linkstate.Base
 	decision *decision.Engine
-	mates    *mates  // nil if it is its AS's only router
-	border   *border // nil if it speaks no BGP
+	hlp      *hlpSide
+	border   *bgpSide // nil if it speaks no BGP
 	damped   map[hlp.ASN]decision.Damping
 
 	inbox  []delivery
-	outbox []*message
-	exporting
+	outbox []outgoing
+	wakeAt time.Time // of the last timer that was put on the agenda
 }
 
 type port struct {
 	topology.Port
-	class    hlp.Audience
-	hlp, bgp bool          // the sessions that it has
-	held     bool          // the link is down, and this end keeps that to itself
-	arrival  time.Duration // of the last message sent, which the next must not overtake
-	// told is set once policy has singled the neighbor out. It then gets FPVs of its own.
-	told map[hlp.ASN]hlp.FPV
+	class            hlp.Audience
+	hlp, bgp         bool          // the sessions that it has
+	hlpOpen, bgpOpen []byte        // the bodies of our OPENs
+	reopened         bool          // its HLP session has been lost, and the next has yet to send an update
+	arrival          time.Duration // of the last message sent, which the next must not overtake
 }
+
+// A message is what a speaker has sent at one time. Several neighbors may share it.
+type message struct {
+	updates []*wire.Update // of HLP
+	bgp     []byte
+
+	instant  bool     // it has the terms of the link, on which the ends agree at once
+	replaces bool     // it is the first of a session, and replaces what an earlier one has left
+	size     *Traffic // counted when first needed
+}
+
+type outgoing struct {
+	to      *port
+	message *message
+}
+
+// theInterface is the index of every link.
+const theInterface = 1
+
+func (p *port) address() netip.Addr { return address(p.Link) }
+
+func (r *router) port(e topology.Edge) *port {
+	at, _ := slices.BinarySearchFunc(r.ports, e, func(p port, e topology.Edge) int { return cmp.Compare(p.Link, e) })
+	return &r.ports[at]
+}
+
+func (r *router) post(to *port, m *message) { r.outbox = append(r.outbox, outgoing{to, m}) }
 
 // address is the neighbor's address on a link. It rises with the link's index, as in the lab.
 func address(e topology.Edge) netip.Addr {
@@ -47,56 +75,58 @@ func edge(addr netip.Addr) topology.Edge {
 	return topology.Edge(b[0])<<24 | topology.Edge(b[1])<<16 | topology.Edge(b[2])<<8 | topology.Edge(b[3])
 }
 
-func newRouter(g *topology.Graph, node topology.Node, ports []topology.Port) *router {
+func newRouter(g *topology.Graph, node topology.Node, id netip.Addr, ports []topology.Port) *router {
 	asn := g.ASes[node].ASN
-	r := &router{base: linkstate.New(asn, linkstate.Settings{}), decision: decision.New(decision.Config{Self: asn})}
+	r := &router{id: id, base: linkstate.New(asn, linkstate.Settings{}), decision: decision.New(decision.Config{Self: asn})}
 	for _, p := range ports {
-		class := hlp.AudienceOf(p.Relation, p.Relation == hlp.Peer && g.Links[p.Link].Indirect[p.End])
-		added := port{Port: p, class: class}
-		if class == hlp.Mates {
+		added := port{Port: p, class: hlp.AudienceOf(p.Relation, p.Relation == hlp.Peer && g.Links[p.Link].Indirect[p.End])}
+		if added.class == hlp.Mates {
 			added.hlp, added.bgp = g.InnerProtocols(asn)
 		} else {
 			added.hlp, added.bgp = !g.Links[p.Link].NoHLP, g.Links[p.Link].BGP
 		}
-		if r.ports = append(r.ports, added); added.hlp {
-			r.audience |= class
-		}
+		r.ports = append(r.ports, added)
 	}
-	if r.audience.Includes(hlp.Mates) {
-		r.mates = newMates()
+	r.hlp = newHLPSide(r, slices.ContainsFunc(r.ports, func(p port) bool { return p.hlp && p.class == hlp.Mates }))
+	if slices.ContainsFunc(r.ports, func(p port) bool { return p.bgp }) {
+		r.border = newBGPSide(r, asn)
 	}
 	r.configure(g, node)
 	return r
 }
 
+// describe returns the neighbor as the engines' configuration has it.
+func (p *port) describe(g *topology.Graph) decision.Neighbor {
+	n := decision.Neighbor{Neighbor: policy.Neighbor{Address: p.address(), ASN: g.ASes[p.Neighbor].ASN, Relation: p.Relation}}
+	if p.class != hlp.Mates {
+		link := &g.Links[p.Link]
+		n.Indirect, n.Sibling = p.class == hlp.IndirectPeers, link.Arrangement == policy.Sibling
+		n.RefuseExceptions = link.RefuseExceptions && p.Relation == hlp.Customer
+		n.Roles, n.Backup = link.Arrangement == "" && !n.Indirect, link.Backup
+	}
+	return n
+}
+
 // configure does what a reload does.
 func (r *router) configure(g *topology.Graph, node topology.Node) {
-	as := g.ASes[node]
-	c := decision.Config{Self: as.ASN, Scope: as.Scope, Threshold: as.Threshold, Policy: as.Policy, DefaultRoute: as.DefaultRoute}
-	for i := range r.ports {
-		p := &r.ports[i]
-		n := decision.Neighbor{Neighbor: policy.Neighbor{Address: address(p.Link), ASN: g.ASes[p.Neighbor].ASN, Relation: p.Relation}}
-		if p.class != hlp.Mates {
-			link := &g.Links[p.Link]
-			n.Indirect, n.Sibling = p.class == hlp.IndirectPeers, link.Arrangement == policy.Sibling
-			n.RefuseExceptions = link.RefuseExceptions && p.Relation == hlp.Customer
-			n.Roles, n.Backup = link.Arrangement == "" && !n.Indirect, link.Backup
-		}
+	as := &g.ASes[node]
+	c := decision.Config{Self: as.ASN, RouterID: r.id, Scope: as.Scope, Threshold: as.Threshold, Policy: as.Policy, DefaultRoute: as.DefaultRoute}
+	for _, p := range r.ports {
+		n := p.describe(g)
 		if p.hlp {
-			if c.Neighbors = append(c.Neighbors, n); p.told == nil && (n.Sibling || as.Policy.SinglesOut(n.Neighbor)) {
-				r.singleOut(p)
-			}
+			c.Neighbors = append(c.Neighbors, n)
 		}
-		if n.BGP = true; p.bgp {
+		if p.bgp {
+			n.BGP = true
 			c.Neighbors = append(c.Neighbors, n)
 		}
 	}
-	r.configureBGP(g, c)
+	if r.border != nil {
+		r.border.configure(c)
+	}
 	r.decision.Configure(c)
 	r.base.Configure(linkstate.Settings{Scope: as.Scope, Trails: as.Policy.NeedsTrails() || r.border != nil})
-	if r.mates != nil {
-		r.mates.configure(g, node)
-	}
+	r.hlp.configure(as)
 }
 
 // learnPrefixes gives the router the prefix map.
@@ -111,71 +141,37 @@ func (r *router) learnPrefixes(g *topology.Graph) {
 	}
 }
 
-// setNeighbor notes the state of one of the router's own sessions.
-func (r *router) setNeighbor(e topology.Edge, adj hlp.Adjacency) {
-	session := hlp.Session{Neighbor: address(e)}
-	if r.setSession(session, adj); adj == (hlp.Adjacency{}) {
-		r.flush(session)
-	}
-	if r.mates != nil {
-		r.relayAdjacency(session, adj)
-	}
-}
-
-func (r *router) setSession(s hlp.Session, adj hlp.Adjacency) {
-	r.base.SetNeighbor(s, adj)
-	r.decision.SetNeighbor(s, adj)
-}
-
-// flush forgets what was heard on a session.
-func (r *router) flush(s hlp.Session) {
-	r.base.Flush(s)
-	r.decision.Flush(s)
-	if r.mates != nil {
-		r.flushRelayed(s)
-	}
-}
-
-func (r *router) receive(e topology.Edge, u *wire.Update) {
-	from := hlp.Session{Neighbor: address(e), Exit: u.Subject.Exit}
-	if r.mates != nil && r.receiveInGroup(from, u) {
-		return
-	}
-	for _, l := range u.LSAs {
-		r.base.Hear(from, l.Link, l.LSA)
-	}
-	for _, f := range u.FPVs {
-		r.decision.Hear(from, f.Destination, f.FPV)
-	}
-	for _, dest := range u.ASDown {
-		r.decision.Forget(from, dest)
-	}
-}
-
 // step works off the inbox, and fills the outbox. It touches no other router.
 func (r *router) step(elapsed time.Duration) {
 	now := epoch.Add(elapsed)
+	r.hlp.speaker.Tick(now)
+	if r.border != nil {
+		r.border.speaker.Tick(now)
+	}
 	for _, d := range r.inbox {
-		if d.message.opens {
-			r.flush(hlp.Session{Neighbor: address(d.link)})
+		if d.message.bgp != nil {
+			r.border.speaker.Receive(now, address(d.link), frames(d.message.bgp)...)
+		} else {
+			r.hlp.receive(now, address(d.link), d.message)
 		}
-		for _, route := range d.message.routes {
-			r.border.engine.Hear(address(d.link), route.prefix, route.attributes)
-		}
-		r.receive(d.link, &d.message.Update)
 	}
-	if r.inbox = nil; r.mates != nil {
-		r.formGroup(now)
-	}
+	r.inbox = nil
+	r.settleSpeakers(now) // which removes the rows of lost sessions, and forms the group
+	r.settleEngines(now)
+	r.settleSpeakers(now)
+}
 
+func (r *router) settleSpeakers(now time.Time) {
+	r.hlp.settle(now)
+	if r.border != nil {
+		r.border.settle(now)
+	}
+}
+
+func (r *router) settleEngines(now time.Time) {
 	changes := r.base.Settle(now)
 	for _, f := range changes.Floods {
-		for _, class := range [...]hlp.Audience{hlp.Customers, hlp.Providers} {
-			if (f.Affects & r.audience).Includes(class) {
-				m := r.messageTo(envelope{class: class})
-				m.LSAs = append(m.LSAs, wire.LinkLSA{Link: f.Link, LSA: f.For(class)})
-			}
-		}
+		r.hlp.speaker.TouchLSA(f.Link, f.Affects)
 	}
 	for _, c := range changes.Cycles {
 		r.decision.Suspend(c.Neighbor, c.Members.Len() > 0)
@@ -184,9 +180,17 @@ func (r *router) step(elapsed time.Duration) {
 		r.decision.SetReach(route.Destination, route.Reach)
 	}
 	r.decision.Settle(now, r)
-	if r.tellSingledOut(); r.border != nil {
-		r.settleBGP()
+	if r.border != nil {
+		r.border.decide()
 	}
+}
+
+// Announce implements decision.Output.
+func (r *router) Announce(to hlp.Recipient, dest hlp.ASN, _ hlp.FPV) { r.Withdraw(to, dest) }
+
+// Withdraw implements decision.Output. The speaker asks the engine for what there is to say.
+func (r *router) Withdraw(to hlp.Recipient, dest hlp.ASN) {
+	r.hlp.speaker.TouchFPV(fpvKey{Recipient: to, Destination: dest})
 }
 
 var epoch = time.Unix(0, 0)
@@ -217,9 +221,6 @@ func (*router) Reject(netip.Addr, hlp.ASN, decision.Verdict) {}
 
 // Damp implements decision.Output.
 func (r *router) Damp(dest hlp.ASN, damping decision.Damping) {
-	for _, m := range r.outbox { // the destination is about to be decided again
-		m.sealed = true
-	}
 	if r.damped == nil {
 		r.damped = map[hlp.ASN]decision.Damping{}
 	}

@@ -105,7 +105,7 @@ func (s *Speaker) Status(now time.Time, addr netip.Addr) neighbor.Status {
 	}
 	if p.session != nil {
 		published, _ := s.published.Get(addr)
-		status.Up, status.Synced, status.Cost = true, p.session.synced, published.Cost
+		status.Synced, status.Cost = p.session.synced, published.Cost
 		status.Lacks6 = published.Interface == neighbor.Routed && !published.NextHop6.IsValid()
 	}
 	return status

@@ -178,7 +178,7 @@ func (s *Speaker) Status(now time.Time, addr netip.Addr) neighbor.Status {
 	status := neighbor.Status{Stale: p.IsStale(now), Received: p.received, Sent: p.sent}
 	if p.session != nil {
 		adj, _ := p.adjacency()
-		status.Up, status.Synced, status.Cost = true, p.session.synced, adj.Cost
+		status.Synced, status.Cost = p.session.synced, adj.Cost
 		status.Lacks6 = adj.Interface == neighbor.Routed && !adj.NextHop6.IsValid()
 	}
 	return status

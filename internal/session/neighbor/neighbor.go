@@ -56,7 +56,6 @@ type Output interface {
 
 // Status is what a speaker can say of a neighbor.
 type Status struct {
-	Up       bool
 	Stale    bool // the routes of its last session are being kept
 	Synced   bool // it has said that it has sent everything
 	Cost     routing.Cost

@@ -1,117 +1,93 @@
 package session
 
 import (
+	"errors"
 	"net/netip"
-	"slices"
-	"time"
 
-	"hlpr/bgp"
+	"hlpr/bgp/decision"
 	"hlpr/bgp/wire"
 	"hlpr/configs"
 	"hlpr/hlp"
+	"hlpr/internal/bgp/route"
+	bgpspeaker "hlpr/internal/bgp/speaker"
+	"hlpr/internal/configs/forbgp"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
+	"hlpr/internal/session/neighbor"
+	"hlpr/internal/session/transport"
 )
 
-const bothFamilies = wire.IPv4 | wire.IPv6
+// bgpSide is the BGP speaker with its tables.
+type bgpSide struct {
+	*bgpspeaker.Speaker
+	policy  route.Policy
+	routes  *bus.Table[schema.NeighborPrefix, wire.Attributes]
+	adverts *bus.Follower
+}
 
-// bgpSpeaker speaks BGP for a neighbor. Its methods run under that neighbor's lock.
-type bgpSpeaker struct{ *neighbor }
+func (p *process) wireBGP() {
+	restartTime := p.config.BGP.RestartTime
+	routes := own(p, schema.HeardRoutes, restartTime)
+	bus.ForReleased(routes.Table, wire.Attributes.WithoutReflection)
+	tables := bgpspeaker.Tables{Peers: own(p, schema.BGPPeers, restartTime), Routes: routes}
+	s := bgpspeaker.New(bgpspeaker.Config{}, tables, &p.links.addresses, bgpOutput{output{p}})
+	p.bgp = bgpSide{Speaker: s, routes: routes.Table}
 
-func (n bgpSpeaker) open() wire.Open {
-	router := n.process.router
-	o := wire.Open{
-		ASN: router.ASN, ID: router.ID, HoldTime: n.HoldTime, Families: bothFamilies,
-		FourOctet: true, RouteRefresh: true, ExtendedNextHop: n.Address.Is6(),
-		Restart: wire.Restart{Offered: true, Restarting: n.restored && n.flaps == 0, Time: min(n.restartTime, wire.MaxRestartTime)},
-	}
-	if n.Roles != configs.RolesOff {
-		o.Role = wire.RoleOf(n.Relation.Reverse())
-	}
-	if n.restartTime >= time.Second {
-		if o.Restart.Families = bothFamilies; n.restored || n.flaps > 0 {
-			o.Restart.Forwarding = bothFamilies
+	p.bgp.adverts = bus.WatchInto(p.node, schema.Adverts,
+		func(prefix netip.Prefix, ad route.Advert, _ bool) { s.SetAdvert(prefix, ad) },
+		func(yield func(netip.Prefix) bool) {
+			s.Adverts()(func(prefix netip.Prefix, _ route.Advert) bool { return yield(prefix) })
+		})
+	bus.Handle(p.node, schema.Exports, func(prefix netip.Prefix) ([]schema.NeighborExport, error) {
+		exports := []schema.NeighborExport{}
+		for addr, e := range s.Exports(prefix) {
+			export := decision.Export{Attributes: e.Attributes, Withheld: decision.Reason(e.Withheld), Rule: e.Rule}
+			exports = append(exports, schema.NeighborExport{Neighbor: addr, Export: export})
 		}
-	}
-	return o
+		return exports, nil
+	})
 }
 
-// Open implements bgp.Protocol.
-func (n bgpSpeaker) Open() []byte { return n.open().Body() }
-
-// Accept implements bgp.Protocol.
-func (n bgpSpeaker) Accept(body []byte) (bgp.Hello, *bgp.Notification) {
-	theirs, refusal := wire.ParseOpen(body)
-	if refusal == nil {
-		refusal = n.open().Check(theirs, n.ASN)
-	}
-	if refusal == nil && n.Roles == configs.RolesRequired && theirs.Role == wire.NoRole {
-		refusal = bgp.Notify(bgp.RoleMismatch, "%v states no role, and we require one", n.ASN)
-	}
-	return theirs.Hello(), refusal
+func (p *process) configureBGP() {
+	c := p.config
+	p.bgp.policy = forbgp.ExportPolicy(c, p.bgp.policy)
+	p.bgp.Configure(bgpspeaker.Config{
+		Policy: p.bgp.policy, RestartTime: c.BGP.RestartTime, UpdateInterval: c.BGP.UpdateInterval, Sources: c.FIB.Source,
+	})
 }
 
-func (n bgpSpeaker) converse(s *stream, open []byte) dialogue {
-	theirs, _ := wire.ParseOpen(open) // Accept has passed it
-	n.id = theirs.ID
-	ours := n.open()
-	agreed := ours.Session(theirs)
-	forwarded := theirs.Restart.Forwarding
-	if ours.Restart.Restarting && theirs.Restart.Offered && !theirs.Restart.Restarting {
-		forwarded = bothFamilies // only we have restarted; BIRD sets its bits only after a restart of its own
-	}
-	return &bgpStream{
-		stream: s, theirs: theirs, agreed: agreed, forwarded: forwarded & agreed.Families,
-		decoder: wire.NewDecoder(agreed), encoder: wire.NewEncoder(agreed), bgpIn: bgpIn{faulty: map[netip.Prefix]bool{}},
+func bgpPeerConfig(n configs.Neighbor) bgpspeaker.PeerConfig {
+	return bgpspeaker.PeerConfig{
+		Settings: forbgp.Settings(n), RequiresRole: n.Roles == configs.RolesRequired, HoldTime: n.HoldTime, Limits: neighbor.Limits(n.Limits),
 	}
 }
 
-// A bgpStream is the dialogue of a BGP session.
-type bgpStream struct {
-	*stream
-	theirs  wire.Open
-	agreed  wire.Session
-	decoder *wire.Decoder
-	encoder *wire.Encoder
+// bgpOutput is a bgpspeaker.Output.
+type bgpOutput struct{ output }
 
-	forwarded wire.Families // whose routes from an earlier session still work
-
-	// The neighbor's first next hop of each family. When its session is lost, the routes that have that
-	// one turn to their backups at once.
-	nextHop4, nextHop6 netip.Addr
-	bgpIn
-	bgpOut
+func (p bgpOutput) Offer(addr netip.Addr, h bgpspeaker.Handshake) {
+	p.peers[addr].machine.SetHandshake(h)
 }
 
-func (s *bgpStream) begin() {
-	s.bgpStreams = append(s.bgpStreams, s)
-	old, _ := s.adjacency(s.neighbor.Address)
-	s.nextHop4, s.nextHop6 = old.NextHop4, old.NextHop6
-	s.sweepFamilies(bothFamilies &^ s.forwarded)
-	if s.awaited = s.agreed.Families; !s.theirs.Restart.Offered || s.theirs.Restart.Restarting {
-		delete(s.resuming, s.neighbor) // its End-of-RIB may never come, or may be waiting for ours
+func (p bgpOutput) Send(addr netip.Addr, data []byte) { p.peers[addr].conn.Send(data) }
+
+func (p bgpOutput) Reject(from netip.Addr, prefix netip.Prefix, fault error) {
+	claim := hlp.Claim{Kind: hlp.RouteClaim, Neighbor: from, Prefix: prefix}
+	if fault == nil {
+		p.node.Acquit(claim)
+		return
 	}
-	s.synced = !s.theirs.Restart.Offered
-	s.beginExport()
-}
-
-func (s *bgpStream) end() {
-	s.bgpStreams = slices.DeleteFunc(s.bgpStreams, func(other *bgpStream) bool { return other == s })
-	for p := range s.faulty {
-		s.acquitRoute(p)
+	why := schema.Rejection{Reason: "a faulty UPDATE", Detail: fault.Error(), Tolerated: errors.Is(fault, wire.ErrDiscarded)}
+	if errors.Is(fault, bgpspeaker.ErrNextHop) {
+		why.Reason = "a bad next hop"
+	}
+	if prefix.IsValid() {
+		p.node.Reject(claim, why)
+	} else {
+		p.rejectConnection(transport.Refusal{Neighbor: from, Reason: why.Reason, Detail: why.Detail})
 	}
 }
 
-func (s *bgpStream) review() { s.reviewExport() }
-
-func (s *bgpStream) describe(adj *hlp.Adjacency) { adj.NextHop4, adj.NextHop6 = s.nextHop4, s.nextHop6 }
-
-func (s *bgpStream) keep(why error) (_ time.Duration, held bool) {
-	kept := s.theirs.Restart.Families & s.agreed.Families
-	if kept == 0 || !s.isRestart(why) {
-		return 0, false
-	}
-	if others := s.agreed.Families &^ kept; others != 0 && !s.neighbor.retired {
-		s.heardRoutes.markStale(s.neighbor.Address)
-		s.sweepFamilies(others)
-	}
-	return min(s.theirs.Restart.Time, s.settings().RestartTime), false
+func (p bgpOutput) Unsendable(to netip.Addr, example netip.Prefix, why error) {
+	p.peers[to].faultLog.Warn().Err(why).Stringer("example", example).Msg("withdrawing routes that cannot be announced")
 }

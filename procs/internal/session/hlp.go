@@ -1,163 +1,86 @@
 package session
 
 import (
-	"slices"
-	"time"
+	"net/netip"
 
-	"hlpr/bgp"
+	"hlpr/configs"
 	"hlpr/hlp"
-	"hlpr/hlp/wire"
+	"hlpr/hlp/policy"
+	hlpspeaker "hlpr/internal/hlp/speaker"
+	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/schema"
+	"hlpr/internal/session/neighbor"
 )
 
-// hlpSpeaker speaks HLP for a neighbor. Its methods run under that neighbor's lock.
-type hlpSpeaker struct{ *neighbor }
+// hlpSide is the HLP speaker with its tables.
+type hlpSide struct {
+	*hlpspeaker.Speaker
+	group     *bus.Table[bus.None, hlp.Group]
+	statement *bus.Replica[bus.None, hlp.Statement]
+}
 
-func (n hlpSpeaker) open() wire.Open {
-	router := n.process.router
-	return wire.Open{
-		ASN: router.ASN, ID: router.ID, HoldTime: n.HoldTime, Relation: n.Relation.Reverse(),
-		Terms: wire.Terms{
-			Cost: n.Cost, MinCost: n.MinCost, MaxCost: n.MaxCost, Backup: n.Backup, MED: n.MED,
-			NextHop4: n.link.nextHop4, NextHop6: n.link.nextHop6, Captive: n.captive.Load(), RestartTime: n.restartTime,
-		},
+func (p *process) wireHLP() {
+	keep := p.config.HLP.RestartTime
+	tables := hlpspeaker.Tables{
+		Adjacencies: own(p, schema.Adjacencies, keep),
+		LSAs:        own(p, schema.HeardLSAs, keep), FPVs: own(p, schema.HeardFPVs, keep), Records: own(p, schema.HeardRecords, keep),
+		Members: own(p, schema.Members, keep), Exits: own(p, schema.Exits, keep), InternalFPVs: own(p, schema.MatesFPVs, keep),
+	}
+	sources := hlpspeaker.Sources{
+		LSAs: relay(p, schema.LSAs, schema.ToldLSAs, func(c bus.Change[hlp.Link, hlp.FloodedLSA]) { p.hlp.ChangeLSA(c.Key, c.Old, c.New) }),
+		Records: relay(p, schema.Records, schema.ToldRecords, func(c bus.Change[hlp.ASN, hlp.FloodedRecord]) {
+			p.hlp.ChangeRecord(c.Key, c.New)
+		}),
+		FPVs: relay(p, schema.FPVs, schema.ToldFPVs, func(c bus.Change[schema.RecipientDestination, hlp.FPV]) {
+			p.hlp.ChangeFPV(c.Key, c.Old, c.Existed)
+		}),
+	}
+	p.hlp = hlpSide{
+		Speaker:   hlpspeaker.New(hlpspeaker.Config{}, tables, sources, hlpOutput{output{p}}),
+		group:     bus.Own(p.node, schema.Group),
+		statement: bus.Watch(p.node, schema.OwnStatement, func(bus.Change[bus.None, hlp.Statement]) { p.configureHLP() }),
 	}
 }
 
-// Open implements bgp.Protocol.
-func (n hlpSpeaker) Open() []byte { return n.open().Body() }
+// relay follows a table of what the neighbors are to be told, and keeps it for its owner to recall after a restart.
+func relay[K, V comparable](p *process, from, as bus.Spec[K, V], onChange func(bus.Change[K, V])) bus.PartedReplica[K, V] {
+	r := bus.Watch(p.node, from, onChange).Relay(as)
+	r.Persist(p.journal(as.Name), p.config.HLP.RestartTime)
+	return bus.PartedReplica[K, V]{Replica: r}
+}
 
-// Accept implements bgp.Protocol.
-func (n hlpSpeaker) Accept(body []byte) (bgp.Hello, *bgp.Notification) {
-	theirs, refusal := wire.ParseOpen(body)
-	if refusal == nil {
-		refusal = n.open().Check(theirs, n.ASN)
+func (p *process) configureHLP() {
+	c := p.config
+	self := hlp.Member{ID: c.Router.ID, Routers: 1, Scope: c.HLP.Flooding, Threshold: c.HLP.HideThreshold, Statement: c.Statement()}
+	if own, known := p.hlp.statement.Get(bus.None{}); known {
+		self.Keys = own.Keys
 	}
-	return theirs.Hello(), refusal
-}
-
-func (n hlpSpeaker) converse(s *stream, open []byte) dialogue {
-	theirs, _ := wire.ParseOpen(open) // Accept has passed it
-	n.id = theirs.ID
-	return &hlpStream{stream: s, theirs: theirs.Terms, decoder: wire.NewDecoder(n.ASN, n.Relation)}
-}
-
-// An hlpStream is the dialogue of an HLP session.
-type hlpStream struct {
-	*stream
-	theirs, ours wire.Terms // ours as last sent
-	decoder      *wire.Decoder
-	inbox        []wire.Update
-	adjOut
-	relay
-}
-
-func (s *hlpStream) ourTerms() wire.Terms {
-	s.neighbor.mu.Lock()
-	defer s.neighbor.mu.Unlock()
-	return hlpSpeaker{s.neighbor}.open().Terms
-}
-
-func (s *hlpStream) begin() {
-	if s.hlpStreams = append(s.hlpStreams, s); s.neighbor.Relation == hlp.Internal {
-		s.mateStreams = append(s.mateStreams, s)
+	for _, n := range c.Neighbors {
+		if n.Relation == hlp.Internal && n.Protocol == configs.ProtocolHLP {
+			self.Routers++
+		}
 	}
-	s.noteCaptivity()
-	s.queueEverything()
+	p.hlp.Configure(hlpspeaker.Config{
+		ASN: c.Router.ASN, Self: self, Withdrawn: c.Policy.Withdrawn(), SpeaksBGP: c.Speaks(configs.ProtocolBGP),
+		RestartTime: c.HLP.RestartTime, OutageHold: c.HLP.OutageHold, UpdateInterval: c.HLP.UpdateInterval,
+	})
 }
 
-func (s *hlpStream) end() {
-	isThis := func(other *hlpStream) bool { return other == s }
-	s.hlpStreams, s.mateStreams = slices.DeleteFunc(s.hlpStreams, isThis), slices.DeleteFunc(s.mateStreams, isThis)
-}
-
-func (s *hlpStream) review() {
-	s.owesTerms = s.owesTerms || s.ourTerms() != s.ours
-	if to := s.neighbor.recipients(); to != s.to {
-		s.changeRecipients(to)
+func hlpPeerConfig(n configs.Neighbor) hlpspeaker.PeerConfig {
+	return hlpspeaker.PeerConfig{
+		ASN: n.ASN, Relation: n.Relation, Cost: n.Cost, MinCost: n.MinCost, MaxCost: n.MaxCost, MED: n.MED,
+		Indirect: n.IndirectPeering, Sibling: n.Arrangement == policy.Sibling, Backup: n.Backup, Stub: n.Stub,
+		OtherAddress: n.OtherAddress, HoldTime: n.HoldTime, Limits: neighbor.Limits(n.Limits),
 	}
 }
 
-func (s *hlpStream) noteCaptivity() {
-	if n := s.neighbor; n.saysCaptive != s.theirs.Captive {
-		n.saysCaptive = s.theirs.Captive
-		s.reviewCaptivity()
-	}
+// hlpOutput is an hlpspeaker.Output.
+type hlpOutput struct{ output }
+
+func (p hlpOutput) Offer(addr netip.Addr, h hlpspeaker.Handshake) {
+	p.peers[addr].machine.SetHandshake(h)
 }
 
-func (s *hlpStream) describe(adj *hlp.Adjacency) {
-	adj.Cost, adj.Backup, adj.MED = s.ourTerms().LinkCost(adj.Relation, s.theirs), adj.Backup || s.theirs.Backup, s.theirs.MED
-	if adj.NextHop4, adj.NextHop6 = s.theirs.NextHop4, s.theirs.NextHop6; adj.Relation == hlp.Customer {
-		adj.Except = s.withdrawn
-	}
-}
+func (p hlpOutput) Send(addr netip.Addr, b *hlpspeaker.Batch) { p.peers[addr].conn.Send(b.Bytes()) }
 
-func (s *hlpStream) keep(why error) (_ time.Duration, held bool) {
-	if restart := min(s.theirs.RestartTime, s.settings().RestartTime); restart > 0 && s.isRestart(why) {
-		return restart, false
-	} else if s.holdsOutage(why) {
-		return s.config.HLP.OutageHold, true
-	}
-	return 0, false
-}
-
-func (s *hlpStream) read(m bgp.Message) *bgp.Notification {
-	u, refusal := s.decoder.Decode(m)
-	if refusal == nil {
-		s.inbox = append(s.inbox, u)
-	}
-	return refusal
-}
-
-func (s *hlpStream) apply() {
-	for i := 0; i < len(s.inbox) && !s.refused; i++ {
-		s.receive(&s.inbox[i])
-	}
-	s.inbox = nil
-}
-
-func (s *hlpStream) receive(u *wire.Update) {
-	from := hlp.Session{Neighbor: s.neighbor.Address, Exit: u.Subject.Exit}
-	if tally(&s.neighbor.received, u); s.neighbor.Relation == hlp.Internal && s.receiveFromMate(u) {
-		return
-	}
-	if u.Terms != nil && *u.Terms != s.theirs && s.spendHeavily() {
-		s.theirs = *u.Terms
-		s.publishAdjacency()
-		s.noteCaptivity()
-	}
-	for _, l := range u.LSAs {
-		admit(s.stream, s.heardLSAs, schema.SessionLink{Session: from, Link: l.Link}, l.LSA, l.LSA != hlp.LSA{})
-	}
-	for _, dest := range u.ASDown {
-		admit(s.stream, s.heardFPVs, schema.SessionDestination{Session: from, Destination: dest}, hlp.FPV{}, false)
-	}
-	for _, f := range u.FPVs {
-		admit(s.stream, s.heardFPVs, schema.SessionDestination{Session: from, Destination: f.Destination}, f.FPV, true)
-	}
-	for _, r := range u.Records {
-		s.receiveRecord(r)
-	}
-	if u.End && !s.synced {
-		s.synced = true
-		s.sweepAdjIn(s.neighbor)
-	}
-}
-
-// receiveRecord ignores the subject: records belong to no exit, and the ledger has one for each origin.
-func (s *hlpStream) receiveRecord(r wire.OriginRecord) {
-	if s.refused {
-		return
-	}
-	n, w := s.neighbor, weighRecord(r.Record)
-	if n.brought.enter(n.used, r.Origin, w); s.spend(workOf(int(w.size)) + int64(w.prefixes4+w.prefixes6)) {
-		s.heardRecords.store(schema.SessionDestination{Session: hlp.Session{Neighbor: n.Address}, Destination: r.Origin}, r.Record, true)
-		s.noteKnown(r.Origin, r.Record, false)
-	}
-}
-
-func tally(c *schema.Counts, u *wire.Update) {
-	c.LSAs += len(u.LSAs)
-	c.FPVs += len(u.FPVs) + len(u.ASDown)
-	c.Records += len(u.Records)
-}
+func (p hlpOutput) SetGroup(g hlp.Group) { p.hlp.group.Put(bus.None{}, g) }

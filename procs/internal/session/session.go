@@ -1,94 +1,86 @@
-// Package session is the process that speaks with the neighbors. It publishes what they say, and tells
-// them what lib and decision want them to know.
+// Package session is the process that speaks with the neighbors. It only wires three things together:
 //
-// It has two halves. The transport half (neighbor.go, conn.go) runs each state machine under that
-// neighbor's lock, and never waits for the node's loop, so keepalives go out however busy the tables
-// are. The table half (stream.go) lives on the loop, and never waits for a socket, so one slow neighbor
-// delays no other. What differs between the protocols is in the files that are named after them.
+//	sockets <-> transport <-> the speaker of BGP or of HLP <-> tables on the bus
+//
+// It also decides which sessions may run: that depends on the configuration, the links, the operator and the holds.
 package session
 
 import (
 	"context"
-	"errors"
+	"math"
 	"net/netip"
-	"sync"
-	"sync/atomic"
+	"path/filepath"
 	"time"
 
 	"github.com/rs/zerolog"
 
-	"hlpr/bgp/decision"
-	"hlpr/bgp/wire"
+	"hlpr/bgp"
 	"hlpr/configs"
-	"hlpr/hlp"
-	"hlpr/internal/bgp/route"
-	"hlpr/internal/group"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/proc"
 	"hlpr/internal/ipc/schema"
-	"hlpr/rib"
+	"hlpr/internal/session/neighbor"
+	"hlpr/internal/session/transport"
 )
 
-type process struct {
-	ctx    context.Context
-	node   *proc.Node
-	router configs.Router // of which only the AS number and the ID are used; they never change
-	log    zerolog.Logger
+// A speaker is what the process needs of either protocol's.
+type speaker interface {
+	SetLink(netip.Addr, neighbor.Link)
+	Forget(netip.Addr)
+	Remove(netip.Addr)
+	Restore(now time.Time, wanted func(netip.Addr) bool)
+	Status(time.Time, netip.Addr) neighbor.Status
 
-	byAddress  atomic.Pointer[map[netip.Addr]*neighbor]
-	goroutines sync.WaitGroup
-	spareConns atomic.Int32
-	reports    atomic.Int32 // of refused connections, on their way to the loop
+	Up(now time.Time, addr netip.Addr, open []byte, local netip.Addr)
+	Receive(time.Time, netip.Addr, ...bgp.Message)
+	Wrote(netip.Addr)
+	Down(time.Time, netip.Addr, neighbor.Loss) (keep time.Duration)
 
-	// The rest belongs to the loop.
-	config               *configs.Config
-	withdrawn            hlp.Path // the destinations whose customer routes our exceptions withdraw
-	connected            rib.Connected
-	listeners            map[configs.Protocol]*listener
-	neighbors            []*neighbor
-	streams              map[*neighbor]*stream
-	resuming             map[*neighbor]bool // whose routes are still those from before our restart
-	heard                []heardTable
-	disabled             *bus.Table[netip.Addr, bus.None]
-	linksChanged, closed bool
-
-	usages      usages
-	holds       *bus.Table[netip.Addr, schema.Hold]
-	listedUntil map[netip.Addr]time.Time // the rejections of connections
-
-	hlpStreams, mateStreams []*hlpStream
-	adjacencies             *bus.Table[hlp.Session, hlp.Adjacency]
-	heardLSAs               *heard[schema.SessionLink, hlp.LSA]
-	heardFPVs               *heard[schema.SessionDestination, hlp.FPV]
-	heardRecords            *heard[schema.SessionDestination, hlp.Record]
-	told
-	mates
-
-	bgpStreams     []*bgpStream
-	bgpAdjacencies *bus.Table[netip.Addr, route.Peer]
-	heardRoutes    *heard[schema.NeighborPrefix, wire.Attributes]
-	draining       map[netip.Addr]func() bool // whether the readers have dropped a retired neighbor's routes
-	adverts        *bus.Replica[netip.Prefix, decision.Advert]
+	Settle(time.Time) (more bool)
+	Tick(time.Time)
+	Deadline() time.Time
 }
 
-var errRestarting = errors.New("the session process is stopping")
+type process struct {
+	node      *proc.Node
+	log       zerolog.Logger
+	config    *configs.Config
+	transport *transport.Transport
+	bgp       bgpSide
+	hlp       hlpSide
+
+	peers   map[netip.Addr]*peer
+	leaving map[netip.Addr]bool // the addresses of removed neighbors whose rows may remain, here or with a reader
+	dropped []droppedRows       // those of them whose rows are gone here
+	links   links
+	unsure  neighbor.Line[*peer] // those whose link, or leave to run, may have changed
+
+	disabled    *bus.Table[netip.Addr, bus.None]
+	holds       *bus.Table[netip.Addr, schema.Hold]
+	listedUntil map[netip.Addr]time.Time // the rejections of connections
+	closed      bool                     // the router is shutting down
+
+	timer    *time.Timer
+	deadline time.Time
+}
 
 // Run is the session process. When it ends it closes its connections without a word, which to the
 // neighbors is a graceful restart.
 func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerolog.Logger) error {
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
 	p := &process{
-		ctx: ctx, node: node, router: config.Router, config: config, log: log, listeners: map[configs.Protocol]*listener{},
-		streams: map[*neighbor]*stream{}, resuming: map[*neighbor]bool{}, usages: usages{all: map[netip.Addr]*usage{}},
-		draining: map[netip.Addr]func() bool{}, listedUntil: map[netip.Addr]time.Time{},
+		node: node, log: log, config: config, peers: map[netip.Addr]*peer{}, leaving: map[netip.Addr]bool{},
+		disabled: bus.Own(node, schema.Disabled), holds: bus.Own(node, schema.Holds), listedUntil: map[netip.Addr]time.Time{},
 	}
-	p.byAddress.Store(new(map[netip.Addr]*neighbor))
-	p.ownTables()
-	p.followTold()
-	p.followAdverts()
-	addresses := bus.Follow(node, schema.Addresses, func(bus.Change[rib.Address, bus.None]) { p.linksChanged = true })
+	p.transport = transport.New(ctx, node, log, p.rejectConnection)
+	defer p.transport.Close()
+	p.timer = time.AfterFunc(time.Hour, func() { node.Post(p.tick) })
+	defer p.timer.Stop()
+
+	p.followLinks()
+	p.wireBGP()
+	p.wireHLP()
 	p.serveOperator()
+	node.OnTick(p.expire)
 	proc.OnReload(node, p.checkConfig, func(c *configs.Config) {
 		if err := p.configure(c); err != nil {
 			node.Fail(err)
@@ -97,71 +89,58 @@ func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerol
 	if err := p.configure(config); err != nil {
 		return err
 	}
-	defer func() {
-		stop()
-		for _, l := range p.listeners {
-			l.Close()
-		}
-		for _, n := range p.neighbors {
-			n.stop(errRestarting)
-		}
-		p.goroutines.Wait()
-	}()
 	p.restore()
-
-	return node.Run(ctx, func(now time.Time) {
-		p.expire(now)
-		if p.releaseDrained(); p.linksChanged && !p.closed {
-			p.connected = rib.NewConnected(addresses.All())
-			p.setLinks(now)
-			p.linksChanged = false
-		}
-		p.formGroup(now)
-		for _, s := range p.streams {
-			s.send(now)
-		}
-	})
+	return node.Run(ctx, p.settle)
 }
 
-func (p *process) ownTables() {
-	node, keep := p.node, p.config.HLP.RestartTime
-	p.disabled, p.former = bus.Own(node, schema.Disabled), group.New()
-	p.holds = bus.Own(node, schema.Holds)
-	p.adjacencies = bus.Own(node, schema.Adjacencies)
-	p.heardRecords = newHeard(p, schema.HeardRecords, keep, func(k schema.SessionDestination) netip.Addr { return k.Neighbor })
-	p.heardLSAs = newHeard(p, schema.HeardLSAs, keep, func(k schema.SessionLink) netip.Addr { return k.Neighbor })
-	p.heardLSAs.changed = func(k schema.SessionLink) { p.toMates(func(s *hlpStream) { s.relayLSA(k) }) }
-	p.heardFPVs = newHeard(p, schema.HeardFPVs, keep, func(k schema.SessionDestination) netip.Addr { return k.Neighbor })
-	p.heardLSAs.weigh = func(_ schema.SessionLink, l hlp.LSA) (measure, int) { return links, lsaSize(l) }
-	p.heardFPVs.weigh = func(_ schema.SessionDestination, f hlp.FPV) (measure, int) { return destinations, fpvSize(f) }
-	p.ownGroup()
+func (p *process) speakers() [2]speaker { return [2]speaker{p.bgp.Speaker, p.hlp.Speaker} }
 
-	p.bgpAdjacencies = bus.Own(node, schema.BGPPeers)
-	p.heardRoutes = newHeard(p, schema.HeardRoutes, p.config.BGP.RestartTime, func(k schema.NeighborPrefix) netip.Addr { return k.Neighbor })
-	p.heardRoutes.weigh = func(k schema.NeighborPrefix, a wire.Attributes) (measure, int) {
-		return prefixMeasure(k.Prefix), a.Size()
+func (p *process) settle(now time.Time) {
+	if p.bgp.adverts.Complete() {
+		p.bgp.CompleteAdverts()
+	}
+	p.releaseAddresses()
+	p.reviewPeers(now)
+
+	var deadline time.Time
+	for _, s := range p.speakers() {
+		if s.Settle(now) {
+			bus.More(p.node)
+		}
+		if due := s.Deadline(); !due.IsZero() && (deadline.IsZero() || due.Before(deadline)) {
+			deadline = due
+		}
+	}
+	if !deadline.IsZero() && !deadline.Equal(p.deadline) {
+		p.deadline = deadline
+		p.timer.Reset(time.Until(deadline))
 	}
 }
 
-func (p *process) neighbor(addr netip.Addr) *neighbor { return (*p.byAddress.Load())[addr] }
+func (p *process) tick() {
+	p.deadline = time.Time{}
+	for _, s := range p.speakers() {
+		s.Tick(time.Now())
+	}
+}
 
-// setLinks starts the sessions whose links work, and stops the others without waiting for a timer.
-func (p *process) setLinks(now time.Time) {
-	for _, n := range p.neighbors {
-		var l link
-		if ours, found := p.connected.Toward(n.Address); found {
-			l = link{index: ours.Interface, name: ours.Name}
-			l.nextHop4, l.nextHop6 = p.connected.NextHops(ours.Interface)
-			n.cutOffAt, n.metric = time.Time{}, 0
-		} else if n.Relation == hlp.Internal {
-			l = p.routedLink(n, now)
-		}
-		_, disabled := p.disabled.Get(n.Address)
-		n.setLink(l, !disabled && !p.isHeld(n) && p.draining[n.Address] == nil)
-		if adj, kept := p.adjacency(n.Address); p.streams[n] != nil {
-			p.streams[n].review()
-		} else if kept && !adj.Held && adj.Interface != l.index {
-			p.sweepAdjIn(n) // it was restarting, and now its link has failed
-		}
+// journal returns the file of a table. A restart finds there what the neighbors had said, and what they had been
+// told. So the other processes never see an empty table, and no route has to wait for a slow neighbor.
+func (p *process) journal(table string) string {
+	return filepath.Join(string(p.node.Dir()), "session", p.config.Router.ASN.String(), table)
+}
+
+// own returns a table with a journal, which is good for as long as the neighbors keep our routes.
+func own[K, V comparable](p *process, spec bus.Spec[K, V], restartTime time.Duration) bus.PartedTable[K, V] {
+	t := bus.Own(p.node, spec)
+	t.Persist(p.journal(spec.Name), restartTime)
+	return bus.PartedTable[K, V]{Table: t}
+}
+
+func (p *process) restore() {
+	p.disabled.Persist(p.journal("disabled"), math.MaxInt64)
+	p.restoreHolds()
+	for _, s := range p.speakers() {
+		s.Restore(time.Now(), func(addr netip.Addr) bool { return !p.isHeld(addr) })
 	}
 }
