@@ -10,72 +10,45 @@ import (
 )
 
 // An audit reads back what the kernel has of ours, and has every prefix looked at again. It is also how a
-// new process adopts the work of the last one.
+// process adopts the work of the last one.
 //
-// A full table takes a second to read and compare, so both happen off the loop. No route is written
+// A full table takes a second to read and compare, so both can happen off the loop. No route may be written
 // meanwhile, but a failover goes ahead: it only changes groups, and those are read afterwards.
 type audit struct {
-	tampered bool
-	found    map[rtnl.Table]*rtnl.Routes
-	differ   map[rtnl.Table]*flat.Sweep // from what we had on record
-	used     map[schema.NexthopID]int
+	recorded, found map[rtnl.Table]*rtnl.Routes
+	differ          map[rtnl.Table]*flat.Sweep
 }
 
-func (f *fea) recorded() map[rtnl.Table]*rtnl.Routes {
-	tables := map[rtnl.Table]*rtnl.Routes{}
+func (f *fib) newAudit() *audit {
+	a := &audit{recorded: map[rtnl.Table]*rtnl.Routes{}, differ: map[rtnl.Table]*flat.Sweep{}}
 	for _, t := range f.tables {
-		tables[t.id] = t.routes.Clone()
+		a.recorded[t.id] = t.routes.Clone()
 	}
-	return tables
+	return a
 }
 
-func (f *fea) startAudit() {
-	a, kernel, recorded := &audit{tampered: f.due.tampered}, f.kernel, f.recorded()
-	f.due.audit, f.due.tampered, f.auditing = false, false, a
-	f.helpers.Go(func() {
-		err := a.read(kernel, recorded)
-		f.node.Post(func() {
-			if f.auditing != a {
-				return // a shutdown or a reload has overtaken it
-			}
-			if f.auditing = nil; err == nil {
-				err = f.adopt(a)
-			}
-			f.retryAfter(err)
-		})
-	})
+func (a *audit) read(k kernel) error {
+	found, err := k.Routes()
+	if err == nil {
+		a.compare(found)
+	}
+	return err
 }
 
-// auditNow is for when nothing else matters.
-func (f *fea) auditNow() error {
-	var a audit
-	f.auditing = nil
-	f.helpers.Wait()
-	if err := a.read(f.kernel, f.recorded()); err != nil {
-		return err
-	}
-	return f.adopt(&a)
-}
-
-func (a *audit) read(k kernel, recorded map[rtnl.Table]*rtnl.Routes) (err error) {
-	if a.found, err = k.Routes(); err != nil {
-		return err
-	}
-	a.used, a.differ = map[schema.NexthopID]int{}, map[rtnl.Table]*flat.Sweep{}
+func (a *audit) compare(found map[rtnl.Table]*rtnl.Routes) {
+	a.found = found
 	none := flat.NewMap[netip.Prefix, schema.KernelRoute]()
-	for id := range recorded {
+	for id := range a.recorded {
 		a.found[id] = cmp.Or(a.found[id], none)
 	}
 	for id, found := range a.found {
-		a.differ[id] = a.compare(found, cmp.Or(recorded[id], none))
+		a.differ[id] = difference(found, cmp.Or(a.recorded[id], none))
 	}
-	return nil
 }
 
-func (a *audit) compare(found, recorded *rtnl.Routes) *flat.Sweep {
+func difference(found, recorded *rtnl.Routes) *flat.Sweep {
 	differ, same := &flat.Sweep{}, 0
 	for p, route := range found.All() {
-		a.used[route.Group]++
 		if had, known := recorded.Get(p); known && had == route {
 			same++
 		} else {
@@ -92,37 +65,29 @@ func (a *audit) compare(found, recorded *rtnl.Routes) *flat.Sweep {
 	return differ
 }
 
-func (f *fea) adopt(a *audit) error {
+// adopt takes on what an audit has found, and returns how many routes were not as we had them on record.
+func (f *fib) adopt(a *audit, progress func()) (changed int, err error) {
 	nexthops, err := f.kernel.Nexthops()
 	if err != nil {
-		return err
+		return 0, err
 	}
-	if f.rules, err = f.kernel.Rules(); err != nil {
-		return err
+	rules, err := f.kernel.Rules()
+	if err != nil {
+		return 0, err
 	}
 	f.groups.adopt(nexthops)
-	for id, routes := range a.used {
-		f.groups.count(id, routes)
-	}
-	changed := 0
 	for id, differ := range a.differ {
-		changed += differ.Len()
-		for t := f.table(id); differ.Len() > 0; {
+		for t := f.table(id); differ.Len() > 0; changed++ {
 			p := differ.Pop()
-			if route, found := a.found[id].Get(p); found {
-				t.routes.Set(p, route)
-			} else {
-				t.routes.Delete(p)
-			}
+			route, _ := a.found[id].Get(p)
+			f.record(t, p, route)
 			t.stale.Push(p)
+			if changed%writesPerTurn == 0 {
+				progress()
+			}
 		}
 	}
-	if a.tampered && changed > 0 {
-		const text = "another program has changed our routes or nexthops; repairing them"
-		f.log.Warn().Int("routes", changed).Msg(text)
-		f.node.Record(schema.Event{Kind: schema.KernelEvent, Text: text})
-	}
-	f.failOver()
-	f.due.review, f.due.rules = true, true
-	return nil
+	f.rules, f.rulesDue, f.news.any = rules, true, true
+	f.review()
+	return changed, nil
 }

@@ -8,7 +8,7 @@ import (
 	"hlpr/fea/internal/rtnl"
 	"hlpr/internal/flat"
 	"hlpr/internal/ipc/schema"
-	"hlpr/rib"
+	"hlpr/internal/rib"
 )
 
 // dryRun is a kernel that only remembers what it is told, so it needs no privilege.

@@ -1,57 +1,138 @@
 package fea
 
 import (
+	"maps"
 	"net/netip"
+	"slices"
 	"time"
 
-	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
-
+	"hlpr/fea/internal/igp"
 	"hlpr/fea/internal/rtnl"
-	"hlpr/hlp"
-	"hlpr/rib"
+	"hlpr/internal/ipc/bus"
+	"hlpr/internal/ipc/schema"
+	"hlpr/internal/rib"
+	"hlpr/internal/rib/nexthop"
 )
 
-// igpInterval is how often we look without a cue: a route of our own may have stopped hiding another's.
-const igpInterval = time.Second
+// igpFeed publishes the routes of other programs.
+type igpFeed struct {
+	mirror *igp.Mirror
+	routes *bus.Table[netip.Prefix, nexthop.Route]
 
-// publishIGPWays asks the kernel about each of the other routers of our AS. A look-up for each costs the
-// same however many routes the IGP has, or we have.
-func (f *fea) publishIGPWays(now time.Time) {
-	f.due.igp, f.igpAt = false, now.Add(igpInterval)
-	for addr := range f.igpWays.All() {
-		if !f.mates[addr] {
-			f.igpWays.Delete(addr)
+	// A rib of version 1.0 reads only the way to each address of an internal neighbor.
+	table    nexthop.Table
+	ways     *bus.Table[netip.Addr, rib.Way]
+	internal []netip.Addr
+	waysDue  bool
+
+	objectsDue, allDue bool
+	doubted            map[uint8]bool // the protocols whose IPv4 routes are to be read again
+	reading            bool
+	meanwhile          []rtnl.Change // what was notified while they were being read
+}
+
+func newIGPFeed(node bus.Member) igpFeed {
+	return igpFeed{mirror: igp.New(), routes: bus.Own(node, schema.IGPRoutes), ways: bus.Own(node, schema.IGPWays), doubted: map[uint8]bool{}}
+}
+
+func everyPath(netip.Prefix, rtnl.Path) bool { return true }
+
+func (g *igpFeed) notice(e rtnl.Event) {
+	g.allDue, g.objectsDue = g.allDue || e.Overrun, g.objectsDue || e.Overrun
+	for _, c := range e.Foreign {
+		g.mirror.Apply(c)
+		if g.reading && c.Nexthop.ID == 0 {
+			g.meanwhile = append(g.meanwhile, c)
 		}
 	}
-	for addr := range f.mates {
-		f.igpWays.Put(addr, f.igpWay(addr))
+	for _, i := range e.Interfaces {
+		g.objectsDue = g.objectsDue || i.Damaged && g.mirror.HasObjects()
+		g.mirror.Doubted(i, g.doubted)
 	}
 }
 
-func (f *fea) igpWay(addr netip.Addr) rib.Way {
-	matched, err := netlink.RouteGetWithOptions(addr.AsSlice(), &netlink.RouteGetOptions{FIBMatch: true})
-	if err != nil || matched[0].Protocol == rtnl.Protocol || matched[0].Type != unix.RTN_UNICAST || matched[0].Dst == nil {
-		return rib.Way{}
+func (p *process) publishIGP(now time.Time) error {
+	g := &p.igp
+	if g.objectsDue {
+		objects, err := p.conn.Nexthops()
+		if err != nil {
+			return err
+		}
+		g.mirror.SetObjects(objects)
+		g.objectsDue = false
 	}
-	taken, err := netlink.RouteGet(addr.AsSlice()) // of several next hops, this has one
-	if err != nil || f.working[taken[0].LinkIndex] == "" {
-		return rib.Way{}
+	if (g.allDue || len(g.doubted) > 0) && !g.reading && !now.Before(p.restUntil) {
+		p.readIGP()
 	}
-	gateway := gatewayOf(&taken[0])
-	if !gateway.IsValid() {
-		gateway = addr.WithZone("")
+	g.mirror.Settle(p.interfaces.works, func(prefix netip.Prefix, r nexthop.Route) {
+		g.routes.Put(prefix, r)
+		g.table.Delete(prefix)
+		if r != (nexthop.Route{}) && len(g.internal) > 0 {
+			g.table.Set(prefix, r)
+		}
+		g.waysDue = true
+	})
+	if g.waysDue {
+		g.publishWays()
 	}
-	return rib.Way{
-		Gateway: rib.Gateway{Addr: gateway, Interface: taken[0].LinkIndex}, Prefix: prefixOf(matched[0].Dst),
-		Metric: hlp.Cost(min(uint32(matched[0].Priority), uint32(hlp.MaxLinkCost))), Source: rib.FromIGP,
+	return nil
+}
+
+func (g *igpFeed) setInternal(addresses []netip.Addr) {
+	if len(g.internal) == 0 && len(addresses) > 0 {
+		for prefix, r := range g.routes.All() {
+			g.table.Set(prefix, r)
+		}
+	}
+	g.internal, g.waysDue = addresses, true
+}
+
+func (g *igpFeed) publishWays() {
+	g.waysDue = false
+	for addr := range g.ways.All() {
+		if !slices.Contains(g.internal, addr) {
+			g.ways.Delete(addr)
+		}
+	}
+	for _, addr := range g.internal {
+		g.ways.Put(addr, rib.WayOf(g.table.Resolve(addr)))
 	}
 }
 
-func gatewayOf(route *netlink.Route) netip.Addr {
-	gateway, _ := netip.AddrFromSlice(route.Gw)
-	if via, ok := route.Via.(*netlink.Via); ok {
-		gateway, _ = netip.AddrFromSlice(via.Addr)
+// readIGP reads the routes that are in doubt. It does so off the loop, since the kernel walks its whole table for that.
+func (p *process) readIGP() {
+	g := &p.igp
+	all, protocols := g.allDue, g.doubted
+	g.reading, g.allDue, g.doubted = true, false, map[uint8]bool{}
+	p.helpers.Go(func() {
+		routes, err := readForeign(all, slices.Collect(maps.Keys(protocols)))
+		p.node.Post(func() {
+			meanwhile := g.meanwhile
+			g.reading, g.meanwhile = false, nil
+			if err != nil {
+				g.allDue = true
+				p.retryAfter(err)
+				return
+			}
+			g.mirror.SetRoutes(routes, func(p netip.Prefix, path rtnl.Path) bool { return all || p.Addr().Is4() && protocols[path.Protocol] })
+			for _, c := range meanwhile {
+				g.mirror.Apply(c)
+			}
+		})
+	})
+}
+
+func readForeign(all bool, protocols []uint8) (routes []rtnl.ForeignRoute, err error) {
+	if all {
+		_, routes, err = rtnl.AllRoutes()
+		return routes, err
 	}
-	return gateway.Unmap()
+	for _, protocol := range protocols {
+		some, err := rtnl.IPv4Routes(protocol)
+		if err != nil {
+			return nil, err
+		}
+		routes = append(routes, some...)
+	}
+	return routes, nil
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -16,7 +17,7 @@ import (
 	"hlpr/fea/internal/rtnl"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/schema"
-	"hlpr/rib"
+	"hlpr/internal/rib"
 )
 
 // A kernel takes our routes, rules and nexthop objects.
@@ -60,52 +61,58 @@ func checkAccess(conn *rtnl.Conn, config configs.FIB) error {
 }
 
 // configure takes on a configuration that checkAccess has passed.
-func (f *fea) configure(router *configs.Config) {
-	f.mates, f.due.igp = map[netip.Addr]bool{}, true
-	for _, addr := range router.InternalAddresses() {
-		f.mates[addr] = true
-	}
-	config := router.FIB
-	if closed := f.closed; f.kernel != nil && config.DryRun && !f.DryRun { // nobody would look after them
-		if _, err := f.removeRoutes(bus.None{}); err != nil {
-			f.log.Warn().Err(err).Msg("cannot remove our routes before the dry run")
+func (p *process) configure(router *configs.Config) {
+	p.igp.setInternal(router.InternalAddresses())
+	config, k := router.FIB, p.fib.kernel
+	if k != nil && config.DryRun && !p.fib.DryRun { // nobody would look after them
+		if err := p.removeAtOnce(); err != nil {
+			p.log.Warn().Err(err).Msg("cannot remove our routes before the dry run")
 		}
-		f.closed = closed
 	}
-	if f.kernel == nil || config.DryRun != f.DryRun {
-		if f.kernel = f.conn; config.DryRun {
-			f.kernel = newDryRun()
+	if k == nil || config.DryRun != p.fib.DryRun {
+		k, p.auditDue, p.auditing = p.conn, true, nil
+		if config.DryRun {
+			k = newDryRun()
 		}
-		f.due.audit, f.auditing = true, nil
 	}
-	f.FIB, f.groups.kernel, f.groups.limit, f.due.review = config, f.kernel, config.MaxNexthops, true
+	p.fib.configure(config, k)
 	if config.NexthopCompat != nil && !config.DryRun {
 		mode := map[bool]string{false: "0", true: "1"}[*config.NexthopCompat]
 		if err := os.WriteFile(compatMode, []byte(mode), 0); err != nil {
-			f.log.Warn().Err(err).Msg("cannot apply nexthop_compat")
+			p.log.Warn().Err(err).Msg("cannot apply nexthop_compat")
 		}
 	}
 }
 
-func (f *fea) status(bus.None) (schema.KernelStatus, error) {
+// removeAtOnce empties the kernel within a reload, which has to be in force when it returns.
+func (p *process) removeAtOnce() (err error) {
+	defer p.fib.setClosed(p.fib.closed)
+	p.fib.setClosed(true)
+	for more := true; more && err == nil; p.node.KeepAlive() {
+		more, err = p.fib.write(time.Now())
+	}
+	return cmp.Or(err, p.fib.leftBehind())
+}
+
+func (p *process) status(bus.None) (schema.KernelStatus, error) {
 	off := func(setting string) bool {
 		value, _ := os.ReadFile("/proc/sys/net/" + setting) // a sandbox may hide it
 		return strings.TrimSpace(string(value)) == "0"
 	}
 	return schema.KernelStatus{
-		DryRun: f.DryRun, Withdrawn: f.closed, Forwards4: !off("ipv4/ip_forward"), Forwards6: !off("ipv6/conf/all/forwarding"),
+		DryRun: p.fib.DryRun, Withdrawn: p.fib.closed, Forwards4: !off("ipv4/ip_forward"), Forwards6: !off("ipv6/conf/all/forwarding"),
 	}, nil
 }
 
 // lookUp asks the real kernel where it would send a packet: one of its own, and one from each neighbor with a ranking.
-func (f *fea) lookUp(addr netip.Addr) (schema.KernelAnswer, error) {
-	answer := f.ask(addr, nil)
-	for iface, as := range f.ingress.All() {
-		from := f.neighborOn(iface, addr.Is4())
+func (p *process) lookUp(addr netip.Addr) (schema.KernelAnswer, error) {
+	answer := p.ask(addr, nil)
+	for iface, as := range p.ingress.All() {
+		from := p.neighborOn(iface, addr.Is4())
 		if !from.IsValid() {
 			continue
 		}
-		if theirs := f.ask(addr, &netlink.RouteGetOptions{IifIndex: iface, SrcAddr: from.AsSlice()}); theirs.Gateway.IsValid() {
+		if theirs := p.ask(addr, &netlink.RouteGetOptions{IifIndex: iface, SrcAddr: from.AsSlice()}); theirs.Gateway.IsValid() {
 			answer.Ranked = append(answer.Ranked, schema.RankedAnswer{For: as, KernelAnswer: theirs})
 		}
 	}
@@ -114,8 +121,8 @@ func (f *fea) lookUp(addr netip.Addr) (schema.KernelAnswer, error) {
 }
 
 // neighborOn returns an address that a packet on an interface could be from. The kernel refuses one of our own.
-func (f *fea) neighborOn(iface int, is4 bool) netip.Addr {
-	for a := range f.addresses.All() {
+func (p *process) neighborOn(iface int, is4 bool) netip.Addr {
+	for a := range p.interfaces.addresses.All() {
 		for _, other := range []netip.Addr{a.Subnet.Addr().Next(), a.Addr.Next(), a.Subnet.Addr()} {
 			if a.Interface == iface && other.Is4() == is4 && other != a.Addr && a.Subnet.Contains(other) && !other.IsLinkLocalUnicast() {
 				return other
@@ -125,7 +132,7 @@ func (f *fea) neighborOn(iface int, is4 bool) netip.Addr {
 	return netip.Addr{}
 }
 
-func (f *fea) ask(addr netip.Addr, options *netlink.RouteGetOptions) schema.KernelAnswer {
+func (p *process) ask(addr netip.Addr, options *netlink.RouteGetOptions) schema.KernelAnswer {
 	routes, err := netlink.RouteGetWithOptions(addr.AsSlice(), options)
 	switch {
 	case errors.Is(err, unix.EINVAL):
@@ -133,5 +140,13 @@ func (f *fea) ask(addr netip.Addr, options *netlink.RouteGetOptions) schema.Kern
 	case err != nil:
 		return schema.KernelAnswer{Error: err.Error()}
 	}
-	return schema.KernelAnswer{Gateway: gatewayOf(&routes[0]), Interface: f.working[routes[0].LinkIndex]}
+	return schema.KernelAnswer{Gateway: gatewayOf(&routes[0]), Interface: p.fib.working[routes[0].LinkIndex]}
+}
+
+func gatewayOf(route *netlink.Route) netip.Addr {
+	gateway, _ := netip.AddrFromSlice(route.Gw)
+	if via, ok := route.Via.(*netlink.Via); ok {
+		gateway, _ = netip.AddrFromSlice(via.Addr)
+	}
+	return gateway.Unmap()
 }

@@ -6,38 +6,49 @@ import (
 	"slices"
 
 	"hlpr/fea/internal/rtnl"
-	"hlpr/hlp"
 	"hlpr/internal/flat"
-	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/schema"
-	"hlpr/rib"
+	"hlpr/internal/rib"
+	"hlpr/internal/rib/byvalue"
+	"hlpr/internal/routing"
 )
+
+// routeRows is what the kernel has of ours in one table.
+type routeRows interface {
+	rows[netip.Prefix, schema.KernelRoute]
+	Clone() *rtnl.Routes
+}
 
 // A table is one of our routing tables in the kernel: the main one, or that of an interface whose neighbor
 // has a ranking. A rule sends that interface's packets to it. It holds every prefix, or a shorter one with
 // a route of its own would catch the packets of a longer one without; those throw the packet on to the main table.
 type table struct {
 	id       rtnl.Table
-	neighbor hlp.ASN // zero for the main table, and for one that is being emptied
-	routes   *bus.Table[netip.Prefix, schema.KernelRoute]
-	refusals *bus.Table[netip.Prefix, string]
+	neighbor routing.ASN // zero for the main table, and for one that is being emptied
+	routes   routeRows
+	byRoute  *byvalue.Index[schema.KernelRoute]
+	refusals rows[netip.Prefix, string]
 
 	stale     flat.Sweep
+	doubted   flat.Sweep // their routes may have left the kernel, or have to
 	unchecked flat.Sweep // perhaps stale
 	backups   flat.Sweep // stale only in their backups
 }
 
 // table returns a table, making it if need be. The main one is the first.
-func (f *fea) table(id rtnl.Table) *table {
+func (f *fib) table(id rtnl.Table) *table {
 	if at := slices.IndexFunc(f.tables, func(t *table) bool { return t.id == id }); at >= 0 {
 		return f.tables[at]
 	}
-	routes, refusals := schema.KernelRoutes, schema.Refusals
-	if id != rtnl.Main {
-		routes.Name, refusals.Name = fmt.Sprint(routes.Name, "_", id), fmt.Sprint(refusals.Name, "_", id)
-	}
-	f.tables = append(f.tables, &table{id: id, routes: bus.Own(f.node, routes), refusals: bus.Own(f.node, refusals)})
-	return f.tables[len(f.tables)-1]
+	routes, refusals := f.newTable(id)
+	t := &table{id: id, routes: routes, byRoute: byvalue.New[schema.KernelRoute](routes), refusals: refusals}
+	f.tables = append(f.tables, t)
+	return t
+}
+
+func (t *table) isRefused(p netip.Prefix) bool {
+	_, refused := t.refusals.Get(p)
+	return refused
 }
 
 func (t *table) inUse() bool { return t.id == rtnl.Main || t.neighbor != 0 }
@@ -54,39 +65,51 @@ func (t *table) entry(e rib.Entry) rib.Entry {
 	return rib.Entry{Action: rtnl.Throw}
 }
 
-func (f *fea) setIngress(c bus.Change[int, hlp.ASN]) {
-	f.table(rtnl.Table(c.Key)).neighbor = c.New
-	f.due.review, f.due.rules = true, true
+// setIngress notes which neighbor's ranking an interface's packets follow; zero for none.
+func (f *fib) setIngress(iface int, neighbor routing.ASN) {
+	f.table(rtnl.Table(iface)).neighbor = neighbor
+	f.rulesDue = true
+	f.review()
 }
 
-func (f *fea) touch(p netip.Prefix) {
+// review has every prefix looked at again.
+func (f *fib) review() {
+	if !f.closed {
+		f.byEntry.Mark(func(*rib.Entry) bool { return true })
+	}
 	for _, t := range f.tables {
-		if t.inUse() {
-			t.stale.Push(p)
+		if f.closed || !t.inUse() {
+			t.byRoute.Mark(func(*schema.KernelRoute) bool { return true })
 		}
 	}
 }
 
-// review has every entry looked at again, once there is nothing more urgent to write.
-func (f *fea) review() {
+// collect moves a turn's worth of the marked prefixes to the backlogs.
+func (f *fib) collect() {
 	for _, t := range f.tables {
-		if t.unchecked = (flat.Sweep{}); t.inUse() {
-			for p := range f.entries.All() {
+		if t.doubted.Len() == 0 && t.byRoute.HasStale() {
+			for p := range t.byRoute.Stale(writesPerTurn) {
+				t.doubted.Push(p)
+			}
+		}
+	}
+	if !f.byEntry.HasStale() || slices.ContainsFunc(f.tables, func(t *table) bool { return t.stale.Len()+t.unchecked.Len() > 0 }) {
+		return
+	}
+	for p := range f.byEntry.Stale(writesPerTurn) {
+		for _, t := range f.tables {
+			if t.inUse() {
 				t.unchecked.Push(p)
 			}
-			continue
-		}
-		for p := range t.routes.All() {
-			t.unchecked.Push(p)
 		}
 	}
 }
 
 // mostUrgent returns the backlog to work on, and its table; nil if no prefix is waiting.
-func (f *fea) mostUrgent() (*table, *flat.Sweep) {
-	for urgency := range 3 {
+func (f *fib) mostUrgent() (*table, *flat.Sweep) {
+	for urgency := range 4 {
 		for _, t := range f.tables {
-			if backlog := [...]*flat.Sweep{&t.stale, &t.unchecked, &t.backups}[urgency]; backlog.Len() > 0 {
+			if backlog := [...]*flat.Sweep{&t.doubted, &t.stale, &t.unchecked, &t.backups}[urgency]; backlog.Len() > 0 {
 				return t, backlog
 			}
 		}
@@ -94,14 +117,14 @@ func (f *fea) mostUrgent() (*table, *flat.Sweep) {
 	return nil, nil
 }
 
-func (f *fea) busy() bool {
+func (f *fib) busy() bool {
 	t, _ := f.mostUrgent()
-	return t != nil
+	return t != nil || f.byEntry.HasStale() || slices.ContainsFunc(f.tables, func(t *table) bool { return t.byRoute.HasStale() })
 }
 
 // writeRules removes the rules that are no longer wanted, and adds the missing ones once all tables are
 // written. So no packet meets half a table.
-func (f *fea) writeRules() error {
+func (f *fib) writeRules() error {
 	wanted := map[rtnl.Rule]bool{}
 	for _, t := range f.tables {
 		if name := f.working[int(t.id)]; t.neighbor != 0 && name != "" && !f.closed {
@@ -124,6 +147,6 @@ func (f *fea) writeRules() error {
 			f.rules[rule] = true
 		}
 	}
-	f.due.rules = len(f.rules) < len(wanted)
+	f.rulesDue = len(f.rules) < len(wanted)
 	return nil
 }

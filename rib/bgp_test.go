@@ -127,3 +127,21 @@ func TestAnInternalRouteUsesItsNextHopOnlyWhileThatIsOnALinkOfOurs(t *testing.T)
 	f.setLinks(3, 4)
 	f.expect(p, forward(rib.FromBGP, 4))
 }
+
+// The decision process announces what Beats says wins, so the distances must forward by the same.
+func TestTheDistancesAgreeWithWhatIsAnnounced(t *testing.T) {
+	f, p := newFixture(t), universe[1]
+	prefixes, _ := hlp.PrefixesOf(p)
+	f.SetStatement(7, hlp.Statement{Prefixes: prefixes})
+	for _, tag := range []hlp.Tag{hlp.CustomerLSA, hlp.PeerFPV, hlp.ProviderFPV} {
+		for flags := range 8 {
+			island, c := hlpRoute(tag), decision.Choice{Primary: bySecond, Customer: flags&1 != 0, LastResort: flags&2 != 0}
+			if flags&4 != 0 {
+				island.BackupLevel = 1
+			}
+			f.Island.SetRoute(7, island)
+			f.setBGP(p, c)
+			f.expect(p, map[bool]rib.Entry{true: forward(rib.FromBGP, 2), false: forward(rib.FromHLP, 1)}[c.Beats(&island.Route)])
+		}
+	}
+}

@@ -7,15 +7,12 @@ import (
 	"slices"
 
 	"github.com/gaissmai/bart"
+
+	"hlpr/internal/rib/nexthop"
 )
 
 // An Address is an address of ours on a working interface.
-type Address struct {
-	Interface int          `json:"interface"` // the kernel's index
-	Name      string       `json:"name"`      // of the interface
-	Addr      netip.Addr   `json:"address"`
-	Subnet    netip.Prefix `json:"subnet"` // on a point-to-point link, the far end
-}
+type Address = nexthop.Address
 
 // Connected finds the link that leads to a next hop. The zero Connected has no links.
 type Connected struct {
@@ -33,19 +30,17 @@ func NewConnected[V any](addresses iter.Seq2[Address, V]) Connected {
 		return cmp.Or(cmp.Compare(a.Interface, b.Interface), a.Addr.Compare(b.Addr), a.Subnet.Compare(b.Subnet))
 	})
 	for _, a := range slices.Backward(c.addresses) { // where two share a subnet, the first wins
-		if !isLinkLocal6(a.Addr) {
+		if !nexthop.IsLinkLocal(a.Addr) {
 			c.subnets.Insert(a.Subnet, a)
 		}
 	}
 	return c
 }
 
-func isLinkLocal6(a netip.Addr) bool { return a.Is6() && a.IsLinkLocalUnicast() }
-
 // Toward returns our address on the link of a next hop. A link-local one names its interface as its zone.
 func (c Connected) Toward(nextHop netip.Addr) (Address, bool) {
-	if isLinkLocal6(nextHop) {
-		return c.first(func(a Address) bool { return a.Name == nextHop.Zone() && isLinkLocal6(a.Addr) })
+	if nexthop.IsLinkLocal(nextHop) {
+		return c.first(func(a Address) bool { return a.Name == nextHop.Zone() && nexthop.IsLinkLocal(a.Addr) })
 	}
 	if c.subnets == nil {
 		return Address{}, false
@@ -68,7 +63,7 @@ func (c Connected) NextHops(iface int) (v4, v6 netip.Addr) {
 
 // LinkLocal returns our IPv6 link-local address on an interface, if there is one.
 func (c Connected) LinkLocal(iface int) netip.Addr {
-	a, _ := c.first(func(a Address) bool { return a.Interface == iface && isLinkLocal6(a.Addr) })
+	a, _ := c.first(func(a Address) bool { return a.Interface == iface && nexthop.IsLinkLocal(a.Addr) })
 	return a.Addr
 }
 

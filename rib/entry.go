@@ -1,7 +1,8 @@
 package rib
 
 import (
-	"hlpr/hlp"
+	"hlpr/internal/rib"
+	"hlpr/internal/rib/island"
 	"hlpr/internal/rib/nexthop"
 )
 
@@ -9,14 +10,14 @@ import (
 type Gateway = nexthop.Gateway
 
 // An Action is what becomes of a packet.
-type Action string
+type Action = rib.Action
 
 // The actions.
 const (
-	Forward     Action = "forward"
-	Blackhole   Action = "blackhole"   // drop it silently
-	Unreachable Action = "unreachable" // drop it, and tell the sender
-	Deliver     Action = "deliver"     // it is for a link of ours, and the kernel has its own route
+	Forward     = rib.Forward
+	Blackhole   = rib.Blackhole   // drop it silently
+	Unreachable = rib.Unreachable // drop it, and tell the sender
+	Deliver     = rib.Deliver     // it is for a link of ours, and the kernel has its own route
 )
 
 // A Source is where an entry comes from.
@@ -24,48 +25,29 @@ type Source = nexthop.Source
 
 // The sources, most preferred first.
 const (
-	FromConnected Source = "connected"
-	FromStatic    Source = "static"
-	FromLocal     Source = "local"    // a prefix that we originate
-	FromInternal  Source = "internal" // one that another router of our AS does
-	FromHLP       Source = "hlp"
-	FromBGP       Source = "bgp"
+	FromConnected = nexthop.Connected
+	FromStatic    = nexthop.Static
+	FromLocal     = nexthop.Local    // a prefix that we originate
+	FromInternal  = rib.FromInternal // one that another router of our AS does
+	FromHLP       = rib.FromHLP
+	FromBGP       = rib.FromBGP
 )
 
 // FromIGP is the source of a route that another program has put in the kernel. It only ever resolves a next hop.
-const FromIGP Source = "igp"
+const FromIGP = nexthop.IGP
 
 // An Entry says how to forward packets for a prefix. The zero Entry stands for none.
 // It names no origin or path, so that a whole table shares a handful of distinct entries.
-type Entry struct {
-	Source  Source  `json:"source"`
-	Action  Action  `json:"action"`
-	Primary Gateway `json:"primary"`
-	Backup  Gateway `json:"backup"`
+type Entry = rib.Entry
 
-	// Shares is set where several gateways take the traffic. Primary is then the first, and there is no Backup.
-	Shares hlp.List[Share] `json:"shares,omitzero"`
-	Views  hlp.List[View]  `json:"views,omitzero"`
-}
-
-// A Share is one of several gateways that are used together. Flows go to each in proportion to its weight.
-type Share struct {
-	Gateway
-	Weight uint8 `json:"weight"`
-}
+// A Share is one of several gateways that are used together: a member of an ECMP set, with its weight.
+type Share = rib.Share
 
 // A View is the gateway for the packets of one neighbor AS.
-type View struct {
-	For hlp.ASN `json:"for"`
-	Gateway
-}
+type View = rib.View
 
-// For returns the entry for the packets of a neighbor AS, if they have one of their own. Its backup is our own way.
-func (e Entry) For(neighbor hlp.ASN) (Entry, bool) {
-	v, own := e.Views.Find(func(v View) bool { return v.For == neighbor })
-	backup := e.Primary
-	if other, found := e.Shares.Find(func(s Share) bool { return s.Gateway != v.Gateway }); found {
-		backup = other.Gateway
-	}
-	return forward(e.Source, v.Gateway, backup), own
-}
+// A Way is how we reach an address of another router of our AS: a resolved next hop. The zero Way stands for none.
+type Way = rib.Way
+
+// A Match is a prefix that covers an address.
+type Match = island.Match

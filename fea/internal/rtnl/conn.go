@@ -1,5 +1,6 @@
 // Package rtnl speaks the parts of rtnetlink that vishvananda/netlink lacks: batches of routes,
-// nexthop objects, and notifications that leave out our own writes, for which those must share a socket.
+// nexthop objects, dumps of a part of a table, and notifications that leave out our own writes,
+// for which those must share a socket.
 package rtnl
 
 import (
@@ -149,11 +150,19 @@ func attributes(b []byte) func(yield func(kind uint16, value []byte) bool) {
 	}
 }
 
-// dump reads a whole table of the kernel. When a change interrupts that, it starts again after reset.
+// dump reads a table of the kernel. When a change interrupts that, it starts again after reset.
+// The fields that are set in the header select rows, except on a kernel older than 4.20.
 func dump(kind int, header []byte, reset func(), visit func([]byte)) error {
-	return Uninterrupted(func() error {
+	return uninterrupted(func() error {
+		socket, err := nl.Subscribe(unix.NETLINK_ROUTE)
+		if err != nil {
+			return err
+		}
+		defer socket.Close()
+		_ = unix.SetsockoptInt(socket.GetFd(), unix.SOL_NETLINK, unix.NETLINK_GET_STRICT_CHK, 1)
 		reset()
 		request := nl.NewNetlinkRequest(kind, unix.NLM_F_DUMP)
+		request.Sockets = map[int]*nl.SocketHandle{unix.NETLINK_ROUTE: {Socket: socket}}
 		request.AddRawData(header)
 		return request.ExecuteIter(unix.NETLINK_ROUTE, 0, func(m []byte) bool {
 			if len(m) >= len(header) {
@@ -164,8 +173,8 @@ func dump(kind int, header []byte, reset func(), visit func([]byte)) error {
 	})
 }
 
-// Uninterrupted repeats a dump until no change has interrupted it, within reason.
-func Uninterrupted(dump func() error) (err error) {
+// uninterrupted repeats a dump until no change has interrupted it, within reason.
+func uninterrupted(dump func() error) (err error) {
 	for range dumpAttempts {
 		if err = dump(); !errors.Is(err, nl.ErrDumpInterrupted) {
 			break

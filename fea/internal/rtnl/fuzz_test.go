@@ -9,8 +9,8 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
-	"hlpr/ipc"
-	"hlpr/rib"
+	"hlpr/internal/ipc/schema"
+	"hlpr/internal/rib"
 )
 
 // written returns the body of the message that writes a route. Nothing reaches the kernel.
@@ -26,14 +26,14 @@ func written(table Table, w Write) []byte {
 // Each body is read as every kind of reply. A route that counts as ours must be one that we can write again.
 func FuzzReplies(f *testing.F) {
 	via := rib.Gateway{Addr: netip.MustParseAddr("fe80::1"), Interface: 2}
-	f.Add(written(Main, Write{netip.MustParsePrefix("198.18.0.0/24"), ipc.KernelRoute{Action: rib.Forward, Gateway: via}}))
-	f.Add(written(3, Write{netip.MustParsePrefix("2001:db8::/32"), ipc.KernelRoute{Action: rib.Forward, Group: 7, Source: via.Addr}}))
+	f.Add(written(Main, Write{netip.MustParsePrefix("198.18.0.0/24"), schema.KernelRoute{Action: rib.Forward, Gateway: via}}))
+	f.Add(written(3, Write{netip.MustParsePrefix("2001:db8::/32"), schema.KernelRoute{Action: rib.Forward, Group: 7, Source: via.Addr}}))
 	f.Add(append(nexthopHeader(unix.AF_UNSPEC, 0), nl.NewRtAttr(unix.NHA_GROUP, make([]byte, 2*sizeofMember)).Serialize()...))
 	f.Add(append(make([]byte, sizeofRule), nl.NewRtAttr(unix.FRA_PROTOCOL, nil).Serialize()...))
 	f.Add([]byte{unix.AF_INET})
 	f.Fuzz(func(t *testing.T, body []byte) {
-		for _, kind := range []uint16{unix.RTM_NEWLINK, unix.RTM_NEWROUTE, unix.RTM_NEWRULE, unix.RTM_NEWNEXTHOP} {
-			summarize([]syscall.NetlinkMessage{{Header: syscall.NlMsghdr{Type: kind, Pid: 1}, Data: body}})
+		for _, kind := range []uint16{unix.RTM_NEWLINK, unix.RTM_NEWADDR, unix.RTM_NEWROUTE, unix.RTM_NEWRULE, unix.RTM_NEWNEXTHOP} {
+			new(Event).add([]syscall.NetlinkMessage{{Header: syscall.NlMsghdr{Type: kind, Pid: 1}, Data: body}})
 		}
 		if len(body) >= unix.SizeofNlMsgerr {
 			_ = refusal(syscall.NetlinkMessage{Header: syscall.NlMsghdr{Flags: unix.NLM_F_ACK_TLVS}, Data: body}).Error()

@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hlpr/internal/ipc/schema"
-	"hlpr/rib"
+	"hlpr/internal/rib"
 )
 
 // From linux/nexthop.h.

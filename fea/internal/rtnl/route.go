@@ -9,7 +9,7 @@ import (
 
 	"hlpr/internal/flat"
 	"hlpr/internal/ipc/schema"
-	"hlpr/rib"
+	"hlpr/internal/rib"
 )
 
 // rtaNexthopID is RTA_NH_ID of linux/rtnetlink.h.
@@ -19,8 +19,12 @@ const rtaNexthopID = 30
 const (
 	rtmFamily   = 0
 	rtmDstLen   = 1
+	rtmSrcLen   = 2
+	rtmTOS      = 3
+	rtmTable    = 4
 	rtmProtocol = 5
 	rtmType     = 7
+	rtmFlags    = 8
 )
 
 // Throw is the action that leaves a packet to the main table.
@@ -108,7 +112,7 @@ func (c *Conn) route(table Table, w *Write) {
 	}
 	header := [unix.SizeofRtMsg]byte{family(dst), byte(w.Prefix.Bits()), 0, 0, unix.RT_TABLE_MAIN, Protocol, scope, routeTypes[r.Action]}
 	if r.Gateway.IsValid() {
-		native.PutUint32(header[8:], unix.RTNH_F_ONLINK)
+		native.PutUint32(header[rtmFlags:], unix.RTNH_F_ONLINK)
 	}
 	c.begin(kind, flags, header[:])
 	c.attr(unix.RTA_DST, dst.AsSlice())
@@ -133,21 +137,26 @@ func (c *Conn) route(table Table, w *Write) {
 }
 
 // Routes returns our routes, in the tables that have any.
-func (c *Conn) Routes() (tables map[Table]*Routes, err error) {
+func (c *Conn) Routes() (map[Table]*Routes, error) {
+	tables, _, err := AllRoutes()
+	return tables, err
+}
+
+// AllRoutes returns our routes, and those that other programs have in the main table.
+func AllRoutes() (tables map[Table]*Routes, foreign []ForeignRoute, err error) {
 	err = dump(unix.RTM_GETROUTE, make([]byte, unix.SizeofRtMsg),
-		func() { tables = map[Table]*Routes{} },
+		func() { tables, foreign = map[Table]*Routes{}, nil },
 		func(m []byte) {
 			if m[rtmProtocol] != Protocol {
-				return
-			}
-			if table, w, inOurPlace := parseRoute(m); inOurPlace {
+				foreign = appendForeign(foreign, m)
+			} else if table, w, inOurPlace := parseRoute(m); inOurPlace {
 				if tables[table] == nil {
 					tables[table] = flat.NewMap[netip.Prefix, schema.KernelRoute]()
 				}
 				tables[table].Set(w.Prefix, w.Route)
 			}
 		})
-	return tables, err
+	return tables, foreign, err
 }
 
 // parseRoute also reports whether the route has our metric and one of our tables.
@@ -175,16 +184,10 @@ func parseRoute(m []byte) (table Table, w Write, inOurPlace bool) {
 			r.Source = addr(value)
 		case rtaNexthopID:
 			r.Group = schema.NexthopID(number(value))
-		case unix.RTA_OIF:
-			r.Gateway.Interface = int(number(value))
-		case unix.RTA_GATEWAY:
-			r.Gateway.Addr = addr(value)
-		case unix.RTA_VIA:
-			r.Gateway.Addr = addr(value[min(2, len(value)):])
 		}
 	}
-	if r.Group != 0 || r.Action != rib.Forward {
-		r.Gateway = rib.Gateway{} // what the kernel filled in, and we did not ask for
+	if r.Group == 0 && r.Action == rib.Forward { // in any other route, the kernel has filled it in
+		r.Gateway = gatewayIn(m[unix.SizeofRtMsg:], 0)
 	}
 	w = Write{netip.PrefixFrom(dst, int(m[rtmDstLen])), r}
 	return table, w, ourTable && ourMetric && w.Prefix.IsValid()

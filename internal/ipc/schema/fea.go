@@ -3,9 +3,10 @@ package schema
 import (
 	"net/netip"
 
-	"hlpr/hlp"
 	"hlpr/internal/ipc/bus"
-	"hlpr/rib"
+	"hlpr/internal/rib"
+	"hlpr/internal/rib/nexthop"
+	"hlpr/internal/routing"
 )
 
 // The fea process programs the kernel.
@@ -13,8 +14,10 @@ var (
 	FEA = bus.Interface{Name: "fea", Major: 1}
 
 	// Addresses has our addresses on the interfaces that work.
-	Addresses = table[rib.Address, bus.None](FEA, "addresses")
-	// IGPWays has what the routes of other programs say of the addresses of our internal neighbors.
+	Addresses = table[nexthop.Address, bus.None](FEA, "addresses")
+	// IGPRoutes has the routes that other programs have put in the kernel: for each prefix, the usable one of the lowest metric.
+	IGPRoutes = table[netip.Prefix, nexthop.Route](since(1, FEA), "igp_routes")
+	// IGPWays has what those say of the addresses of our internal neighbors.
 	IGPWays = table[netip.Addr, rib.Way](FEA, "igp_ways")
 	// KernelRoutes and KernelGroups are what the kernel has of ours.
 	KernelRoutes = table[netip.Prefix, KernelRoute](FEA, "routes")
@@ -27,6 +30,7 @@ var (
 	// Kernel describes the kernel's settings.
 	Kernel = method[bus.None, KernelStatus](FEA, "status")
 	// RemoveRoutes takes all that is ours out of the kernel, because the router is shutting down.
+	// It answers when that is done; the rows of KernelRoutes dwindle meanwhile.
 	RemoveRoutes = order[bus.None, bus.None](FEA, "shutdown")
 	// ResumeRoutes undoes that.
 	ResumeRoutes = order[bus.None, bus.None](FEA, "resume")
@@ -48,7 +52,7 @@ type KernelGroup struct {
 	Primary rib.Gateway `json:"primary"`
 	Backup  rib.Gateway `json:"backup"`
 	// Shares is set for a multipath group. Primary is then the first, and there is no Backup.
-	Shares hlp.List[rib.Share] `json:"shares,omitzero"`
+	Shares routing.List[rib.Share] `json:"shares,omitzero"`
 }
 
 // A KernelAnswer is where the kernel would send a packet, or why it would not.
@@ -62,7 +66,7 @@ type KernelAnswer struct {
 
 // A RankedAnswer is where the kernel would send a packet from a neighbor AS that has a ranking.
 type RankedAnswer struct {
-	For hlp.ASN `json:"for"`
+	For routing.ASN `json:"for"`
 	KernelAnswer
 }
 

@@ -5,8 +5,9 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/internal/ipc/bus"
+	"hlpr/internal/rib"
+	"hlpr/internal/rib/island"
 	"hlpr/internal/rib/nexthop"
-	"hlpr/rib"
 )
 
 // The rib process turns routes into forwarding entries.
@@ -28,6 +29,28 @@ var (
 	// Ways has the way to each address of an internal neighbor, if there is one.
 	Ways = table[netip.Addr, rib.Way](RIB, "ways")
 
+	// RefusedRoutes has the reason for each row of a source of routes that the rib does not take.
+	RefusedRoutes = table[SourcePrefix, string](since(1, RIB), "refused_routes")
+
 	// Covering returns the prefixes that cover an address, from the longest to the first with an entry.
-	Covering = method[netip.Addr, []rib.Match](RIB, "look_up")
+	Covering = method[netip.Addr, []island.Match](RIB, "look_up")
 )
+
+// RoutesSuffix ends the name of an interface that is a source of routes. What comes before it names the source.
+const RoutesSuffix = "-routes"
+
+// RouteSource returns the interface that a process offers in order to be a source of routes.
+func RouteSource(name string) bus.Interface {
+	return bus.Interface{Name: name + RoutesSuffix, Major: 1}
+}
+
+// SourceRoutes returns the table that such a process owns.
+func SourceRoutes(name string) bus.Spec[netip.Prefix, rib.Route] {
+	return table[netip.Prefix, rib.Route](RouteSource(name), "routes")
+}
+
+// A SourcePrefix names a row of a source of routes.
+type SourcePrefix struct {
+	Source nexthop.Source `json:"source"`
+	Prefix netip.Prefix   `json:"prefix"`
+}

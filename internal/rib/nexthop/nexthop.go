@@ -119,11 +119,11 @@ func (t *Table) Resolve(addr netip.Addr) Resolved {
 	if !found {
 		return Resolved{}
 	}
-	return route.resolve(prefix, addr)
+	return route.Resolve(prefix, addr)
 }
 
-// resolve returns what the route of a prefix makes of an address in it.
-func (r Route) resolve(prefix netip.Prefix, addr netip.Addr) Resolved {
+// Resolve returns what the route of a prefix makes of an address in it.
+func (r Route) Resolve(prefix netip.Prefix, addr netip.Addr) Resolved {
 	if prefix.Bits() == 0 || r.Gateways.IsZero() {
 		return Resolved{}
 	}
@@ -132,3 +132,22 @@ func (r Route) resolve(prefix netip.Prefix, addr netip.Addr) Resolved {
 
 // IsLinkLocal reports whether an address is an IPv6 link-local one, which means nothing without its interface.
 func IsLinkLocal(addr netip.Addr) bool { return addr.Is6() && addr.IsLinkLocalUnicast() }
+
+// For returns the next hop with just the gateways that can take the packets of an IPv4 or an IPv6 prefix.
+// It is zero if none can.
+func (r Resolved) For(is4 bool) Resolved {
+	if _, mixed := r.Gateways.Find(func(g Gateway) bool { return !g.Carries(is4) }); !mixed {
+		return r
+	}
+	var fit []Gateway
+	for g := range r.Gateways.All() {
+		if g.Carries(is4) {
+			fit = append(fit, g)
+		}
+	}
+	if fit == nil {
+		return Resolved{}
+	}
+	r.Gateways = routing.ListOf(fit...)
+	return r
+}

@@ -2,97 +2,100 @@
 package rib
 
 import (
-	"cmp"
 	"context"
-	"fmt"
-	"math"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/rs/zerolog"
 
-	"hlpr/bgp/decision"
-	bgpdecision "hlpr/bgp/decision"
 	"hlpr/configs"
-	"hlpr/hlp"
+	"hlpr/internal/bgp/route"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/proc"
 	"hlpr/internal/ipc/schema"
-	"hlpr/rib"
+	"hlpr/internal/rib"
+	"hlpr/internal/rib/island"
+	"hlpr/internal/rib/nexthop"
 )
 
-// entriesPerTurn bounds how long news of a lost gateway can wait behind a full table.
-const entriesPerTurn = 8192
+const (
+	// entriesPerTurn bounds how long news of a lost gateway can wait behind a full table.
+	entriesPerTurn = 8192
+	// firstEntriesPerTurn is for the first computation, which nothing can get ahead of.
+	firstEntriesPerTurn = 16 * entriesPerTurn
+
+	// forgetInterval is ample for fea to have the entries that no longer lead to a neighbor.
+	forgetInterval = 30 * time.Second
+)
 
 type process struct {
 	*rib.RIB
 	node   *proc.Node
 	config *configs.Config
-	limit  int
 
-	adjacencies *bus.Replica[hlp.Session, hlp.Adjacency]
-	addresses   *bus.Replica[rib.Address, bus.None]
-	probe       *proc.DegradedFeed
-	degraded    map[netip.Addr]bool
-	changed     changes
+	island    *island.Island
+	neighbors neighbors
+	sources   sources
 
-	entries *bus.Table[netip.Prefix, rib.Entry]
-	lost    *bus.Table[rib.Gateway, bus.None]
-	ways    *bus.Table[netip.Addr, rib.Way]
+	entries  *bus.Table[netip.Prefix, rib.Entry]
+	tracked  rib.Outputs
+	begun    bool
+	forgetAt time.Time
 }
 
-type changes struct{ neighbors, addresses, ways, weights bool }
-
 // Run is the rib process.
-func Run(ctx context.Context, node *proc.Node, config *configs.Config, _ zerolog.Logger) error {
-	bgpRoutes := bus.Follow(node, bus.Spec[netip.Prefix, bgpdecision.Choice](schema.BGPRoutes), nil)
-	p := &process{
-		RIB: rib.New(config.Router.ASN, bgpRoutes), node: node, probe: proc.NewDegradedFeed(node),
-		limit:   math.MaxInt, // what we publish first must be the whole table
-		entries: bus.Own(node, schema.Entries), lost: bus.Own(node, schema.LostGateways), ways: bus.Own(node, schema.Ways),
-	}
-	bgpRoutes.Also(func(c bus.Change[netip.Prefix, decision.Choice]) { p.Touch(c.Key) })
-	bus.Follow(node, schema.Routes, func(c bus.Change[hlp.ASN, hlp.Choice]) { p.Island.SetRoute(c.Key, c.New) })
-	bus.Follow(node, schema.Detours, func(c bus.Change[hlp.OriginPrefix, hlp.Choice]) { p.Island.SetDetour(c.Key, c.New, c.Present) })
-	bus.Follow(node, schema.Records, func(c bus.Change[hlp.ASN, hlp.FloodedRecord]) { p.SetStatement(c.Key, c.New.Statement) })
+func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerolog.Logger) error {
+	p := &process{RIB: rib.New(), node: node, entries: bus.Own(node, schema.Entries)}
+	p.trackNextHops()
+	p.followBGP()
+	p.followHLP(config.Router.ASN)
+	p.neighbors.follow(node, p.RIB)
+	p.sources.follow(node, p.RIB, log)
 	bus.Follow(node, schema.Ingress, nil).Relay(schema.RankedInterfaces)
-	p.followNeighbors()
-	p.OnConflict = p.reportConflict
 
 	p.configure(config)
 	proc.OnReload(node, nil, p.configure)
-	bus.Handle(node, schema.Covering, func(addr netip.Addr) ([]rib.Match, error) { return p.LookUp(addr), nil })
+	bus.Handle(node, schema.Covering, func(addr netip.Addr) ([]island.Match, error) { return p.island.LookUp(addr), nil })
 	return node.Run(ctx, p.settle)
 }
 
-func (p *process) followNeighbors() {
-	p.adjacencies = bus.Follow(p.node, schema.Adjacencies, nil)
-	bgpAdjacencies := bus.Follow(p.node, schema.BGPAdjacencies, nil)
-	setNeighbor := func(addr netip.Addr) { // one that changes its protocol may be up in one table before it is down in the other
-		inHLP, _ := p.adjacencies.Get(hlp.Session{Neighbor: addr})
-		inBGP, _ := bgpAdjacencies.Get(addr)
-		p.SetNeighbor(addr, cmp.Or(inHLP, inBGP))
-		p.changed.neighbors = true
+// trackNextHops follows what fea sees, and publishes what that resolves. The decision process waits for the next hops,
+// and we wait for it, so those are served first.
+func (p *process) trackNextHops() {
+	addresses := bus.Follow(p.node, schema.Addresses, func(c bus.Change[nexthop.Address, bus.None]) { p.SetAddress(c.Key, c.Present) })
+	routes, ways := bus.Optional(bus.Follow(p.node, schema.IGPRoutes, nil)), rib.IGPWays{}
+	setIGP := func(prefix netip.Prefix) {
+		r, known := routes.Get(prefix)
+		if !known {
+			r = ways.Route(prefix)
+		}
+		p.SetIGP(prefix, r)
 	}
-	p.adjacencies.Also(func(c bus.Change[hlp.Session, hlp.Adjacency]) { setNeighbor(c.Key.Neighbor) })
-	bgpAdjacencies.Also(func(c bus.Change[netip.Addr, hlp.Adjacency]) { setNeighbor(c.Key) })
-	bus.Follow(p.node, schema.Members, func(c bus.Change[netip.Addr, hlp.Member]) { p.SetMatePrefixes(c.Key, c.New.Prefixes) })
-	bus.Follow(p.node, schema.IGPWays, func(c bus.Change[netip.Addr, rib.Way]) {
-		p.SetIGPWay(c.Key, c.New)
-		p.changed.ways = true
+	routes.Also(func(c bus.Change[netip.Prefix, nexthop.Route]) { setIGP(c.Key) })
+	released := bus.Follow(p.node, schema.IGPWays, func(c bus.Change[netip.Addr, rib.Way]) { ways.Set(c.Key, c.New, setIGP) })
+
+	nextHops, lost := bus.Own(p.node, schema.NextHops), bus.Own(p.node, schema.LostGateways)
+	p.tracked = rib.Outputs{NextHop: nextHops.Put, Way: bus.Own(p.node, schema.Ways).Put, Lost: func(g rib.Gateway, is bool) {
+		if is {
+			lost.Set(g, bus.None{})
+		} else {
+			lost.Delete(g)
+		}
+	}}
+	bus.ServeEarly(nextHops, func(time.Time) bool {
+		p.Track(p.tracked)
+		return addresses.Complete() && routes.Complete() && released.Complete()
 	})
-	p.addresses = bus.Follow(p.node, schema.Addresses, func(bus.Change[rib.Address, bus.None]) { p.changed.addresses = true })
 }
 
-// reportConflict allows a moment for a prefix that is moving from one AS to another.
-func (p *process) reportConflict(prefix netip.Prefix, origins hlp.Path) {
-	if claim := (hlp.Claim{Kind: hlp.PrefixClaim, Prefix: prefix}); origins.Len() == 0 {
-		p.node.Acquit(claim)
-	} else {
-		const reason = "it has several origins, and not all of them declare it as anycast"
-		p.node.Doubt(claim, schema.Rejection{Reason: reason, Detail: fmt.Sprintf("%.200s", fmt.Sprint(origins.ASes())), Tolerated: true})
-	}
+func (p *process) followBGP() {
+	bgp := p.AddBGP()
+	bus.FollowInto(p.node, schema.BGPRoutes, func(prefix netip.Prefix, c route.Choice, _ bool) { bgp.Set(prefix, c) }, bgp.Prefixes)
+	bus.Discover(p.node, func(name string) bool { return name == schema.Decision.Name }, func(i bus.Interface, alive bool) {
+		if alive {
+			p.NextHops.SetVetted(i.Minor > 0)
+		}
+	})
 }
 
 func (p *process) configure(c *configs.Config) {
@@ -100,54 +103,35 @@ func (p *process) configure(c *configs.Config) {
 	for _, s := range c.Statics {
 		statics[s.Prefix] = s.Via
 	}
-	p.config, p.changed.ways, p.changed.weights = c, true, true
-	p.Island.Configure(c.Policy.Decision)
-	p.Configure(c.Router.Prefixes, statics)
+	p.config = c
+	p.SetStatics(statics)
+	p.SetOriginated(c.Router.Prefixes.All())
+	p.island.Join.Configure(c.Policy.Decision)
+	p.neighbors.configure(c)
 }
 
 func (p *process) settle(now time.Time) {
 	// Without a session process, our neighbors give up on us after this time, so we do the same.
-	died := p.adjacencies.OrphanedAt()
+	died := p.neighbors.bgp.OrphanedAt()
 	p.Distrust(rib.FromHLP, !died.IsZero() && now.Sub(died) > p.config.HLP.RestartTime)
 	p.Distrust(rib.FromBGP, !died.IsZero() && now.Sub(died) > p.config.BGP.RestartTime)
-	if neighbors, changed := p.probe.Poll(now, p.config.Probe.Moves == configs.MovesWeight); changed {
-		p.degraded, p.changed.weights = neighbors, true
-	}
-	if p.changed.weights {
-		p.SetWeights(weights(p.config, p.degraded))
-	}
-	if p.changed.addresses {
-		p.SetConnected(rib.NewConnected(p.addresses.All()))
-	}
-	if p.changed.addresses || p.changed.ways {
-		publishWays(p.ways, p.RIB, p.config.InternalAddresses())
-	}
-	if p.changed != (changes{}) {
-		bus.SetMembers(p.lost, p.Lost())
-	}
-	if p.Settle(p.limit, p.entries.Put) {
-		p.node.Wake()
-	}
-	p.limit, p.changed = entriesPerTurn, changes{}
-}
+	p.neighbors.settle(now, p.config.Probe.Moves == configs.MovesWeight)
+	p.sources.settle(now)
 
-func weights(config *configs.Config, degraded map[netip.Addr]bool) map[netip.Addr]uint8 {
-	all := map[netip.Addr]uint8{}
-	for _, n := range config.Neighbors {
-		if all[n.Address] = n.Weight; degraded[n.Address] {
-			all[n.Address] = 0
-		}
+	p.Track(p.tracked)
+	limit := entriesPerTurn
+	if !p.begun {
+		limit = firstEntriesPerTurn
 	}
-	return all
-}
-
-func publishWays(ways *bus.Table[netip.Addr, rib.Way], base *rib.RIB, wanted []netip.Addr) {
-	for addr := range ways.All() {
-		if !slices.Contains(wanted, addr) {
-			ways.Delete(addr)
-		}
+	more := p.Settle(limit, p.entries.Put)
+	if more {
+		bus.More(p.node)
+	} else if now.After(p.forgetAt) {
+		p.Forget(p.island.Uses)
+		p.forgetAt = now.Add(forgetInterval)
 	}
-	for _, addr := range wanted {
-		ways.Put(addr, base.Resolve(addr))
+	p.begun = p.begun || !more && p.sources.loaded(now)
+	if !p.begun {
+		bus.Withhold(p.node)
 	}
 }

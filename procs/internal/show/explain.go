@@ -72,6 +72,9 @@ func describeAttributes(a hlp.Attributes) (notes []string) {
 func (x Explanation) Print(w io.Writer) error {
 	for _, m := range x.Prefixes {
 		fmt.Fprintf(w, "%v is in %v, %s.\n", x.Address, m.Prefix, describeMatch(m))
+		if !m.Entry.Via.IsZero() {
+			fmt.Fprintf(w, "Its next hop is %s.\n", describeVia(slices.Collect(m.Entry.Via.All())))
+		}
 	}
 	if x.Address.IsValid() && len(x.Prefixes) == 0 {
 		fmt.Fprintf(w, "No known prefix covers %v.\n", x.Address)
@@ -159,8 +162,10 @@ func describeMatch(m rib.Match) string {
 		return "for which BGP has a route"
 	case m.Origin == hlp.Outside:
 		return "the default route that a border offers"
-	case e.Source != rib.FromHLP:
+	case e.Source == rib.FromConnected || e.Source == rib.FromStatic:
 		return fmt.Sprintf("which has a %s route; that wins over the protocols", e.Source)
+	case e.Source != rib.FromHLP:
+		return fmt.Sprintf("for which the source %q has the route of the lowest distance", e.Source)
 	case e.Action == rib.Unreachable:
 		return fmt.Sprintf("of %v, whose link is down and in its outage hold", m.Origin)
 	case len(m.Origins) > 1:
