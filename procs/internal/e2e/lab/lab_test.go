@@ -44,6 +44,7 @@ func TestTheDemoRunsWithNoOutsideProgramAndLeavesNothing(t *testing.T) {
 }
 
 func TestTheDemoNeedsNoRoot(t *testing.T) {
+	testenv.Long(t)
 	rig.NeedNamespaces(t)
 	const nobody = 65534
 	if mapping, _ := os.ReadFile("/proc/self/uid_map"); len(strings.Fields(string(mapping))) != 3 || !strings.HasSuffix(strings.TrimSpace(string(mapping)), " 4294967295") {

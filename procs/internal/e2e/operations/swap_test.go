@@ -12,11 +12,13 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/internal/selfexec"
+	"hlpr/internal/testenv"
 	"hlpr/lab/topology"
 	"hlpr/procs/internal/e2e/rig"
 )
 
 func TestTheExampleDecisionProcessIsSwappedInAndOutUnderTraffic(t *testing.T) {
+	testenv.Long(t)
 	rig.NeedNamespaces(t)
 	example := filepath.Join(t.TempDir(), "example-decision")
 	build := exec.Command("go", "build", "-o", example, "hlpr/procs/example-decision")

@@ -144,6 +144,7 @@ func TestAFaultyVRPFileLeavesTheOldDataInUse(t *testing.T) {
 }
 
 func TestARouterWhoseRPKIProcessNeverStartsStillRoutes(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	r := rig.StartRouter(t, 1, rig.OurRouter+rig.NeighborOn(1, hlp.Provider)+rtrServer+"[process.rpki]\nmanual = true\n")
 	r.Connect(1, hlp.Provider).Offer(9, 1, "198.18.9.0/24")
@@ -180,6 +181,7 @@ func TestALargeUpdateOfVRPsRefutesNoValidRouteOnItsWay(t *testing.T) {
 
 // The prefixes are the Internet's, so they are only looked up.
 func TestRealVRPFilesJudgeRealPrefixes(t *testing.T) {
+	testenv.Long(t)
 	t.Parallel()
 	config := func(name string) string {
 		path, err := filepath.Abs(testenv.Data(t, "rpki/"+name))
