@@ -1,3 +1,4 @@
+//nolint:unconvert // the conversions show each name's type in the documentation, and keep it from changing
 package ipc
 
 import (

@@ -28,7 +28,8 @@ type rejections struct {
 
 func newRejections(n *Node, of bus.Interface) rejections {
 	return rejections{
-		bus.Own(n, schema.Rejected(of)), bus.Own(n, schema.RejectionCounts(of)), map[netip.Addr]int{}, map[hlp.Claim]schema.Rejection{}, map[netip.Addr]*zerolog.Logger{},
+		bus.Own(n, schema.Rejected(of)), bus.Own(n, schema.RejectionCounts(of)),
+		map[netip.Addr]int{}, map[hlp.Claim]schema.Rejection{}, map[netip.Addr]*zerolog.Logger{},
 	}
 }
 

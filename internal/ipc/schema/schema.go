@@ -20,6 +20,8 @@ func order[In, Out any](of bus.Interface, name string) bus.Order[In, Out] {
 
 // since returns a later minor version of an interface, for declaring what that version has added. The interfaces
 // that this package exports are the oldest that will do. A reader of such a table makes it [bus.Optional].
+//
+//nolint:unparam // each declaration states its version
 func since(minor int, of bus.Interface) bus.Interface {
 	of.Minor = minor
 	return of
