@@ -4,7 +4,6 @@ import (
 	"errors"
 	"net/netip"
 
-	"hlpr/bgp/decision"
 	"hlpr/bgp/wire"
 	"hlpr/configs"
 	"hlpr/hlp"
@@ -41,8 +40,7 @@ func (p *process) wireBGP() {
 	bus.Handle(p.node, schema.Exports, func(prefix netip.Prefix) ([]schema.NeighborExport, error) {
 		exports := []schema.NeighborExport{}
 		for addr, e := range s.Exports(prefix) {
-			export := decision.Export{Attributes: e.Attributes, Withheld: decision.Reason(e.Withheld), Rule: e.Rule}
-			exports = append(exports, schema.NeighborExport{Neighbor: addr, Export: export})
+			exports = append(exports, schema.NeighborExport{Neighbor: addr, Export: e})
 		}
 		return exports, nil
 	})
