@@ -34,7 +34,7 @@ func (w *world) drawOffer(t *rapid.T) route.Offer {
 	o := via(someKind.Draw(t, "kind"), rapid.SliceOfN(someAS, 1, 2).Draw(t, "path")...).Offer
 	o.From, o.Internal, o.HLP = w.drawPeer(t).addr, rapid.IntRange(0, 4).Draw(t, "internal") == 0, rapid.Bool().Draw(t, "hlp")
 	if rapid.IntRange(0, 4).Draw(t, "multipath") == 0 {
-		o.Summarize([]routing.ASN{someAS.Draw(t, "other")})
+		o.Others = routing.PathOf(someAS.Draw(t, "other"))
 	}
 	return o
 }
