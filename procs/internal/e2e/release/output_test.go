@@ -20,7 +20,7 @@ import (
 // volatile lists the keys whose values differ between two runs of one release, and the interfaces, whose minor versions rise.
 var volatile = []string{
 	"since", "started", "pid", "incarnation", "flaps", "sent", "received", "revision", "rows", "updated", "sequence", "unix_seconds",
-	"rtt_ms", "extra_delay_ms", "rounds", "loss_percent", "gzip", "interfaces",
+	"rtt_ms", "extra_delay_ms", "rounds", "loss_percent", "gzip", "interfaces", "group",
 }
 
 var (
@@ -157,7 +157,10 @@ func (r Release) busClient(t *testing.T) string {
 
 func (s *site) readBus(client string) any {
 	s.Helper()
-	return blur(decodeJSON(s, rig.RunCommand(exec.Command(client, string(s.dir))).Succeeds(s)), volatile...)
+	all, err := rig.Decode[map[string]any](rig.RunCommand(exec.Command(client, string(s.dir))))
+	check(s, err)
+	all["KernelGroups"] = blur(all["KernelGroups"], "key") // like a route's group, it is whatever number was free
+	return blur(all, volatile...)
 }
 
 func TestEachReleasedCommandAndFlagIsStillThere(t *testing.T) {
