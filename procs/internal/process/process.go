@@ -4,45 +4,21 @@ package process
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
-	"github.com/rs/zerolog"
-
 	"hlpr/configs"
-	"hlpr/fea"
 	"hlpr/finder"
 	"hlpr/internal/finder/store"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/proc"
 	"hlpr/internal/ipc/schema"
-	"hlpr/internal/procs/decision"
-	"hlpr/procs/internal/lib"
-	"hlpr/procs/internal/probe"
-	"hlpr/procs/internal/rib"
 	"hlpr/procs/internal/roster"
-	"hlpr/procs/internal/rpki"
-	"hlpr/procs/internal/session"
-	"hlpr/procs/internal/web"
 )
-
-type body func(context.Context, *proc.Node, *configs.Config, zerolog.Logger) error
-
-var bodies = map[bus.Interface]body{
-	schema.Session:  session.Run,
-	schema.Lib:      lib.Run,
-	schema.Decision: decision.Run,
-	schema.RIB:      rib.Run,
-	schema.FEA:      fea.Run,
-	schema.Probe:    probe.Run,
-	schema.RPKI:     rpki.Run,
-	schema.Web:      web.Run,
-}
 
 // Run is the named process, until ctx ends or it is asked to exit.
 func Run(ctx context.Context, name, configFile string, dir proc.Dir) error {
-	at := slices.Index(roster.Names(), name)
-	if at < 0 {
+	self, found := roster.Find(name)
+	if !found {
 		return fmt.Errorf("there is no such process; the processes are %s", strings.Join(roster.Names(), ", "))
 	}
 	startup, err := store.ForStartup(dir, configFile)
@@ -62,8 +38,7 @@ func Run(ctx context.Context, name, configFile string, dir proc.Dir) error {
 			return err
 		}
 	}
-	offers := roster.Interfaces()[at]
-	node, err := proc.Join(ctx, dir, name, log.Logger, schema.Current(offers))
+	node, err := proc.Join(ctx, dir, name, log.Logger, schema.Current(self.Offers))
 	if err != nil {
 		return err
 	}
@@ -78,5 +53,5 @@ func Run(ctx context.Context, name, configFile string, dir proc.Dir) error {
 	}
 	defer alive.Close()
 	follow(node)
-	return bodies[offers](ctx, node, config, log.Logger)
+	return self.Run(ctx, node, config, log.Logger)
 }

@@ -18,14 +18,6 @@ import (
 	"hlpr/procs/internal/roster"
 )
 
-func TestEachBuiltInProcessHasABody(t *testing.T) {
-	for _, i := range roster.Interfaces() {
-		if bodies[i] == nil && i != bus.Finder {
-			t.Errorf("%v has none", i)
-		}
-	}
-}
-
 // startSlowFEA runs a bus with a fea that takes a while over each of its routes, and cannot remove the last few.
 func startSlowFEA(t *testing.T, routes, stuck int, each time.Duration) proc.Dir {
 	dir := proc.Dir(t.TempDir())
