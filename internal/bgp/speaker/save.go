@@ -66,7 +66,7 @@ func (s *Speaker) Resume(now time.Time, saved Saved) error {
 	if _, refusal := p.handshake.Accept(saved.Open); refusal != nil {
 		return fmt.Errorf("the OPEN of %v is no longer acceptable: %w", saved.Peer, refusal)
 	}
-	if !p.State.Resume(now) {
+	if !p.Resume(now) {
 		return errors.New("the session's routes have not been kept")
 	}
 	p.stopResuming()

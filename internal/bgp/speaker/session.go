@@ -67,7 +67,7 @@ func (x *session) wake() { x.speaker.dueSessions.Join(x) }
 
 // isOver reports whether the session has ended, or is about to.
 func (x *session) isOver() bool {
-	return x.peer.session != x || x.Refused() || x.iface != x.Link.Interface
+	return x.session != x || x.Refused() || x.iface != x.Link.Interface
 }
 
 func (x *session) spendHeavily() bool { return x.SpendHeavily(x.speaker.adverts.len()) }

@@ -131,7 +131,7 @@ func (s *Speaker) Resume(now time.Time, saved Saved) error {
 	if p == nil || p.session != nil || p.ASN != saved.ASN || p.Relation != saved.Relation {
 		return fmt.Errorf("%v is no longer the same neighbor, or has another session", saved.Peer)
 	}
-	if !p.State.Resume(now) {
+	if !p.Resume(now) {
 		return errors.New("the session's rows have not been kept")
 	}
 	x := p.newSession(saved.Theirs)

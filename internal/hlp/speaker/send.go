@@ -110,7 +110,7 @@ func (x *session) noteKnown(origin hlp.ASN, record hlp.Record, fromUs bool) bool
 	return news
 }
 
-func (x *session) backlog() int { return x.outbox.len() + x.records.Len() + x.relayBacklog() }
+func (x *session) backlog() int { return x.len() + x.records.Len() + x.relayBacklog() }
 
 func (x *session) owes() bool { return x.owesTerms || x.owesEnd || x.backlog() > 0 }
 
@@ -127,7 +127,7 @@ func (x *session) serve(now time.Time) (work int) {
 	if x.backlog() > x.fpvs.Len() || x.backlog() > 0 && x.speaker.complete.fpvs {
 		x.wake()
 	}
-	if x.feed == nil && x.outbox.len() == 0 && !x.singledOut && !x.isInternal() && x.speaker.complete.fpvs {
+	if x.feed == nil && x.len() == 0 && !x.singledOut && !x.isInternal() && x.speaker.complete.fpvs {
 		x.joinFeed()
 	}
 	return work
