@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"net/netip"
 
-	toml "hlpr/internal/tomlfile"
+	toml "hlpr/internal/configs/tomlfile"
 )
 
 func address(v any) (netip.Addr, error) {

@@ -4,8 +4,8 @@ import (
 	"math"
 
 	"hlpr/internal/bgp/route"
+	toml "hlpr/internal/configs/tomlfile"
 	"hlpr/internal/routing"
-	toml "hlpr/internal/tomlfile"
 )
 
 // LocalPrefs is the network's scheme of LOCAL_PREF. The zero LocalPrefs is the default scheme.

@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"hlpr/hlp"
-	toml "hlpr/internal/tomlfile"
+	toml "hlpr/internal/configs/tomlfile"
 )
 
 // Limits bound what one neighbor can make the router hold and do. Zero is no limit.

@@ -10,9 +10,9 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
-	"hlpr/internal/inputfile"
-	"hlpr/internal/textfile"
-	toml "hlpr/internal/tomlfile"
+	toml "hlpr/internal/configs/tomlfile"
+	"hlpr/internal/system/inputfile"
+	"hlpr/internal/system/textfile"
 )
 
 const (

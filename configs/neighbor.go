@@ -11,8 +11,8 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/policyfile"
-	toml "hlpr/internal/tomlfile"
+	"hlpr/internal/configs/policyfile"
+	toml "hlpr/internal/configs/tomlfile"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	toml "hlpr/internal/tomlfile"
+	toml "hlpr/internal/configs/tomlfile"
 )
 
 const (

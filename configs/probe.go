@@ -10,7 +10,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
-	toml "hlpr/internal/tomlfile"
+	toml "hlpr/internal/configs/tomlfile"
 )
 
 const (

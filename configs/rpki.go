@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	toml "hlpr/internal/tomlfile"
+	toml "hlpr/internal/configs/tomlfile"
 )
 
 // RPKI is the [rpki] table. The zero RPKI stands for none.

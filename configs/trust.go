@@ -1,6 +1,6 @@
 package configs
 
-import toml "hlpr/internal/tomlfile"
+import toml "hlpr/internal/configs/tomlfile"
 
 // Trust is the [trust] table.
 type Trust struct {

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 
-	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/fea/rtnl"
 	"hlpr/internal/flat"
 	"hlpr/internal/ipc/schema"
 )

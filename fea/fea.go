@@ -25,7 +25,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"hlpr/configs"
-	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/fea/rtnl"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/proc"
 	"hlpr/internal/ipc/schema"

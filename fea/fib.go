@@ -9,7 +9,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"hlpr/configs"
-	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/fea/rtnl"
 	"hlpr/internal/flat"
 	"hlpr/internal/ipc/schema"
 	"hlpr/internal/rib"

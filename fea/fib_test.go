@@ -10,7 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"hlpr/configs"
-	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/fea/rtnl"
 	"hlpr/internal/ipc/schema"
 	"hlpr/internal/rib"
 	"hlpr/internal/rib/nexthop"

@@ -7,7 +7,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/fea/rtnl"
 	"hlpr/internal/ipc/schema"
 	"hlpr/internal/rib"
 	"hlpr/internal/routing"

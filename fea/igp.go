@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"hlpr/fea/internal/igp"
-	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/fea/igp"
+	"hlpr/internal/fea/rtnl"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/schema"
 	"hlpr/internal/rib"

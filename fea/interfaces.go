@@ -4,7 +4,7 @@ import (
 	"maps"
 	"slices"
 
-	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/fea/rtnl"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/schema"
 	"hlpr/internal/rib/nexthop"

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hlpr/configs"
-	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/fea/rtnl"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/schema"
 	"hlpr/internal/rib"

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/fea/rtnl"
 	"hlpr/internal/flat"
 	"hlpr/internal/ipc/schema"
 )

@@ -5,7 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"hlpr/fea/internal/rtnl"
+	"hlpr/internal/fea/rtnl"
 	"hlpr/internal/flat"
 	"hlpr/internal/ipc/schema"
 	"hlpr/internal/rib"

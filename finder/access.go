@@ -11,7 +11,7 @@ import (
 
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/proc"
-	"hlpr/internal/privatefile"
+	"hlpr/internal/system/privatefile"
 )
 
 // checkPrivate refuses a directory in which anyone could plant a password.

@@ -22,7 +22,7 @@ import (
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/proc"
 	"hlpr/internal/ipc/schema"
-	"hlpr/internal/lockfile"
+	"hlpr/internal/system/lockfile"
 )
 
 // Options describes a finder.

@@ -11,7 +11,7 @@ import (
 	"hlpr/internal/finder/store"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/schema"
-	"hlpr/internal/lockfile"
+	"hlpr/internal/system/lockfile"
 )
 
 const (

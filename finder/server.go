@@ -14,7 +14,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"hlpr/internal/ipc/proc"
-	"hlpr/internal/unixsock"
+	"hlpr/internal/system/unixsock"
 )
 
 const (

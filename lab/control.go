@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hlpr/internal/unixsock"
+	"hlpr/internal/system/unixsock"
 )
 
 // A client talks to the keeper over a Unix socket, one request to a connection. It sends a byte that

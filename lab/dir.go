@@ -10,7 +10,7 @@ import (
 	"syscall"
 
 	"hlpr/internal/ipc/proc"
-	"hlpr/internal/lockfile"
+	"hlpr/internal/system/lockfile"
 	"hlpr/lab/topology"
 )
 

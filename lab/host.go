@@ -11,7 +11,7 @@ import (
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 
-	"hlpr/internal/namespace"
+	"hlpr/internal/lab/namespace"
 	"hlpr/lab/topology"
 )
 

@@ -14,9 +14,9 @@ import (
 	"syscall"
 	"time"
 
-	"hlpr/internal/namespace"
-	"hlpr/internal/selfexec"
-	"hlpr/internal/unixsock"
+	"hlpr/internal/lab/namespace"
+	"hlpr/internal/system/selfexec"
+	"hlpr/internal/system/unixsock"
 	"hlpr/lab/topology"
 )
 

@@ -21,8 +21,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"hlpr/internal/namespace"
-	"hlpr/internal/selfexec"
+	"hlpr/internal/lab/namespace"
+	"hlpr/internal/system/selfexec"
 	"hlpr/lab/topology"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"hlpr/hlp"
-	"hlpr/internal/textfile"
+	"hlpr/internal/system/textfile"
 )
 
 // ReadFile reads a validator's JSON or CSV. One faulty record fails the whole file, since leaving a VRP out can make

@@ -8,7 +8,7 @@
 // that into what one neighbor gets.
 //
 // The input methods only take notes; [Engine.Settle] reworks the prefixes that they touched.
-// The package is the public face of internal/bgp/locrib, internal/bgp/route and internal/border. It does no I/O.
+// The package is the public face of internal/bgp/locrib, internal/bgp/route and internal/bgp/border. It does no I/O.
 package decision
 
 import (
@@ -19,8 +19,8 @@ import (
 	"hlpr/hlp"
 	hlpdecision "hlpr/hlp/decision"
 	"hlpr/hlp/join"
+	"hlpr/internal/bgp/border"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/border"
 )
 
 // An Engine is the BGP half of a router's decision process. It takes every next hop to resolve.

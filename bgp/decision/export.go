@@ -6,8 +6,8 @@ import (
 	"hlpr/hlp"
 	hlpdecision "hlpr/hlp/decision"
 	"hlpr/hlp/policy"
+	"hlpr/internal/bgp/border"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/border"
 )
 
 // An Exporter makes the routes for one neighbor.

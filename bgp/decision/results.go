@@ -4,8 +4,8 @@ import (
 	"net/netip"
 
 	"hlpr/hlp"
+	"hlpr/internal/bgp/border"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/border"
 )
 
 // A Choice is the BGP route for a prefix, as far as forwarding goes. The zero Choice stands for none.

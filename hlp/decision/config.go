@@ -8,8 +8,8 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
 	"hlpr/hlp/rank"
-	compiled "hlpr/internal/policy"
 	"hlpr/internal/routing"
+	compiled "hlpr/internal/routing/policy"
 )
 
 // Config is the policy of one router.

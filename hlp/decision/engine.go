@@ -24,7 +24,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/internal/flat"
-	"hlpr/internal/pick"
+	"hlpr/internal/hlp/pick"
 )
 
 // An Engine is the decision process of one router.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"hlpr/hlp"
-	"hlpr/internal/pick"
+	"hlpr/internal/hlp/pick"
 )
 
 // A Candidate is a neighbor's route, and what became of it.

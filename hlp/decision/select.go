@@ -8,7 +8,7 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/rank"
 	"hlpr/internal/flat"
-	"hlpr/internal/pick"
+	"hlpr/internal/hlp/pick"
 )
 
 // An outcome is what is made of a lineup.

@@ -3,7 +3,7 @@ package policy
 import (
 	"net/netip"
 
-	"hlpr/internal/policy"
+	"hlpr/internal/routing/policy"
 )
 
 // These are the parts of the language that HLP shares with BGP.

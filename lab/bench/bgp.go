@@ -11,7 +11,7 @@ import (
 
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
-	"hlpr/internal/feed"
+	"hlpr/internal/lab/feed"
 )
 
 // quietTime is how long a router has been idle when its memory is measured.

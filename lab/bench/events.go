@@ -10,7 +10,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"hlpr/internal/feed"
+	"hlpr/internal/lab/feed"
 )
 
 // smallEvents measures events that concern one route or none, beside the whole table and beside a tenth of it.

@@ -16,7 +16,7 @@ import (
 	"syscall"
 	"time"
 
-	"hlpr/internal/namespace"
+	"hlpr/internal/lab/namespace"
 	"hlpr/lab"
 )
 

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"hlpr/bgp/wire"
-	"hlpr/internal/feed"
+	"hlpr/internal/lab/feed"
 )
 
 // sizes scale the suites of many neighbors and long filters.

@@ -17,8 +17,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"hlpr/hlp"
-	"hlpr/internal/namespace"
-	"hlpr/internal/selfexec"
+	"hlpr/internal/lab/namespace"
+	"hlpr/internal/system/selfexec"
 )
 
 const (

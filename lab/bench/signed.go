@@ -10,7 +10,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
-	"hlpr/internal/pki"
+	"hlpr/internal/hlp/pki"
 )
 
 // An authority makes up a certification hierarchy. After its first error it makes nothing more.

@@ -12,10 +12,10 @@ import (
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
+	"hlpr/internal/bgp/border"
 	"hlpr/internal/bgp/route"
 	bgpspeaker "hlpr/internal/bgp/speaker"
-	"hlpr/internal/border"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 	"hlpr/lab/topology"
 )
 

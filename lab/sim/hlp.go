@@ -8,7 +8,7 @@ import (
 	"hlpr/hlp/policy"
 	"hlpr/hlp/wire"
 	hlpspeaker "hlpr/internal/hlp/speaker"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 	"hlpr/lab/topology"
 )
 

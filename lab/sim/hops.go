@@ -4,8 +4,8 @@ import (
 	"net/netip"
 
 	"hlpr/hlp"
+	"hlpr/internal/bgp/border"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/border"
 	"hlpr/lab/topology"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 	"hlpr/lab/topology"
 )
 

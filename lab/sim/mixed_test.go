@@ -8,7 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"hlpr/hlp"
-	"hlpr/internal/reference"
+	"hlpr/internal/lab/reference"
 	"hlpr/internal/seeded"
 	"hlpr/lab/sim"
 	"hlpr/lab/topology"

@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"hlpr/hlp"
-	"hlpr/internal/parallel"
+	"hlpr/internal/lab/parallel"
 	"hlpr/lab/topology"
 )
 

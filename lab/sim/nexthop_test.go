@@ -12,7 +12,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
-	"hlpr/internal/reference"
+	"hlpr/internal/lab/reference"
 	"hlpr/internal/seeded"
 	"hlpr/internal/testenv"
 	"hlpr/lab/sim"

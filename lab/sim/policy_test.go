@@ -10,7 +10,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
-	"hlpr/internal/reference"
+	"hlpr/internal/lab/reference"
 	"hlpr/internal/seeded"
 	"hlpr/lab/sim"
 	"hlpr/lab/topology"

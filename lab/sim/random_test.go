@@ -12,7 +12,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
-	"hlpr/internal/reference"
+	"hlpr/internal/lab/reference"
 	"hlpr/lab/sim"
 	"hlpr/lab/topology"
 )

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"hlpr/hlp"
-	"hlpr/internal/textfile"
+	"hlpr/internal/system/textfile"
 	"hlpr/lab/topology"
 )
 

@@ -8,7 +8,7 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/linkstate"
 	hlpspeaker "hlpr/internal/hlp/speaker"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 )
 
 // These stand in for the bus between a router's speakers and its engines.

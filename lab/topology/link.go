@@ -8,7 +8,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
-	toml "hlpr/internal/tomlfile"
+	toml "hlpr/internal/configs/tomlfile"
 )
 
 const noNode Node = -1

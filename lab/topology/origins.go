@@ -8,8 +8,8 @@ import (
 	"strings"
 
 	"hlpr/hlp"
-	"hlpr/internal/inputfile"
-	"hlpr/internal/textfile"
+	"hlpr/internal/system/inputfile"
+	"hlpr/internal/system/textfile"
 )
 
 // Today's table has a million prefixes, and its largest AS set a few dozen members.

@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"hlpr/hlp"
-	"hlpr/internal/inputfile"
-	"hlpr/internal/textfile"
-	toml "hlpr/internal/tomlfile"
+	toml "hlpr/internal/configs/tomlfile"
+	"hlpr/internal/system/inputfile"
+	"hlpr/internal/system/textfile"
 )
 
 // Today's Internet has 80,000 ASes and 600,000 known links.

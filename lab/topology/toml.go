@@ -10,8 +10,8 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/policy"
-	"hlpr/internal/policyfile"
-	toml "hlpr/internal/tomlfile"
+	"hlpr/internal/configs/policyfile"
+	toml "hlpr/internal/configs/tomlfile"
 )
 
 // tomlVersion is the version of the format. A file without a version key is of version 1.

@@ -4,7 +4,7 @@ package main
 import (
 	"os"
 
-	"hlpr/procs/internal/cli"
+	"hlpr/internal/procs/cli"
 )
 
 func main() { os.Exit(cli.Main()) }

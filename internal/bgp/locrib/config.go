@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/policy"
 	"hlpr/internal/routing"
+	"hlpr/internal/routing/policy"
 )
 
 // Config is all that selection takes from the configuration.

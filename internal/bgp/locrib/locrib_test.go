@@ -7,9 +7,9 @@ import (
 	"hlpr/bgp/wire"
 	"hlpr/internal/bgp/locrib"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/policy"
 	"hlpr/internal/rib/nexthop"
 	"hlpr/internal/routing"
+	"hlpr/internal/routing/policy"
 )
 
 const self routing.ASN = 64500

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"hlpr/bgp/wire"
-	"hlpr/internal/policy"
 	"hlpr/internal/routing"
+	"hlpr/internal/routing/policy"
 )
 
 // A Reason says why a peer does not get a route.

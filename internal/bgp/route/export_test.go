@@ -10,8 +10,8 @@ import (
 
 	"hlpr/bgp/wire"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/policy"
 	"hlpr/internal/routing"
+	"hlpr/internal/routing/policy"
 	"hlpr/internal/seeded"
 )
 

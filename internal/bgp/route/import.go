@@ -5,8 +5,8 @@ import (
 	"net/netip"
 
 	"hlpr/bgp/wire"
-	"hlpr/internal/policy"
 	"hlpr/internal/routing"
+	"hlpr/internal/routing/policy"
 )
 
 // An Importer turns what one peer sends into paths.

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"hlpr/bgp/wire"
-	"hlpr/internal/policy"
 	"hlpr/internal/routing"
+	"hlpr/internal/routing/policy"
 )
 
 // The longest prefixes that networks take from each other (RFC 7454, 6.1.3).

@@ -3,8 +3,8 @@ package route
 import (
 	"net/netip"
 
-	"hlpr/internal/policy"
 	"hlpr/internal/routing"
+	"hlpr/internal/routing/policy"
 )
 
 // Settings are what the operator says of a peer.

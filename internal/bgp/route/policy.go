@@ -4,8 +4,8 @@ import (
 	"net/netip"
 
 	"hlpr/bgp/wire"
-	"hlpr/internal/policy"
 	"hlpr/internal/routing"
+	"hlpr/internal/routing/policy"
 )
 
 // A Policy is what a router does with paths, beyond what its peers' settings say.

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"hlpr/bgp/wire"
-	"hlpr/internal/policy"
 	"hlpr/internal/routing"
+	"hlpr/internal/routing/policy"
 )
 
 // MaxPrepend is the most that a cost can lengthen a path at one time.

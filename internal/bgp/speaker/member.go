@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"hlpr/bgp/wire"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 )
 
 // outbound is the sending half of a session. The peer believes its group's Adj-RIB-Out, but for the routes that

@@ -6,7 +6,7 @@ import (
 
 	"hlpr/bgp/wire"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 )
 
 // PeerConfig is what holds for one peer. To change its AS or relation, remove it and add it again.

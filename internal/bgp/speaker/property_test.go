@@ -11,10 +11,10 @@ import (
 
 	"hlpr/bgp/wire"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/policy"
+	"hlpr/internal/procs/session/neighbor"
 	"hlpr/internal/routing"
+	"hlpr/internal/routing/policy"
 	"hlpr/internal/seeded"
-	"hlpr/internal/session/neighbor"
 )
 
 var (

@@ -7,7 +7,7 @@ import (
 
 	"hlpr/bgp/wire"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 )
 
 // A session is an established one.

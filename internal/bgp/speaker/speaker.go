@@ -17,7 +17,7 @@ import (
 
 	"hlpr/bgp/wire"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 )
 
 // A call of Settle does about this much, in prefixes, of each kind of work.

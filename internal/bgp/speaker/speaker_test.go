@@ -13,9 +13,9 @@ import (
 
 	"hlpr/bgp/wire"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/policy"
+	"hlpr/internal/procs/session/neighbor"
 	"hlpr/internal/routing"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/routing/policy"
 )
 
 const endOfBoth = "end of IPv4; end of IPv6"

@@ -11,8 +11,8 @@ import (
 	"hlpr/bgp"
 	"hlpr/bgp/wire"
 	"hlpr/internal/bgp/route"
+	"hlpr/internal/procs/session/neighbor"
 	"hlpr/internal/routing"
-	"hlpr/internal/session/neighbor"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 	"github.com/BurntSushi/toml"
 
 	"hlpr/configs"
-	"hlpr/internal/policy"
 	"hlpr/internal/routing"
+	"hlpr/internal/routing/policy"
 )
 
 // An Omission is something that the downgraded text lacks.

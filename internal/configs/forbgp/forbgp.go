@@ -5,7 +5,7 @@ import (
 	"hlpr/configs"
 	hlppolicy "hlpr/hlp/policy"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/policy"
+	"hlpr/internal/routing/policy"
 )
 
 // Settings returns those of a BGP neighbor.

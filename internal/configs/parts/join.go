@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"hlpr/configs"
-	"hlpr/internal/policy"
+	"hlpr/internal/routing/policy"
 )
 
 // A Fetch returns the chunks with the given digests, and perhaps others.

@@ -16,7 +16,7 @@ import (
 	"github.com/fxamacker/cbor/v2"
 
 	"hlpr/configs"
-	"hlpr/internal/policy"
+	"hlpr/internal/routing/policy"
 )
 
 // chunkBytes keeps each chunk far below the size of a message on the bus.

@@ -17,8 +17,8 @@ import (
 	"hlpr/configs"
 	"hlpr/internal/ipc/proc"
 	"hlpr/internal/ipc/schema"
-	"hlpr/internal/lockfile"
-	"hlpr/internal/privatefile"
+	"hlpr/internal/system/lockfile"
+	"hlpr/internal/system/privatefile"
 )
 
 const version = 1

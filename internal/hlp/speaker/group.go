@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"hlpr/hlp"
-	"hlpr/internal/group"
+	"hlpr/internal/hlp/group"
 )
 
 // With iHLP each router relays to its internal neighbors all that its external ones say (relay.go). Their sessions

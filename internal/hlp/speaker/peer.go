@@ -7,7 +7,7 @@ import (
 	"hlpr/bgp"
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 )
 
 // PeerConfig is what holds for one neighbor. To change its AS or relation, remove it and add it again.

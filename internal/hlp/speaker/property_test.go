@@ -10,8 +10,8 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
+	"hlpr/internal/procs/session/neighbor"
 	"hlpr/internal/seeded"
-	"hlpr/internal/session/neighbor"
 )
 
 var (

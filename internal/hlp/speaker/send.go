@@ -6,7 +6,7 @@ import (
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
 	"hlpr/internal/flat"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 )
 
 // A session's own update closes at either limit.

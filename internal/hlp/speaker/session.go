@@ -6,7 +6,7 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 )
 
 // A session is an established one.

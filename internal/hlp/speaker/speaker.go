@@ -15,8 +15,8 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
-	"hlpr/internal/group"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/hlp/group"
+	"hlpr/internal/procs/session/neighbor"
 )
 
 // A call of Settle does about this much, in rows, of each kind of work.

@@ -12,7 +12,7 @@ import (
 	"hlpr/bgp"
 	"hlpr/hlp"
 	"hlpr/hlp/wire"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 )
 
 const (

@@ -2,7 +2,7 @@ package speaker
 
 import (
 	"hlpr/hlp"
-	"hlpr/internal/session/neighbor"
+	"hlpr/internal/procs/session/neighbor"
 )
 
 // The sizes are those of a row's parts that vary.

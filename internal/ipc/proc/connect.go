@@ -7,10 +7,10 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"hlpr/configs"
-	"hlpr/internal/inputfile"
 	"hlpr/internal/ipc/bus"
-	"hlpr/internal/textfile"
-	"hlpr/internal/unixsock"
+	"hlpr/internal/system/inputfile"
+	"hlpr/internal/system/textfile"
+	"hlpr/internal/system/unixsock"
 )
 
 // endpoint leads to the bus that the directory names. Our own server is reached through dial.

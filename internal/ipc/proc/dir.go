@@ -9,7 +9,7 @@ import (
 
 	"hlpr/configs"
 	"hlpr/internal/ipc/bus"
-	"hlpr/internal/privatefile"
+	"hlpr/internal/system/privatefile"
 )
 
 // A Dir is the directory through which a router's processes, and its operator, find its bus.

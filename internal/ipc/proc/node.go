@@ -17,7 +17,7 @@ import (
 
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/schema"
-	"hlpr/internal/lockfile"
+	"hlpr/internal/system/lockfile"
 )
 
 const (

@@ -5,9 +5,9 @@ import (
 
 	"hlpr/hlp"
 	"hlpr/hlp/decision"
+	"hlpr/internal/bgp/border"
 	"hlpr/internal/bgp/locrib"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/border"
 	"hlpr/internal/ipc/bus"
 )
 

@@ -13,8 +13,8 @@ import (
 
 	"hlpr/configs"
 	"hlpr/internal/configs/parts"
-	"hlpr/internal/inputfile"
 	"hlpr/internal/ipc/bus"
+	"hlpr/internal/system/inputfile"
 )
 
 // The finder holds the configuration that the router is running with, which the file may no longer be.

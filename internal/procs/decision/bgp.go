@@ -7,9 +7,9 @@ import (
 
 	"hlpr/bgp/wire"
 	"hlpr/hlp"
+	"hlpr/internal/bgp/border"
 	"hlpr/internal/bgp/locrib"
 	"hlpr/internal/bgp/route"
-	"hlpr/internal/border"
 	"hlpr/internal/ipc/bus"
 	"hlpr/internal/ipc/schema"
 	"hlpr/internal/rib/nexthop"
