@@ -62,4 +62,10 @@ func (d Dir) dialTCP() (net.Conn, error) {
 	return net.DialTimeout("tcp", server.Address, bus.CallTimeout)
 }
 
-func (d Dir) dialSocket() (net.Conn, error) { return unixsock.Dial(d.Socket()) }
+func (d Dir) dialSocket() (net.Conn, error) {
+	conn, err := unixsock.Dial(d.Socket())
+	if err != nil {
+		return nil, err // and not a nil *net.UnixConn, which the client would take for a connection and close
+	}
+	return conn, nil
+}
