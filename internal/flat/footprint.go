@@ -95,7 +95,7 @@ func (x *prefixIndex[H]) Blocks() []Block { return sortedBlocks(x.blocks) }
 func (x *prefixIndex[H]) Within(b Block) iter.Seq2[netip.Prefix, H] {
 	return func(yield func(netip.Prefix, H) bool) {
 		if found := x.block(b.key); found != nil {
-			found.each(yield)
+			found.each(b.key, yield)
 		}
 	}
 }

@@ -1,10 +1,8 @@
 package flat
 
 import (
-	"cmp"
 	"encoding/binary"
 	"iter"
-	"maps"
 	"math/bits"
 	"net/netip"
 	"slices"
@@ -18,6 +16,7 @@ type prefixIndex[H ~uint32] struct {
 	rows   int
 
 	last     *block[H]
+	lastKey  blockKey
 	shortcut *[1 << 16]*block[H] // to the blocks of /16s, once there are enough to be worth its size
 }
 
@@ -36,11 +35,11 @@ const (
 // A place numbers the prefixes of a block: a one, followed by the bits that are not shared.
 type place uint
 
+// A block takes 96 bytes, which is one of the allocator's sizes.
 type block[H ~uint32] struct {
-	key     blockKey
-	taken   [512 / 64]uint64 // by place
-	before  [512 / 64]uint16 // how many places the earlier words have taken
-	handles []H              // in the order of their places
+	taken   [512 / 64]uint64  // by place
+	before  [512 / 128]uint16 // how many places the earlier pairs of words have taken
+	handles []H               // in the order of their places
 }
 
 func locate(p netip.Prefix) (k blockKey, at place) {
@@ -69,21 +68,27 @@ func (b *block[H]) has(at place) bool { return b != nil && b.taken[at/64]>>(at%6
 
 // rank counts the rows before a place.
 func (b *block[H]) rank(at place) int {
-	return int(b.before[at/64]) + bits.OnesCount64(b.taken[at/64]&(1<<(at%64)-1))
+	rows := int(b.before[at/128]) + bits.OnesCount64(b.taken[at/64]&(1<<(at%64)-1))
+	if at%128 >= 64 {
+		rows += bits.OnesCount64(b.taken[at/64-1])
+	}
+	return rows
 }
 
 // flip takes a place, or gives it up.
 func (b *block[H]) flip(at place) {
 	b.taken[at/64] ^= 1 << (at % 64)
-	for i := at/64 + 1; i < place(len(b.before)); i++ {
-		b.before[i] = b.before[i-1] + uint16(bits.OnesCount64(b.taken[i-1]))
+	for i := at/128 + 1; i < place(len(b.before)); i++ {
+		b.before[i] = b.before[i-1] + uint16(bits.OnesCount64(b.taken[2*i-2])+bits.OnesCount64(b.taken[2*i-1]))
 	}
 }
 
 func (x *prefixIndex[H]) block(k blockKey) *block[H] {
-	if x.last != nil && x.last.key == k {
+	if x.last != nil && x.lastKey == k {
 		return x.last
-	} else if slot := x.shortcutTo(k); slot != nil {
+	}
+	x.lastKey = k
+	if slot := x.shortcutTo(k); slot != nil {
 		x.last = *slot
 	} else {
 		x.last = x.blocks[k]
@@ -103,7 +108,8 @@ func (x *prefixIndex[H]) put(k blockKey, b *block[H]) {
 	if x.blocks == nil {
 		x.blocks = map[blockKey]*block[H]{}
 	}
-	if x.blocks[k], x.last = b, b; b == nil {
+	x.blocks[k], x.last, x.lastKey = b, b, k
+	if b == nil {
 		delete(x.blocks, k)
 	}
 	if slot := x.shortcutTo(k); slot != nil {
@@ -141,7 +147,7 @@ func (x *prefixIndex[H]) Set(p netip.Prefix, h H) (old H, existed bool) {
 		return old, true
 	}
 	if b == nil {
-		b = &block[H]{key: k}
+		b = &block[H]{}
 		x.put(k, b)
 	}
 	b.handles = slices.Insert(b.handles, b.rank(at), h)
@@ -171,30 +177,33 @@ func (x *prefixIndex[H]) Delete(p netip.Prefix) (old H, existed bool) {
 
 func (x *prefixIndex[H]) Len() int { return x.rows }
 
-func (x *prefixIndex[H]) All() iter.Seq2[netip.Prefix, H] { return rowsOf(maps.Values(x.blocks)) }
-
-// ordered is All in an order that depends only on the keys.
-func (x *prefixIndex[H]) ordered() iter.Seq2[netip.Prefix, H] {
-	return rowsOf(slices.Values(slices.SortedFunc(maps.Values(x.blocks), func(a, b *block[H]) int {
-		return cmp.Or(cmp.Compare(a.key.high, b.key.high), cmp.Compare(a.key.low, b.key.low))
-	})))
-}
-
-func rowsOf[H ~uint32](blocks iter.Seq[*block[H]]) iter.Seq2[netip.Prefix, H] {
+func (x *prefixIndex[H]) All() iter.Seq2[netip.Prefix, H] {
 	return func(yield func(netip.Prefix, H) bool) {
-		for b := range blocks {
-			if !b.each(yield) {
+		for k, b := range x.blocks {
+			if !b.each(k, yield) {
 				return
 			}
 		}
 	}
 }
 
-func (b *block[H]) each(yield func(netip.Prefix, H) bool) (more bool) {
+// ordered is All in an order that depends only on the keys.
+func (x *prefixIndex[H]) ordered() iter.Seq2[netip.Prefix, H] {
+	blocks := x.Blocks()
+	return func(yield func(netip.Prefix, H) bool) {
+		for _, b := range blocks {
+			if found := x.block(b.key); found != nil && !found.each(b.key, yield) {
+				return
+			}
+		}
+	}
+}
+
+func (b *block[H]) each(k blockKey, yield func(netip.Prefix, H) bool) (more bool) {
 	for i, word := range b.taken {
 		for ; word != 0; word &= word - 1 {
 			at := place(64*i + bits.TrailingZeros64(word))
-			if b.has(at) && !yield(b.key.prefix(at), b.handles[b.rank(at)]) {
+			if b.has(at) && !yield(k.prefix(at), b.handles[b.rank(at)]) {
 				return false
 			}
 		}
@@ -217,7 +226,7 @@ func (x *prefixIndex[H]) Parts() iter.Seq[netip.Prefix] {
 func (x *prefixIndex[H]) Clone() Index[netip.Prefix, H] {
 	c := &prefixIndex[H]{blocks: make(map[blockKey]*block[H], len(x.blocks)), rows: x.rows}
 	for k, b := range x.blocks {
-		c.blocks[k] = &block[H]{k, b.taken, b.before, slices.Clone(b.handles)}
+		c.blocks[k] = &block[H]{b.taken, b.before, slices.Clone(b.handles)}
 	}
 	return c
 }
