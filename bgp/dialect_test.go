@@ -82,7 +82,8 @@ func TestTheMachineSpeaksItsDialect(t *testing.T) {
 		w, a, b := established(t, time.Minute, time.Minute)
 		a.Dialect, b.Dialect = bgp.BGP4, bgp.BGP4
 		a.Stop(w.now, bgp.Notify(code, "a reason"))
-		if w.run(time.Second); len(b.downs) != 1 || b.downs[0].Error() != "the neighbor says: "+want {
+		w.run(time.Second)
+		if len(b.downs) != 1 || b.downs[0].Error() != "the neighbor says: "+want {
 			t.Errorf("the neighbor heard %v, want %q", b.downs, want)
 		}
 	}

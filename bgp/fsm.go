@@ -194,7 +194,8 @@ func (m *Machine) receiveOpen(now time.Time, c *connection, body []byte) {
 	}
 	c.remote, c.open = remote, slices.Clone(body)
 	if loser := m.resolveCollision(now, c); loser != nil {
-		if m.drop(now, loser, &Notification{Code: Collision}); loser == c {
+		m.drop(now, loser, &Notification{Code: Collision})
+		if loser == c {
 			return
 		}
 	}

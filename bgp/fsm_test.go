@@ -117,10 +117,12 @@ func TestConnectingAtOnceGivesOneSessionWithoutAFlap(t *testing.T) {
 		a, b := w.ends[0], w.ends[1]
 		a.Start(w.now)
 		late := rapid.Bool().Draw(t, "late")
-		if w.pending = append(w.pending, &[]func(){func() { b.Start(w.now) }}); !late {
+		w.pending = append(w.pending, &[]func(){func() { b.Start(w.now) }})
+		if !late {
 			b.Start(w.now)
 		}
-		if w.drain(func(n int) int { return rapid.IntRange(0, n-1).Draw(t, "next") }); late {
+		w.drain(func(n int) int { return rapid.IntRange(0, n-1).Draw(t, "next") })
+		if late {
 			w.run(200*time.Millisecond, a, b) // an idle end refuses a connection, which may have been the winner
 		}
 		if a.session == nil || a.session.far != b.session || len(a.downs)+len(b.downs) > 0 {
@@ -134,7 +136,8 @@ func established(t *testing.T, holdA, holdB time.Duration) (w *world, a, b *end)
 	a, b = w.ends[0], w.ends[1]
 	a.Start(w.now)
 	b.Start(w.now)
-	if w.run(10*time.Minute, a, b); a.State() != bgp.Established || len(a.downs) > 0 {
+	w.run(10*time.Minute, a, b)
+	if a.State() != bgp.Established || len(a.downs) > 0 {
 		t.Fatalf("after ten minutes the session is %v, and has had the flaps %v", a.State(), a.downs)
 	}
 	return w, a, b
@@ -149,7 +152,8 @@ func wantDown(t *testing.T, e *end, code bgp.Code) {
 
 func TestTheLesserHoldTimeCounts(t *testing.T) {
 	w, a, _ := established(t, time.Minute, 9*time.Second)
-	if w.run(5*time.Second, a); len(a.downs) > 0 {
+	w.run(5*time.Second, a)
+	if len(a.downs) > 0 {
 		t.Errorf("the session went down early: %v", a.downs)
 	}
 	w.run(5*time.Second, a)

@@ -43,7 +43,8 @@ func join(t *testing.T, dialect bgp.Dialect, in io.Reader) (stream []byte, end e
 		} else if err != nil {
 			return stream, err
 		}
-		if stream = m.Append(stream); m.Type == bgp.TypeNotification {
+		stream = m.Append(stream)
+		if m.Type == bgp.TypeNotification {
 			checkNotification(t, dialect, m.Body)
 		}
 	}

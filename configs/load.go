@@ -59,7 +59,8 @@ func (s Source) Parse() (*Config, error) {
 	bgp := file.Table("bgp")
 	c.BGP.Sessions = readSessions(bgp, bgpPort, bgpRestartTime)
 	c.BGP.LocalPref = readLocalPrefs(bgp)
-	if c.Neighbors = readNeighbors(file.Tables("neighbor"), c); c.Speaks(ProtocolBGP) && c.BGP.Port == c.HLP.Port {
+	c.Neighbors = readNeighbors(file.Tables("neighbor"), c)
+	if c.Speaks(ProtocolBGP) && c.BGP.Port == c.HLP.Port {
 		bgp.Failf("port", "HLP and BGP cannot both have port %d", c.BGP.Port)
 	}
 	if c.Statement().Providers.Len() > hlp.MaxProviders {
@@ -83,11 +84,13 @@ func readRouter(t *toml.Table) Router {
 		t.Failf("asn", "%v is reserved", r.ASN)
 	}
 	var err error
-	if r.Prefixes, err = hlp.PrefixesOf(toml.List(t, "prefixes", toml.Prefix)...); err != nil {
+	r.Prefixes, err = hlp.PrefixesOf(toml.List(t, "prefixes", toml.Prefix)...)
+	if err != nil {
 		t.Failf("prefixes", "%w", err)
 	}
 	anycast := toml.List(t, "anycast", toml.Prefix)
-	if r.Anycast, err = hlp.PrefixesOf(anycast...); err != nil || r.Anycast.Size() > hlp.MaxAnycastSize {
+	r.Anycast, err = hlp.PrefixesOf(anycast...)
+	if err != nil || r.Anycast.Size() > hlp.MaxAnycastSize {
 		t.Failf("anycast", "the anycast prefixes take more than the %d bytes that a record holds", hlp.MaxAnycastSize)
 	} else if len(anycast) > 0 {
 		ours := slices.Collect(r.Prefixes.All())

@@ -27,7 +27,8 @@ func (k *dryRun) WriteRoutes(table rtnl.Table, writes []rtnl.Write) (map[int]err
 		k.tables[table] = flat.NewMap[netip.Prefix, schema.KernelRoute]()
 	}
 	for _, w := range writes {
-		if k.tables[table].Delete(w.Prefix); w.Route != (schema.KernelRoute{}) {
+		k.tables[table].Delete(w.Prefix)
+		if w.Route != (schema.KernelRoute{}) {
 			k.tables[table].Set(w.Prefix, w.Route)
 		}
 	}

@@ -30,7 +30,8 @@ func TestOnlyASetGroupIDDirectorySharesTheViewersFiles(t *testing.T) {
 			}
 			return err
 		}))
-		if b.stop(); !slices.Equal(shared, c.shared) {
+		b.stop()
+		if !slices.Equal(shared, c.shared) {
 			t.Errorf("a directory of mode %v shares %v, want %v", c.mode, shared, c.shared)
 		}
 	}

@@ -98,7 +98,8 @@ func (b *ownServer) admit(names []string) error {
 // advertise opens the socket and writes the bus file.
 func (b *ownServer) advertise() (err error) {
 	b.address = b.server.Addr().String()
-	if b.socket, err = unixsock.Listen(b.dir.Socket()); err != nil {
+	b.socket, err = unixsock.Listen(b.dir.Socket())
+	if err != nil {
 		return err
 	}
 	b.relays.Go(func() {

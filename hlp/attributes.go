@@ -91,7 +91,8 @@ func (m Marks) MarshalBinary() ([]byte, error) {
 
 // UnmarshalBinary is the inverse of MarshalBinary.
 func (m *Marks) UnmarshalBinary(b []byte) error {
-	if *m = (Marks{}); len(b) == 0 {
+	*m = (Marks{})
+	if len(b) == 0 {
 		return nil
 	} else if len(b) < marksHeader {
 		return errMarksCut
@@ -124,7 +125,8 @@ func (s Steering) All() iter.Seq2[netip.Prefix, Preference] {
 		for rest := s.packed; rest != ""; {
 			preference := Preference(uint16(rest[0])<<8 | uint16(rest[1]))
 			var p netip.Prefix
-			if p, rest, _ = cutPrefix(rest[2:]); !yield(p, preference) {
+			p, rest, _ = cutPrefix(rest[2:])
+			if !yield(p, preference) {
 				return
 			}
 		}
@@ -140,7 +142,8 @@ func (s *Steering) UnmarshalBinary(b []byte) (err error) {
 		return errors.New("too many prefixes are steered")
 	}
 	for rest := string(b); rest != ""; {
-		if rest, err = skipPrefix(rest[min(2, len(rest)):]); err != nil {
+		rest, err = skipPrefix(rest[min(2, len(rest)):])
+		if err != nil {
 			return err
 		}
 	}

@@ -48,7 +48,8 @@ func (l Prefixes) All() iter.Seq[netip.Prefix] {
 	return func(yield func(netip.Prefix) bool) {
 		for s := l.packed; s != ""; {
 			var p netip.Prefix
-			if p, s, _ = cutPrefix(s); !yield(p) {
+			p, s, _ = cutPrefix(s)
+			if !yield(p) {
 				return
 			}
 		}

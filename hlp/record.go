@@ -48,7 +48,8 @@ func (s Statement) Merge(other Statement) Statement {
 	providers := slices.Compact(slices.Sorted(slices.Values(s.Providers.Then(other.Providers).ASes())))
 	keys := slices.AppendSeq(slices.Collect(s.Keys.All()), other.Keys.All())
 	slices.SortFunc(keys, Key.Compare)
-	if keys = slices.Compact(keys); tooMany != nil || anycast.Size() > MaxAnycastSize || len(providers) > MaxProviders || len(keys) > MaxKeys {
+	keys = slices.Compact(keys)
+	if tooMany != nil || anycast.Size() > MaxAnycastSize || len(providers) > MaxProviders || len(keys) > MaxKeys {
 		return s
 	}
 	return Statement{prefixes, anycast, PathOf(providers...), ListOf(keys...)}

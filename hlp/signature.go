@@ -46,7 +46,8 @@ func (s Signature) MarshalBinary() ([]byte, error) { return s.Bytes(), nil }
 
 // UnmarshalBinary is the inverse of MarshalBinary.
 func (s *Signature) UnmarshalBinary(b []byte) error {
-	if *s = (Signature{}); len(b) == signatureSize {
+	*s = (Signature{})
+	if len(b) == signatureSize {
 		s.shared = unique.Make([signatureSize]byte(b))
 	} else if len(b) != 0 {
 		return fmt.Errorf("a signature takes %d bytes, not %d", signatureSize, len(b))

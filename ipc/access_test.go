@@ -89,14 +89,16 @@ func TestTheBusRefusesAClientWithoutTheRightPassword(t *testing.T) {
 	check(t, err)
 	for _, login := range [][2]string{{"", ""}, {ipc.Operator, ""}, {ipc.Operator, "wrong"}, {ipc.Operator, viewers}, {"nobody", viewers}} {
 		conn, err := b.connect(nats.UserInfo(login[0], login[1]))
-		if conn.Close(); !errors.Is(err, nats.ErrAuthorization) {
+		conn.Close()
+		if !errors.Is(err, nats.ErrAuthorization) {
 			t.Errorf("%q got %v", login, err)
 		}
 	}
 	b.stopFinder()
 	b.startFinder()
 	conn, err := b.connect(nats.UserInfo(ipc.Viewer, viewers))
-	if conn.Close(); !errors.Is(err, nats.ErrAuthorization) {
+	conn.Close()
+	if !errors.Is(err, nats.ErrAuthorization) {
 		t.Errorf("after a restart, the viewer's old password got %v", err)
 	}
 }

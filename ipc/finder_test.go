@@ -65,7 +65,8 @@ func TestTheFinderAnnouncesABirthAndASuddenDeath(t *testing.T) {
 		msg, err := notices.NextMsg(testenv.Patience)
 		check(t, err)
 		var notice ipc.Notice
-		if check(t, json.Unmarshal(msg.Data, &notice)); notice.Alive != alive || notice.Instance.PID != 42 {
+		check(t, json.Unmarshal(msg.Data, &notice))
+		if notice.Alive != alive || notice.Instance.PID != 42 {
 			t.Errorf("got %s, want alive to be %v", msg.Data, alive)
 		}
 	}

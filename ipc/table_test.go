@@ -52,7 +52,8 @@ func (b *bus) read() *reader {
 			if old, existed := r.seen[c.Key]; old != c.Old || existed != c.Existed || c.Old == c.New {
 				b.Errorf("the change %+v does not follow from %q", c, old)
 			}
-			if r.seen[c.Key], r.changes = c.New, r.changes+1; !c.Present {
+			r.seen[c.Key], r.changes = c.New, r.changes+1
+			if !c.Present {
 				delete(r.seen, c.Key)
 			}
 		})
@@ -146,15 +147,17 @@ func TestTheCopyConvergesThroughRestartsAndLosses(t *testing.T) {
 	r, o := b.read(), b.own(content)
 	random := rand.New(rand.NewPCG(1, 0))
 	for step := range 200 {
-		switch o.do(func() {
+		o.do(func() {
 			for range 200 {
 				k := random.IntN(12_000)
-				if content[k] = fmt.Sprint(random.IntN(4)); content[k] == "0" {
+				content[k] = fmt.Sprint(random.IntN(4))
+				if content[k] == "0" {
 					delete(content, k)
 				}
 				o.table.Put(k, content[k])
 			}
-		}); {
+		})
+		switch {
 		case step == 150:
 			b.stopFinder()
 			b.startFinder()
@@ -232,7 +235,8 @@ func TestAJournalRestoresATableUnlessItIsTooOld(t *testing.T) {
 	check(t, os.WriteFile(path, append(journal, journal[1:20]...), 0o600)) // a write that a crash cut short
 	o = start(time.Hour)
 	o.do(func() { o.table.Set(7, "new") })
-	if content[7] = "new"; r.await(t, content) != 1 {
+	content[7] = "new"
+	if r.await(t, content) != 1 {
 		t.Error("the reader saw more than the one new row")
 	}
 	o.stop()

@@ -21,7 +21,8 @@ func TestEachRouterOfEachExampleGetsAValidConfigurationWithItsPolicy(t *testing.
 		testenv.Check(t, err)
 		for node, as := range g.ASes {
 			c, err := configs.Source{Path: path + " " + as.Name, Text: string(lab.RouterConfig(g, topology.Node(node)))}.Parse()
-			if testenv.Check(t, err); !reflect.DeepEqual(c.Policy, as.Policy) {
+			testenv.Check(t, err)
+			if !reflect.DeepEqual(c.Policy, as.Policy) {
 				t.Errorf("%s: %s has the policy %+v, want %+v", path, as.Name, c.Policy, as.Policy)
 			}
 		}

@@ -86,12 +86,14 @@ func Keep(ctx context.Context, dir string) error {
 	defer end()
 	k := &keeper{manifest: m, routers: make([]atomic.Int64, len(m.Graph.ASes)), cut: map[topology.Edge]bool{}}
 	go func() {
-		if _, _ = io.Copy(io.Discard, os.NewFile(lifelineFD, "lifeline")); !k.detached.Load() {
+		_, _ = io.Copy(io.Discard, os.NewFile(lifelineFD, "lifeline"))
+		if !k.detached.Load() {
 			end()
 		}
 	}()
 
-	if err = k.build(ctx); err == nil {
+	err = k.build(ctx)
+	if err == nil {
 		err = k.listen(ctx, end)
 	}
 	if err != nil {

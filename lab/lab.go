@@ -86,7 +86,8 @@ func (l *Lab) startKeeper(lock *os.File) (report *os.File, err error) {
 		keeper := selfexec.Command("lab", "keep", l.dir)
 		keeper.Dir, keeper.Stdout, keeper.Stderr = "/", log, log
 		keeper.ExtraFiles, keeper.SysProcAttr = []*os.File{lifeline, theirReport, lock}, attributes
-		if err = keeper.Start(); err == nil {
+		err = keeper.Start()
+		if err == nil {
 			l.lifeline, l.ended = ourLifeline, make(chan struct{})
 			go func() {
 				_ = keeper.Wait() // its log says why it ended
@@ -159,7 +160,8 @@ func (l *Lab) Ping(ctx context.Context, p Probe) (Echoes, error) { return opPing
 func (l *Lab) Exec(ctx context.Context, as topology.Node, args []string, stdin, stdout, stderr *os.File) (int, error) {
 	path, err := filepath.Join(l.path(binDir), "hlpr"), error(nil)
 	if args[0] != "hlpr" {
-		if path, err = exec.LookPath(args[0]); err != nil {
+		path, err = exec.LookPath(args[0])
+		if err != nil {
 			return 0, err
 		}
 	}

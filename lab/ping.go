@@ -132,7 +132,8 @@ func send(ctx context.Context, socket *net.UDPConn, p Probe) (sent, left int, re
 		} else {
 			left++
 		}
-		if sent++; sent >= p.Count {
+		sent++
+		if sent >= p.Count {
 			return sent, left, refusal
 		}
 		select {

@@ -142,7 +142,8 @@ func (l *Lab) Settle(ctx context.Context) (Status, error) {
 				return s, fmt.Errorf("router %s has ended:\n%s", r.Name, l.logTail(topology.Node(i)))
 			}
 		}
-		if obstacle = l.obstacle(s); obstacle == "" && reflect.DeepEqual(s, last) {
+		obstacle = l.obstacle(s)
+		if obstacle == "" && reflect.DeepEqual(s, last) {
 			return s, l.askKernels(ctx, s)
 		}
 		last = s

@@ -50,7 +50,8 @@ func (f fixture) connectMate(igpPrefix netip.Prefix) {
 
 func (f fixture) expect(p netip.Prefix, want rib.Entry) {
 	f.t.Helper()
-	if f.Settle(1000, func(p netip.Prefix, e rib.Entry) { f.entries[p] = e }); f.entries[p] != want {
+	f.Settle(1000, func(p netip.Prefix, e rib.Entry) { f.entries[p] = e })
+	if f.entries[p] != want {
 		f.t.Errorf("%v has the entry %+v, want %+v", p, f.entries[p], want)
 	}
 }

@@ -63,7 +63,8 @@ func TestEachPrefixFollowsItsBestReachableOrigin(t *testing.T) {
 		origin := func() hlp.ASN { return hlp.ASN(rapid.IntRange(1, 4).Draw(t, "origin")) }
 		settle := func(limit int) bool {
 			return r.Settle(limit, func(p netip.Prefix, e rib.Entry) {
-				if got[p] = e.Primary.Interface; e == (rib.Entry{}) {
+				got[p] = e.Primary.Interface
+				if e == (rib.Entry{}) {
 					delete(got, p)
 				}
 			})
@@ -71,7 +72,8 @@ func TestEachPrefixFollowsItsBestReachableOrigin(t *testing.T) {
 		t.Repeat(map[string]func(*rapid.T){
 			"route": func(t *rapid.T) {
 				as, n := origin(), rapid.IntRange(0, 3).Draw(t, "neighbor")
-				if delete(m.routes, as); n > 0 {
+				delete(m.routes, as)
+				if n > 0 {
 					cost := hlp.Cost(rapid.IntRange(1, 3).Draw(t, "cost"))
 					m.routes[as] = hlp.Choice{Route: hlp.Route{Session: hlp.Session{Neighbor: neighbor(n)}, Via: hlp.ASN(n), Cost: cost, Tag: hlp.ProviderFPV}, Backup: neighbor(1)}
 				}
@@ -97,10 +99,12 @@ func TestAGatewayIsLostOnlyWithItsLastSession(t *testing.T) {
 	r, second := rib.New(100, flat.NewMap[netip.Prefix, decision.Choice]()), netip.MustParseAddr("2001:db8::2")
 	r.SetNeighbor(neighbor(2), adjacency(2))
 	r.SetNeighbor(second, adjacency(2))
-	if r.SetNeighbor(neighbor(2), hlp.Adjacency{}); len(r.Lost()) != 0 {
+	r.SetNeighbor(neighbor(2), hlp.Adjacency{})
+	if len(r.Lost()) != 0 {
 		t.Errorf("lost: %v", r.Lost())
 	}
-	if r.SetNeighbor(second, hlp.Adjacency{}); !r.Lost()[rib.Gateway{Addr: neighbor(2), Interface: 2}] {
+	r.SetNeighbor(second, hlp.Adjacency{})
+	if !r.Lost()[rib.Gateway{Addr: neighbor(2), Interface: 2}] {
 		t.Errorf("lost: %v", r.Lost())
 	}
 }

@@ -25,7 +25,8 @@ type columns [3]int
 
 func readCSV(text string, d *Data) (line int, err error) {
 	for first := range strings.Lines(text) {
-		if line++; line > headerLines {
+		line++
+		if line > headerLines {
 			break
 		}
 		text = text[len(first):]
@@ -54,7 +55,8 @@ func findColumns(header []string) (c columns, found bool) {
 		return -1
 	}
 	for i, names := range headings {
-		if c[i] = slices.IndexFunc(header, func(h string) bool { return slices.Contains(names, strings.Map(letter, h)) }); c[i] < 0 {
+		c[i] = slices.IndexFunc(header, func(h string) bool { return slices.Contains(names, strings.Map(letter, h)) })
+		if c[i] < 0 {
 			return c, false
 		}
 	}
@@ -68,7 +70,7 @@ func (c columns) read(r *csv.Reader, d *Data) (line int, err error) {
 			return syntax.StartLine, syntax.Err
 		} else if errors.Is(err, io.EOF) {
 			return 0, nil
-		} else if err = c.add(row, d); err != nil {
+		} else if err := c.add(row, d); err != nil {
 			line, _ = r.FieldPos(0)
 			return line, err
 		}
@@ -79,9 +81,13 @@ func (c columns) read(r *csv.Reader, d *Data) (line int, err error) {
 func (c columns) add(row []string, d *Data) (err error) {
 	if strings.HasPrefix(row[0], "# ") {
 		return nil
-	} else if need := slices.Max(c[:]) + 1; len(row) < need {
+	}
+	if need := slices.Max(c[:]) + 1; len(row) < need {
 		err = fmt.Errorf("expected at least %d fields, found %d", need, len(row))
-	} else if err = d.addText(row[c[0]], row[c[1]], row[c[2]]); err == nil {
+	} else {
+		err = d.addText(row[c[0]], row[c[1]], row[c[2]])
+	}
+	if err == nil {
 		return nil
 	}
 	// Empty rows and the headers of joined files are no faults.

@@ -42,7 +42,8 @@ func (d *Data) Authorize(customer hlp.ASN, providers []hlp.ASN) error {
 	all := slices.DeleteFunc(append(old.ASes(), providers...), func(as hlp.ASN) bool { return as == 0 })
 	slices.Sort(all)
 	all = slices.Compact(all)
-	switch d.authorizations += len(all) - old.Len(); {
+	d.authorizations += len(all) - old.Len()
+	switch {
 	case customer == 0:
 		return fmt.Errorf("%v cannot be a customer", customer)
 	case len(all) > MaxProviders:

@@ -31,19 +31,23 @@ func ReadFile(path string) (*Data, error) {
 // addText adds a VRP as a file spells it.
 func (d *Data) addText(asn, prefix, maxLength string) (err error) {
 	var v VRP
-	if v.Prefix, err = netip.ParsePrefix(strings.TrimSpace(prefix)); err != nil {
+	v.Prefix, err = netip.ParsePrefix(strings.TrimSpace(prefix))
+	if err != nil {
 		return fmt.Errorf("%.60q is not a prefix, such as 198.18.0.0/24 or 2001:db8::/48", prefix)
 	}
-	if v.ASN, err = parseASN(asn); err != nil {
+	v.ASN, err = parseASN(asn)
+	if err != nil {
 		return err
 	}
 	// As in a ROA, no maximum length means the prefix's own. A table that has gaps may write 24 as 24.0.
 	length := uint64(v.Prefix.Bits())
-	if maxLength = strings.TrimSpace(maxLength); maxLength != "" {
+	maxLength = strings.TrimSpace(maxLength)
+	if maxLength != "" {
 		if whole, zeros, _ := strings.Cut(strings.Replace(maxLength, ",", ".", 1), "."); strings.Trim(zeros, "0") == "" {
 			maxLength = whole
 		}
-		if length, err = strconv.ParseUint(maxLength, 10, 8); err != nil {
+		length, err = strconv.ParseUint(maxLength, 10, 8)
+		if err != nil {
 			return fmt.Errorf("%.60q is not a maximum length, such as 24", maxLength)
 		}
 	}

@@ -33,7 +33,8 @@ type jsonReader struct {
 
 func readJSON(text string, d *Data) (line int, err error) {
 	r := &jsonReader{Decoder: json.NewDecoder(strings.NewReader(text)), data: d}
-	if err = r.object(r.member); err == nil {
+	err = r.object(r.member)
+	if err == nil {
 		r.at = r.InputOffset()
 		if _, err := r.Token(); !errors.Is(err, io.EOF) {
 			return r.line(text), errors.New("there is more text after the JSON object")

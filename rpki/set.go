@@ -113,7 +113,8 @@ func (s *Set) Validate(p netip.Prefix, origin hlp.ASN) (state State) {
 		}
 		list, _ := s.prefixes.Get(netip.PrefixFrom(p.Addr(), length))
 		for g := range s.grants.All(list) {
-			if state = Invalid; g.asn == origin && origin != 0 && p.Bits() <= int(g.maxLength) {
+			state = Invalid
+			if g.asn == origin && origin != 0 && p.Bits() <= int(g.maxLength) {
 				return Valid
 			}
 		}

@@ -16,7 +16,8 @@ import (
 func plainly(vrps map[VRP]bool, p netip.Prefix, origin hlp.ASN) (state State) {
 	for v := range vrps {
 		if v.Prefix.Bits() <= p.Bits() && v.Prefix.Contains(p.Addr()) {
-			if state = Invalid; v.ASN == origin && origin != 0 && p.Bits() <= int(v.MaxLength) {
+			state = Invalid
+			if v.ASN == origin && origin != 0 && p.Bits() <= int(v.MaxLength) {
 				return Valid
 			}
 		}
@@ -41,7 +42,8 @@ func TestASetAgreesWithAPlainList(t *testing.T) {
 			if s.Put(v, present) != (want[v] != present) {
 				t.Fatalf("Put(%v, %v) is wrong about the change", v, present)
 			}
-			if delete(want, v); present {
+			delete(want, v)
+			if present {
 				want[v] = true
 			}
 			if r := drawVRP(t); s.Validate(r.Prefix, r.ASN) != plainly(want, r.Prefix, r.ASN) || s.Len() != len(want) {

@@ -85,7 +85,8 @@ func TestWhatANeighborGetsFollowsFromTheRelations(t *testing.T) {
 		{customer, mate, labelled(hlp.NoAdvertise), decision.KeptByLabel},
 	} {
 		r := newRouter(self, policy.Policy{}, customer, peer, provider, mate, second, roleless, backup)
-		if r.hear(c.from, c.values); describe(r.export(c.to)) != fmt.Sprint(c.want) {
+		r.hear(c.from, c.values)
+		if describe(r.export(c.to)) != fmt.Sprint(c.want) {
 			t.Errorf("from %v to %v with %+v: got %q, want %q", c.from.ASN, c.to.ASN, c.values, describe(r.export(c.to)), c.want)
 		}
 	}

@@ -123,7 +123,8 @@ func (a Attributes) fromPath() string {
 func (a Attributes) segments(yield func(bool, string) bool) {
 	for rest := a.fromPath(); rest[0] != 0; {
 		set, ases, after := cutSegment(rest)
-		if rest = after; !yield(set, ases) {
+		rest = after
+		if !yield(set, ases) {
 			return
 		}
 	}
@@ -152,7 +153,8 @@ func (a Attributes) FirstAS() routing.ASN {
 // OriginAS returns the last AS; zero if the path is empty or ends with a set (RFC 6811).
 func (a Attributes) OriginAS() (origin routing.ASN) {
 	for set, ases := range a.segments {
-		if origin = 0; !set {
+		origin = 0
+		if !set {
 			origin = routing.ASN(word(ases[len(ases)-4:]))
 		}
 	}

@@ -91,7 +91,8 @@ func (r Restart) value() []byte {
 	}
 	b := be.AppendUint16(nil, head)
 	for family := range r.Families.All() {
-		if b = append(family.appendAFI(b), safiUnicast, 0); r.Forwarding.Has(family) {
+		b = append(family.appendAFI(b), safiUnicast, 0)
+		if r.Forwarding.Has(family) {
 			b[len(b)-1] = forwardingBit
 		}
 	}
@@ -103,7 +104,8 @@ func parseRestart(value []byte) Restart {
 	r := Restart{Offered: true, Restarting: head&restartingBit != 0, Time: time.Duration(head&0xfff) * time.Second}
 	for entry := range slices.Chunk(value[2:], 4) {
 		family := familyFor(be.Uint16(entry), entry[2])
-		if r.Families |= family; entry[3]&forwardingBit != 0 {
+		r.Families |= family
+		if entry[3]&forwardingBit != 0 {
 			r.Forwarding |= family
 		}
 	}

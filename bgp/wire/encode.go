@@ -58,7 +58,8 @@ func (e *Encoder) AppendAnnounce(b []byte, a Attributes, prefixes []netip.Prefix
 
 	for start := len(b); len(prefixes) > 0; {
 		var taken int
-		if b, taken = l.appendMessage(b, family, prefixes); taken > 0 {
+		b, taken = l.appendMessage(b, family, prefixes)
+		if taken > 0 {
 			prefixes = prefixes[taken:]
 		} else if FamilyOf(prefixes[0]) != family {
 			return b[:start], errors.New("one announcement cannot mix families")

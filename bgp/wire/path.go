@@ -77,7 +77,8 @@ func (p Path) String() string {
 			if s.Set && i == 0 {
 				b = append(b, '{')
 			}
-			if b = strconv.AppendUint(b, uint64(asn), 10); s.Set && i == len(s.ASes)-1 {
+			b = strconv.AppendUint(b, uint64(asn), 10)
+			if s.Set && i == len(s.ASes)-1 {
 				b = append(b, '}')
 			}
 		}

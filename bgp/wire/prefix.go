@@ -42,7 +42,8 @@ func prefixSize(p netip.Prefix) int { return 1 + (p.Bits()+7)/8 }
 func parsePrefixes(list []netip.Prefix, b []byte, family Families) (_ []netip.Prefix, ok bool) {
 	for len(b) > 0 {
 		var p netip.Prefix
-		if p, b, ok = CutPrefix(b, family); !ok {
+		p, b, ok = CutPrefix(b, family)
+		if !ok {
 			return list, false
 		}
 		list = append(list, p)

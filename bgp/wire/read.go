@@ -46,7 +46,8 @@ func (d *Decoder) readAttributes(b []byte, needNextHop bool) {
 			return
 		}
 		a := attribute{kind(code), b[:len(b)-len(rest)], value}
-		switch b = rest; {
+		b = rest
+		switch {
 		case d.seen.has(a.kind) && a.kind.holdsPrefixes():
 			d.blame(reset, bgp.MalformedUpdate, nil, "%v comes twice", a.kind)
 		case d.seen.has(a.kind):
@@ -105,7 +106,8 @@ func (d *Decoder) read(a attribute) {
 	}
 	switch a.kind {
 	case kindOrigin:
-		if v.Origin = Origin(a.value[0]); v.Origin > Incomplete {
+		v.Origin = Origin(a.value[0])
+		if v.Origin > Incomplete {
 			d.reject(a, bgp.BadOrigin, "has an undefined value")
 		}
 	case kindPath:
@@ -129,7 +131,8 @@ func (d *Decoder) read(a attribute) {
 	case kindLargeCommunities:
 		d.largeRaw = a.value
 	case kindOTC:
-		if v.OTC = readASN(a.value, 4); v.OTC == 0 {
+		v.OTC = readASN(a.value, 4)
+		if v.OTC == 0 {
 			d.reject(a, bgp.BadOptionalAttribute, errASZero.Error())
 		}
 	case kindReach:

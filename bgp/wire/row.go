@@ -10,7 +10,8 @@ import (
 func (d *Decoder) DecodeRow(b []byte, family Families) (Attributes, error) {
 	d.begin()
 	d.values.Origin = Incomplete
-	if d.readAttributes(b, true); d.penalty >= withdraw {
+	d.readAttributes(b, true)
+	if d.penalty >= withdraw {
 		return Attributes{}, errors.New(d.why.Text)
 	}
 	nextHop, reach := d.nextHop, d.reach.value

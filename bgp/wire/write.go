@@ -104,7 +104,8 @@ func (w *attributeWriter) twoOctetPath(a Attributes) (narrowed bool) {
 	}
 	w.b = w.begin(kindPath, size)
 	for set, ases := range a.segments {
-		if w.b = append(w.b, segmentSequence, byte(len(ases)/4)); set {
+		w.b = append(w.b, segmentSequence, byte(len(ases)/4))
+		if set {
 			w.b[len(w.b)-2] = segmentSet
 		}
 		for ; ases != ""; ases = ases[4:] {

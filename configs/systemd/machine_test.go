@@ -67,7 +67,8 @@ func boot(t *testing.T) *machine {
 			t.Fatal("the container did not boot")
 		default:
 		}
-		if m.init = childCalled(nspawn.Process.Pid, "systemd"); m.init == 0 {
+		m.init = childCalled(nspawn.Process.Pid, "systemd")
+		if m.init == 0 {
 			return errors.New("systemd has not started")
 		}
 		_, err := m.try("systemctl", "is-active", "basic.target")

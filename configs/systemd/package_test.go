@@ -27,7 +27,8 @@ var (
 
 func TestMain(m *testing.M) {
 	var err error
-	if dist, err = os.MkdirTemp("", "hlpr-dist-"); err != nil {
+	dist, err = os.MkdirTemp("", "hlpr-dist-")
+	if err != nil {
 		panic(err)
 	}
 	defer func() { _ = os.RemoveAll(dist) }()

@@ -115,7 +115,8 @@ func (e *Engine) Configure(c Config) {
 			continue
 		}
 		class := hlp.AudienceOf(n.Relation, n.Indirect)
-		if s.audience |= listensTo(class); n.RefuseExceptions {
+		s.audience |= listensTo(class)
+		if n.RefuseExceptions {
 			s.refused[n.Address] = true
 		}
 		if class != hlp.Mates && (n.Sibling || c.Policy.SinglesOut(n.Neighbor)) {

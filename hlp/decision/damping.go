@@ -59,7 +59,8 @@ func (r *restlessness) damping(dest hlp.ASN) Damping {
 func (e *Engine) watch(now time.Time, s *study, out Output) (damped bool) {
 	h := e.restless.of[s.dest]
 	if h == nil && s.contended && !e.allStale {
-		if h = (&history{until: now.Add(countingTime)}); e.restless.of == nil {
+		h = (&history{until: now.Add(countingTime)})
+		if e.restless.of == nil {
 			e.restless.of = map[hlp.ASN]*history{}
 		}
 		e.restless.of[s.dest] = h
@@ -68,7 +69,8 @@ func (e *Engine) watch(now time.Time, s *study, out Output) (damped bool) {
 		return false
 	}
 	h.last = s.best.Route
-	if h.changes++; h.changes%changesPerStep != 0 || h.damping == NothingPassedOn {
+	h.changes++
+	if h.changes%changesPerStep != 0 || h.damping == NothingPassedOn {
 		return false
 	}
 	h.damping, h.until = h.damping+1, now.Add(dampingTime)
@@ -85,7 +87,8 @@ func (e *Engine) expireDampings(now time.Time, out Output) {
 	if len(r.of) > 0 && (r.pardoning || now.After(r.sweepAt)) {
 		for _, dest := range slices.Sorted(maps.Keys(r.of)) {
 			if h := r.of[dest]; r.pardoning || now.After(h.until) {
-				if delete(r.of, dest); h.damping != 0 {
+				delete(r.of, dest)
+				if h.damping != 0 {
 					out.Damp(dest, 0)
 					e.touch(dest)
 				}

@@ -80,7 +80,8 @@ func (e *Engine) routePrefix(s *study, p netip.Prefix, terms []prefixTerms) deto
 		if terms[i].excepted {
 			continue
 		}
-		if able.add(r, s.candidates[i]); r.Tag.Kind() == hlp.Customer {
+		able.add(r, s.candidates[i])
+		if r.Tag.Kind() == hlp.Customer {
 			fromCustomers.add(r, s.candidates[i])
 		}
 	}

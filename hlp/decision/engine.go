@@ -107,7 +107,8 @@ func (e *Engine) SetStatement(origin hlp.ASN, s hlp.Statement) {
 		return
 	}
 	providers := e.statements[origin].Providers
-	if e.statements[origin] = s; s == (hlp.Statement{}) {
+	e.statements[origin] = s
+	if s == (hlp.Statement{}) {
 		delete(e.statements, origin)
 	}
 	if at, known := e.destinations.Find(origin); known {
@@ -119,7 +120,8 @@ func (e *Engine) SetStatement(origin hlp.ASN, s hlp.Statement) {
 // SetInvalid notes the prefixes that an AS has no right to originate. No route carries them.
 func (e *Engine) SetInvalid(origin hlp.ASN, prefixes hlp.Prefixes) {
 	if prefixes != e.invalid[origin] {
-		if e.invalid[origin] = prefixes; prefixes.Size() == 0 {
+		e.invalid[origin] = prefixes
+		if prefixes.Size() == 0 {
 			delete(e.invalid, origin)
 		}
 		e.touch(origin)

@@ -45,11 +45,13 @@ func TestAnFPVOverridesLinkStateEvenWhenItIsNoRouteOrALoop(t *testing.T) {
 	for _, fpv := range []hlp.FPV{hlp.NoRoute, {Cost: 1, Path: hlp.PathOf(1, self, 3)}} {
 		e, customers := newEngine(t, nil), told{}
 		e.Hear(provider, dest, fpv)
-		if e.Settle(time.Time{}, customers); e.Choice(whole) != (hlp.Choice{}) || customers[dest] != hlp.NoRoute {
+		e.Settle(time.Time{}, customers)
+		if e.Choice(whole) != (hlp.Choice{}) || customers[dest] != hlp.NoRoute {
 			t.Errorf("after %v the choice is %+v and customers are told %v; want no route for both", fpv, e.Choice(whole), customers)
 		}
 		e.Forget(provider, dest)
-		if e.Settle(time.Time{}, customers); e.Choice(whole).Cost != 5 || len(customers) != 0 {
+		e.Settle(time.Time{}, customers)
+		if e.Choice(whole).Cost != 5 || len(customers) != 0 {
 			t.Errorf("then the choice is %+v and customers are told %v; want link state for both", e.Choice(whole), customers)
 		}
 	}
@@ -59,7 +61,8 @@ func TestAPathThatLoopDetectionNeedsIsNeverHidden(t *testing.T) {
 	e, customers := newEngine(t, nil), told{}
 	for _, far := range []hlp.ASN{3, 4} {
 		e.Hear(peer, dest, hlp.FPV{Cost: 3, Path: hlp.PathOf(2, far)})
-		if e.Settle(time.Time{}, customers); customers[dest].Path != hlp.PathOf(self, 2, far) {
+		e.Settle(time.Time{}, customers)
+		if customers[dest].Path != hlp.PathOf(self, 2, far) {
 			t.Errorf("customers are told the path %v, want it to end in %v", customers[dest].Path.ASes(), far)
 		}
 	}
@@ -68,7 +71,8 @@ func TestAPathThatLoopDetectionNeedsIsNeverHidden(t *testing.T) {
 func TestCostsSaturate(t *testing.T) {
 	e := newEngine(t, nil)
 	e.Hear(provider, dest, hlp.FPV{Cost: hlp.MaxCost})
-	if e.Settle(time.Time{}, told{}); e.Choice(whole).Cost != hlp.MaxCost {
+	e.Settle(time.Time{}, told{})
+	if e.Choice(whole).Cost != hlp.MaxCost {
 		t.Errorf("the choice is %+v, want the greatest cost", e.Choice(whole))
 	}
 }
@@ -81,7 +85,8 @@ func TestAnotherAlgorithmCanKeepTheRouteInUse(t *testing.T) {
 	e := newEngine(t, sticky{})
 	e.Settle(time.Time{}, told{})
 	e.Hear(peer, dest, hlp.FPV{Path: hlp.PathOf(2)})
-	if e.Settle(time.Time{}, told{}); e.Choice(whole).Session != provider || e.Choice(whole).Backup != peer.Neighbor {
+	e.Settle(time.Time{}, told{})
+	if e.Choice(whole).Session != provider || e.Choice(whole).Backup != peer.Neighbor {
 		t.Errorf("the choice is %+v, want the provider, with the peer as its backup", e.Choice(whole))
 	}
 }
@@ -95,7 +100,8 @@ func TestWhileWarmingUpOnlyAWorseRouteIsHidden(t *testing.T) {
 	}{{true, 5, 6}, {true, 4, 5}, {true, 5, 5}, {false, 3, 5}} {
 		e.WarmingUp = step.warmingUp
 		e.Hear(provider, dest, hlp.FPV{Cost: step.offered})
-		if e.Settle(time.Time{}, customers); customers[dest].Cost != step.want {
+		e.Settle(time.Time{}, customers)
+		if customers[dest].Cost != step.want {
 			t.Errorf("%+v: customers are told %v", step, customers[dest])
 		}
 	}

@@ -79,7 +79,8 @@ func (e *Engine) explainExports(s *study) (exports []Export) {
 	}
 	for i := range classes {
 		var t telling
-		if e.tell(s, i, &t); !e.audience.Includes(classes[i].class) {
+		e.tell(s, i, &t)
+		if !e.audience.Includes(classes[i].class) {
 			continue
 		}
 		add(&classes[i], Export{

@@ -206,7 +206,8 @@ func (e *Engine) route(s *study, from flat.Slot, tag hlp.Tag, fpv hlp.FPV) hlp.R
 	}
 	if fpv.Marks != (hlp.Marks{}) {
 		a := fpv.Marks.Get()
-		if r.BackupLevel, r.Preference = a.Backup, a.Preference; a.Preferred {
+		r.BackupLevel, r.Preference = a.Backup, a.Preference
+		if a.Preferred {
 			r.Standing = hlp.Preferred
 		}
 		if a.MED != 0 {
@@ -217,7 +218,8 @@ func (e *Engine) route(s *study, from flat.Slot, tag hlp.Tag, fpv hlp.FPV) hlp.R
 		r.BackupLevel = raise(r.BackupLevel)
 	}
 	if tag.Kind() == hlp.Customer {
-		if r.Standing = hlp.FromCustomer; n.Except.Contains(s.dest) {
+		r.Standing = hlp.FromCustomer
+		if n.Except.Contains(s.dest) {
 			r.Standing = hlp.Withdrawn
 		}
 	}

@@ -45,7 +45,8 @@ func (e *Engine) SetNeighbor(session hlp.Session, adj hlp.Adjacency) {
 	at := e.bySession.Ensure(session)
 	n := e.bySession.At(at)
 	e.sessions[n.ASN] = slices.DeleteFunc(e.sessions[n.ASN], func(s flat.Slot) bool { return s == at })
-	if n.Adjacency = adj; adj.ASN != 0 {
+	n.Adjacency = adj
+	if adj.ASN != 0 {
 		e.sessions[adj.ASN] = append(e.sessions[adj.ASN], at)
 	}
 	e.allStale = true
@@ -53,7 +54,8 @@ func (e *Engine) SetNeighbor(session hlp.Session, adj hlp.Adjacency) {
 
 // Suspend notes whether the link to a neighbor AS is out of use because it closes a provider cycle.
 func (e *Engine) Suspend(as hlp.ASN, suspended bool) {
-	if delete(e.suspended, as); suspended {
+	delete(e.suspended, as)
+	if suspended {
 		e.suspended[as] = true
 	}
 	e.allStale = true
@@ -85,14 +87,16 @@ func (e *Engine) SetBorder(border bool) {
 // HearMate notes what an internal neighbor tells a class of its own neighbors. What is hidden depends
 // on history, so all routers hide just what their leader does.
 func (e *Engine) HearMate(by hlp.Recipient, dest hlp.ASN, fpv hlp.FPV) {
-	if e.matesTold[mateKey{by, dest}] = fpv; by.Neighbor == e.group.Leader {
+	e.matesTold[mateKey{by, dest}] = fpv
+	if by.Neighbor == e.group.Leader {
 		e.touch(dest)
 	}
 }
 
 // ForgetMate undoes HearMate.
 func (e *Engine) ForgetMate(by hlp.Recipient, dest hlp.ASN) {
-	if delete(e.matesTold, mateKey{by, dest}); by.Neighbor == e.group.Leader {
+	delete(e.matesTold, mateKey{by, dest})
+	if by.Neighbor == e.group.Leader {
 		e.touch(dest)
 	}
 }

@@ -33,7 +33,8 @@ func (e *Engine) choose(s *study, l *lineup, current flat.Slot) (o outcome) {
 		// All routers must name one route, so history and probes, which differ, choose only among its stand-ins.
 		winner = e.picker.Choose(l.routes, -1)
 		ours := func(i int) bool { return !l.routes[i].Remote() && e.standsIn(l, i, winner) }
-		if kept = e.picker.Among(l.routes, l.index(current), ours); kept < 0 {
+		kept = e.picker.Among(l.routes, l.index(current), ours)
+		if kept < 0 {
 			kept = e.nearestExit(l, winner)
 		}
 		used = e.picker.Sound(l.routes, kept, ours)

@@ -81,7 +81,8 @@ func Loss(algorithm rank.Algorithm, best, r *hlp.Route) Verdict {
 		{LostToPeer, func(to *hlp.Route) { to.Tag = r.Tag }},
 	} {
 		changed := *best
-		if step.give(&changed); algorithm.Compare(&changed, best) > 0 {
+		step.give(&changed)
+		if algorithm.Compare(&changed, best) > 0 {
 			return step.verdict
 		}
 	}

@@ -54,7 +54,8 @@ func (j *Join) SetRoute(dest hlp.ASN, choice hlp.Choice) {
 	if choice == j.routes[dest] {
 		return
 	}
-	if delete(j.routes, dest); choice.Exists() {
+	delete(j.routes, dest)
+	if choice.Exists() {
 		j.routes[dest] = choice
 	}
 	j.staleOrigins.Push(dest, struct{}{})
@@ -62,7 +63,8 @@ func (j *Join) SetRoute(dest hlp.ASN, choice hlp.Choice) {
 
 // SetDetour notes that a prefix has a choice of its own, which may be none at all; or that it no longer has.
 func (j *Join) SetDetour(p hlp.OriginPrefix, choice hlp.Choice, present bool) {
-	if delete(j.detours, p); present {
+	delete(j.detours, p)
+	if present {
 		j.detours[p] = choice
 	}
 	j.Touch(p.Prefix)
@@ -76,7 +78,8 @@ func (j *Join) SetPrefixes(origin hlp.ASN, prefixes hlp.Prefixes) {
 	for p := range j.records[origin].All() {
 		list, _ := j.byPrefix.Get(p)
 		j.origins.Delete(&list, func(o *hlp.ASN) bool { return *o == origin })
-		if j.byPrefix.Set(p, list); list == 0 {
+		j.byPrefix.Set(p, list)
+		if list == 0 {
 			j.byPrefix.Delete(p)
 		}
 		j.Touch(p)
@@ -91,7 +94,8 @@ func (j *Join) index(origin hlp.ASN, prefixes hlp.Prefixes) {
 		j.origins.Push(&list, origin)
 		j.byPrefix.Set(p, list)
 	}
-	if j.records[origin] = prefixes; prefixes.Size() == 0 {
+	j.records[origin] = prefixes
+	if prefixes.Size() == 0 {
 		delete(j.records, origin)
 	}
 }
@@ -124,7 +128,8 @@ func (j *Join) Stale(limit int) iter.Seq[netip.Prefix] {
 		for limit > 0 && j.staleOrigins.Len() > 0 {
 			origin, _ := j.staleOrigins.Pop()
 			for p := range j.records[origin].All() {
-				if limit--; !yield(p) {
+				limit--
+				if !yield(p) {
 					return
 				}
 			}

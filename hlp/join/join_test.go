@@ -31,7 +31,8 @@ func TestNoPreferenceTakesASharedPrefixToAnOriginBehindMoreValleys(t *testing.T)
 	if winner(policy.Decision{}, direct, passed) != 1 {
 		t.Error("the route that was passed on wins")
 	}
-	if direct.BackupLevel = 1; winner(policy.Decision{}, direct, passed) != 2 {
+	direct.BackupLevel = 1
+	if winner(policy.Decision{}, direct, passed) != 2 {
 		t.Error("a last resort wins")
 	}
 }

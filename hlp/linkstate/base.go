@@ -68,7 +68,8 @@ func (b *Base) Configure(settings Settings) {
 // SetGroup notes how the routers of our AS stand.
 func (b *Base) SetGroup(group hlp.Group) {
 	before := b.scope()
-	if b.group, b.neighborsChanged = group, true; b.scope() != before {
+	b.group, b.neighborsChanged = group, true
+	if b.scope() != before {
 		b.everything()
 	}
 }

@@ -38,7 +38,8 @@ const (
 func (a *as) has(p property) bool { return a.is&p != 0 }
 
 func (a *as) set(p property, holds bool) {
-	if a.is &^= p; holds {
+	a.is &^= p
+	if holds {
 		a.is |= p
 	}
 }

@@ -53,7 +53,8 @@ func (b *Base) listProviders() {
 		}
 	}
 	slices.Sort(providers)
-	if providers = slices.Compact(providers); !slices.Equal(providers, b.providers) {
+	providers = slices.Compact(providers)
+	if !slices.Equal(providers, b.providers) {
 		b.providers = providers
 		b.markStale(b.self)
 	}

@@ -134,7 +134,8 @@ func (b *Base) offerBarred() {
 		if a.has(isVisited | isBeyond) {
 			continue
 		}
-		if a.is, s.queue = a.is|isBeyond, append(s.queue, at); a.has(isCustomer) {
+		a.is, s.queue = a.is|isBeyond, append(s.queue, at)
+		if a.has(isCustomer) {
 			s.offers = append(s.offers, offer{via: b.ases.Key(at), cost: hlp.Infinite, at: at})
 		}
 		for l := range b.linksAbove(at) {

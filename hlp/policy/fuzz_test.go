@@ -83,7 +83,8 @@ func checkSets(t *testing.T, b []byte) {
 	var ids hlp.RouterIDs
 	var want []netip.Addr
 	if ids.UnmarshalJSON(b) == nil && json.Unmarshal(b, &want) == nil {
-		if slices.SortFunc(want, netip.Addr.Compare); !slices.Equal(ids.List(), slices.Compact(want)) {
+		slices.SortFunc(want, netip.Addr.Compare)
+		if !slices.Equal(ids.List(), slices.Compact(want)) {
 			t.Fatalf("%s gives the router IDs %v", b, ids.List())
 		}
 	}

@@ -127,7 +127,8 @@ func (m *Map) SetInCone(as hlp.ASN, inCone bool) {
 	if m.cone[as] == inCone {
 		return
 	}
-	if delete(m.cone, as); inCone {
+	delete(m.cone, as)
+	if inCone {
 		m.cone[as] = true
 	}
 	if _, known := m.records[as]; known {
@@ -136,7 +137,8 @@ func (m *Map) SetInCone(as hlp.ASN, inCone bool) {
 }
 
 func (m *Map) signed(r hlp.Record) hlp.Record {
-	if r.Chain, r.Signature = (hlp.List[hlp.Certificate]{}), (hlp.Signature{}); m.signer != nil {
+	r.Chain, r.Signature = (hlp.List[hlp.Certificate]{}), (hlp.Signature{})
+	if m.signer != nil {
 		r.Chain = m.signer.Chain()
 		r.Signature = m.signer.Sign(wire.SignedRecord(m.self, r))
 	}
@@ -166,7 +168,8 @@ func (m *Map) Settle(now time.Time, yield func(origin hlp.ASN, record hlp.Floode
 	if due && (m.renewed.IsZero() || now.Sub(m.renewed).Abs() >= outbidInterval) {
 		m.records[m.self] = m.signed(hlp.Record{Sequence: own.Sequence.Next(now), Statement: truth})
 		m.changed.Push(m.self, struct{}{})
-		if untrue = false; exists {
+		untrue = false
+		if exists {
 			m.renewed = now
 		}
 	}

@@ -78,7 +78,8 @@ func (c *cursor) lsa() hlp.LSA {
 		c.fail("a link cannot cost %v", lsa.Cost)
 	}
 	flags := c.uint8()
-	if lsa.NoTransit = flags&flagNoTransit != 0; flags&flagCone != 0 {
+	lsa.NoTransit = flags&flagNoTransit != 0
+	if flags&flagCone != 0 {
 		lsa.Scope = hlp.Cone
 	}
 	c.sections(func(k kind, value *cursor) bool {

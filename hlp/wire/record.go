@@ -83,7 +83,8 @@ func (d *Decoder) readRecords(c *cursor, u *Update) {
 		}
 		content := cursor{rest: p.content}
 		record := content.record()
-		if record.Sequence = sequence; content.err != nil {
+		record.Sequence = sequence
+		if content.err != nil {
 			value.fail("the record of %v: %w", origin, content.err)
 		}
 		u.Records, *p = append(u.Records, OriginRecord{origin, record}), partialRecord{}
@@ -103,7 +104,8 @@ func (c *cursor) record() (r hlp.Record) {
 		case kindKeys:
 			r.Keys = value.keys()
 		case kindCertificate:
-			if chain = append(chain, hlp.Certificate(value.rest)); len(chain) > hlp.MaxChain || len(value.rest) > hlp.MaxCertificateSize {
+			chain = append(chain, hlp.Certificate(value.rest))
+			if len(chain) > hlp.MaxChain || len(value.rest) > hlp.MaxCertificateSize {
 				value.fail("a chain holds up to %d certificates of up to %d bytes", hlp.MaxChain, hlp.MaxCertificateSize)
 			}
 			value.rest = nil
@@ -114,7 +116,8 @@ func (c *cursor) record() (r hlp.Record) {
 		}
 		return true
 	})
-	if r.Chain = hlp.ListOf(chain...); sections.err != nil {
+	r.Chain = hlp.ListOf(chain...)
+	if sections.err != nil {
 		c.fail("%w", sections.err)
 	} else if err := r.Prefixes.UnmarshalBinary(c.rest); err != nil {
 		c.fail("%w", err)
@@ -125,7 +128,8 @@ func (c *cursor) record() (r hlp.Record) {
 func (c *cursor) keys() hlp.List[hlp.Key] {
 	var keys []hlp.Key
 	for c.more() {
-		if keys = append(keys, hlp.Key(c.bytes(len(hlp.Key{})))); len(keys) > hlp.MaxKeys {
+		keys = append(keys, hlp.Key(c.bytes(len(hlp.Key{}))))
+		if len(keys) > hlp.MaxKeys {
 			c.fail("a record holds up to %d keys", hlp.MaxKeys)
 		}
 	}

@@ -81,7 +81,8 @@ func (c *cursor) sections(visit func(k kind, value *cursor) (known bool)) {
 	var value cursor
 	for c.more() {
 		k := kind(c.uint8())
-		if value = (cursor{rest: c.bytes(int(c.uint16()))}); c.err != nil {
+		value = (cursor{rest: c.bytes(int(c.uint16()))})
+		if c.err != nil {
 			return
 		}
 		switch known := visit(k, &value); {

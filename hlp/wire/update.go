@@ -49,7 +49,8 @@ func (u *Update) Append(b []byte) []byte {
 	appendRecords(p.begin(typeMap), u.Records)
 	appendFPVs(p.begin(typeFPV), u.FPVs, u.ASDown)
 	u.appendGroup(p.begin(typeGroup))
-	if b = p.flush(); u.End {
+	b = p.flush()
+	if u.End {
 		b = bgp.Message{Type: typeEnd}.Append(b)
 	}
 	return b

@@ -47,7 +47,8 @@ func drawPrefixes(t *rapid.T) hlp.Prefixes {
 	addr, _ := netip.AddrFromSlice(rapid.SliceOfN(rapid.Byte(), size, size).Draw(t, "address"))
 	var list []netip.Prefix
 	for i := range aCount.Draw(t, "prefixes") {
-		if addr = addr.Next(); addr.IsValid() {
+		addr = addr.Next()
+		if addr.IsValid() {
 			list = append(list, netip.PrefixFrom(addr, 8*size-i%2*(i%(8*size+1))).Masked())
 		}
 	}

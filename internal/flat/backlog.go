@@ -42,7 +42,8 @@ func (b *Backlog[K]) Push(k K) {
 		b.keys, b.least = newFIFO[K]()
 	}
 	b.keys.Push(k)
-	if b.size++; b.size >= max(b.weedAt, b.least) {
+	b.size++
+	if b.size >= max(b.weedAt, b.least) {
 		b.weed()
 	}
 }
@@ -60,7 +61,8 @@ func (b *Backlog[K]) weed() {
 
 // Pop removes the oldest key. The backlog must not be empty.
 func (b *Backlog[K]) Pop() K {
-	if b.size--; b.size == 0 {
+	b.size--
+	if b.size == 0 {
 		b.weedAt = 0
 	}
 	return b.keys.Pop()
@@ -87,10 +89,12 @@ func (c *chunks[T]) Push(v T) {
 
 func (c *chunks[T]) Pop() T {
 	v := c.all[0][c.next]
-	if c.next++; c.next < len(c.all[0]) {
+	c.next++
+	if c.next < len(c.all[0]) {
 		return v
 	}
-	if c.next = 0; len(c.all) == 1 {
+	c.next = 0
+	if len(c.all) == 1 {
 		c.all[0] = c.all[0][:0]
 	} else {
 		c.all[0], c.all = nil, c.all[1:]
@@ -151,7 +155,8 @@ func (f *pairedFIFO[K]) Push(k K) {
 
 func (f *pairedFIFO[K]) Pop() K {
 	addr := f.runs[0].addr
-	if f.runs[0].keys--; f.runs[0].keys == 0 {
+	f.runs[0].keys--
+	if f.runs[0].keys == 0 {
 		f.runs = f.runs[1:]
 	}
 	return f.Join(addr, f.prefixes.Pop())

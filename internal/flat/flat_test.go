@@ -21,7 +21,8 @@ func TestAMapBehavesAsAGoMap(t *testing.T) {
 			k, v := aPrefix.Draw(t, "key"), rapid.IntRange(-1, 3).Draw(t, "value")
 			before := maps.Clone(want)
 			var changed bool
-			if delete(want, k); v < 0 {
+			delete(want, k)
+			if v < 0 {
 				changed = got.Delete(k)
 			} else {
 				changed, want[k] = got.Set(k, v), v
@@ -41,7 +42,8 @@ func TestAQueueKeepsTheFirstPlaceAndNoteOfAKey(t *testing.T) {
 	var got []any
 	for q.Len() > 0 {
 		r, note := q.Pop()
-		if got = append(got, r, note); len(got) == 2 {
+		got = append(got, r, note)
+		if len(got) == 2 {
 			q.Push(r, 9)
 		}
 	}

@@ -37,7 +37,8 @@ func (x *numberedIndex[K, N, H]) Set(k K, h H) (old H, existed bool) {
 		part = mapIndex[N, H]{}
 		x.parts[rest] = part
 	}
-	if old, existed = part.Set(number, h); !existed {
+	old, existed = part.Set(number, h)
+	if !existed {
 		x.size++
 	}
 	return old, existed
@@ -46,7 +47,8 @@ func (x *numberedIndex[K, N, H]) Set(k K, h H) (old H, existed bool) {
 func (x *numberedIndex[K, N, H]) Delete(k K) (old H, existed bool) {
 	rest, number := x.Split(k)
 	part := x.parts[rest]
-	if old, existed = part.Delete(number); existed {
+	old, existed = part.Delete(number)
+	if existed {
 		x.size--
 	}
 	if len(part) == 0 {

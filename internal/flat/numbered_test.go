@@ -28,7 +28,8 @@ func TestAMapWithNumberedKeysAndItsCloneBehaveAsGoMaps(t *testing.T) {
 			for range 200 {
 				k := numbered{rapid.SampledFrom([]string{"", "a", "b"}).Draw(t, "rest"), rapid.Uint32Range(0, 20).Draw(t, "number")}
 				v := rapid.IntRange(-20, 40).Draw(t, "value")
-				if delete(model, k); v < 0 {
+				delete(model, k)
+				if v < 0 {
 					m.Delete(k)
 				} else {
 					model[k] = v

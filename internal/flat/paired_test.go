@@ -30,7 +30,8 @@ func churned(t *rapid.T) (*flat.Map[pair, int], map[pair]int) {
 	got, want := flat.NewMap[pair, int](), map[pair]int{}
 	for range rapid.IntRange(0, 60).Draw(t, "changes") {
 		k, v := pair{anAddr.Draw(t, "address"), aPrefix.Draw(t, "prefix")}, rapid.IntRange(-2, 4).Draw(t, "value")
-		if delete(want, k); v < 0 {
+		delete(want, k)
+		if v < 0 {
 			got.Delete(k)
 		} else {
 			want[k] = v

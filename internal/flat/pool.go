@@ -80,7 +80,8 @@ func (p *Pool[V]) Release(r Ref) {
 		return
 	}
 	slot := p.at(r)
-	if slot.users--; slot.users > 0 {
+	slot.users--
+	if slot.users > 0 {
 		return
 	}
 	link := p.bucket(slot.hash)

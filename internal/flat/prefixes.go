@@ -58,7 +58,8 @@ func (k blockKey) prefix(at place) netip.Prefix {
 	binary.BigEndian.PutUint64(a[:], k.high)
 	binary.BigEndian.PutUint64(a[8:], k.low&^0xff)
 	shared, own := int(k.low&sharedMask), bits.Len(uint(at))-1
-	if a[shared] = byte(at << (8 - own)); k.low&isIPv4 != 0 {
+	a[shared] = byte(at << (8 - own))
+	if k.low&isIPv4 != 0 {
 		return netip.PrefixFrom(netip.AddrFrom4([4]byte(a[12:])), 8*shared+own-mappedBits)
 	}
 	return netip.PrefixFrom(netip.AddrFrom16(a), 8*shared+own)
@@ -169,7 +170,8 @@ func (x *prefixIndex[H]) Delete(p netip.Prefix) (old H, existed bool) {
 	old = b.handles[rank]
 	b.handles = slices.Delete(b.handles, rank, rank+1)
 	b.flip(at)
-	if x.rows--; len(b.handles) == 0 {
+	x.rows--
+	if len(b.handles) == 0 {
 		x.put(k, nil)
 	}
 	return old, true

@@ -23,7 +23,8 @@ func TestAPrefixIndexIsAMapThroughGrowingShrinkingAndWalking(t *testing.T) {
 		wantOld, wantExisted := want[p]
 		var old Ref
 		var existed bool
-		if delete(want, p); random.IntN(100) < deleteShare {
+		delete(want, p)
+		if random.IntN(100) < deleteShare {
 			old, existed = index.Delete(p)
 		} else {
 			old, existed = index.Set(p, h)
@@ -65,7 +66,8 @@ func TestABacklogKeepsEveryKeyInOrderAndStaysBounded(t *testing.T) {
 	pushed, popped := map[netip.Prefix]bool{}, map[netip.Prefix]bool{}
 	for range 2*leastPackedWeeding + distinct {
 		p := randomPrefix(random, distinct)
-		if backlog.Push(p); firstTime(pushed, p) {
+		backlog.Push(p)
+		if firstTime(pushed, p) {
 			want = append(want, p)
 		}
 		if backlog.Len() > leastPackedWeeding {

@@ -18,7 +18,8 @@ func ParseASN(s string) (ASN, error) {
 	n, err := strconv.ParseUint(digits, 10, 32)
 	if high, low, dotted := strings.Cut(digits, "."); dotted {
 		var h uint64
-		if h, err = strconv.ParseUint(high, 10, 16); err == nil {
+		h, err = strconv.ParseUint(high, 10, 16)
+		if err == nil {
 			n, err = strconv.ParseUint(low, 10, 16)
 		}
 		n |= h << 16

@@ -49,7 +49,8 @@ func (c *Community) UnmarshalText(text []byte) error {
 		}
 	}
 	parts, bits := strings.Split(string(text), ":"), 16
-	if *c = (Community{Large: len(parts) == 3}); c.Large {
+	*c = (Community{Large: len(parts) == 3})
+	if c.Large {
 		bits = 32
 	}
 	for i, part := range parts {
@@ -85,7 +86,8 @@ type Communities struct{ packed string }
 func CommunitiesOf(members ...Community) Communities {
 	var b []byte
 	for _, c := range slices.Compact(slices.SortedFunc(slices.Values(members), Community.compare)) {
-		if b = append(b, c.size()); !c.Large {
+		b = append(b, c.size())
+		if !c.Large {
 			b = binary.BigEndian.AppendUint32(b, c.Parts[0]<<16|c.Parts[1])
 			continue
 		}
@@ -166,7 +168,8 @@ func (s *Communities) UnmarshalBinary(b []byte) error {
 		member := rest[:1+rest[0]]
 		ordered, last = ordered && bytes.Compare(last, member) < 0, member
 	}
-	if s.packed = string(b); !ordered {
+	s.packed = string(b)
+	if !ordered {
 		*s = CommunitiesOf(slices.Collect(s.All())...)
 	}
 	return nil

@@ -31,7 +31,8 @@ func (l List[T]) All() iter.Seq[T] {
 	return func(yield func(T) bool) {
 		for rest := l; !rest.IsZero(); {
 			c := rest.first.Value()
-			if rest = c.rest; !yield(c.item) {
+			rest = c.rest
+			if !yield(c.item) {
 				return
 			}
 		}

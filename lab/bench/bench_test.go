@@ -11,7 +11,8 @@ import (
 func TestAProbeIsCoveredByOnePrefixAndTheRigsOwnRangesAreLeftOut(t *testing.T) {
 	file := testenv.File(t, "pfx2as", "192.0.2.0 24 1\n192.0.2.0 25 2\n198.51.100.0 24 3_4\n198.18.0.0 16 5\n203.0.113.0 24 64501\n")
 	table, err := loadTable([]string{file}, 0)
-	if testenv.Check(t, err); table.prefixes() != 3 {
+	testenv.Check(t, err)
+	if table.prefixes() != 3 {
 		t.Errorf("the table is %v", table)
 	}
 	for _, probe := range table.probes() {

@@ -47,7 +47,8 @@ func path(link int, origin hlp.ASN) wire.Attributes {
 }
 
 func (r *rig) connectUpstream(n neighbor, t table, restart wire.Restart) (u upstream, err error) {
-	if u.Session, err = r.connect(n, restart, nil); err != nil {
+	u.Session, err = r.connect(n, restart, nil)
+	if err != nil {
 		return u, err
 	}
 	for _, o := range t {
@@ -66,7 +67,8 @@ func (u upstream) feed() error { return cmp.Or(u.Send(u.messages), u.Finish()) }
 // It leaves the router idle.
 func (r *rig) load(t table, probes []netip.Addr, restart wire.Restart) (upstreams [2]upstream, took time.Duration, err error) {
 	for i := range upstreams {
-		if upstreams[i], err = r.connectUpstream(r.neighbors[i], t, restart); err != nil {
+		upstreams[i], err = r.connectUpstream(r.neighbors[i], t, restart)
+		if err != nil {
 			return upstreams, 0, err
 		}
 	}
@@ -123,7 +125,8 @@ func (r *rig) failOver(name string, probes []netip.Addr, fail func() error) erro
 	failed, started := make(chan error, 1), time.Now()
 	go func() { failed <- fail() }()
 	done, err := r.awaitKernel(backupLink, probes)
-	if err = errors.Join(err, <-failed); err == nil {
+	err = errors.Join(err, <-failed)
+	if err == nil {
 		r.note(name, "ms", milliseconds(done.Sub(started)))
 	}
 	return cmp.Or(err, r.awaitIdle())
@@ -144,7 +147,8 @@ func (r *rig) latency(s *feed.Session, name string) error {
 			<-changes
 		}
 		started := time.Now()
-		if err = cmp.Or(err, s.Send(message)); err != nil {
+		err = cmp.Or(err, s.Send(message))
+		if err != nil {
 			return err
 		}
 		select {
@@ -196,7 +200,8 @@ func countDown(prefixes int, done func()) func([]byte) {
 	var u wire.Update
 	return func(body []byte) {
 		if prefixes > 0 && decoder.Decode(body, &u) == nil {
-			if prefixes -= len(u.Announced[0].Prefixes) + len(u.Announced[1].Prefixes); prefixes <= 0 {
+			prefixes -= len(u.Announced[0].Prefixes) + len(u.Announced[1].Prefixes)
+			if prefixes <= 0 {
 				done()
 			}
 		}

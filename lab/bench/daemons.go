@@ -125,7 +125,8 @@ func prepareFRR(program, dir string, neighbors []neighbor) ([][]string, error) {
 	fmt.Fprintf(&b, "route-map none deny 1\nrouter bgp %d\n bgp router-id %s\n no bgp ebgp-requires-policy\n", routerAS, routerID)
 	for _, n := range neighbors {
 		fmt.Fprintf(&b, " neighbor %v remote-as %d\n neighbor %[1]v passive\n", n.address, n.asn)
-		if fmt.Fprintf(&families, "  neighbor %v activate\n", n.address); n.relation != hlp.Customer {
+		fmt.Fprintf(&families, "  neighbor %v activate\n", n.address)
+		if n.relation != hlp.Customer {
 			fmt.Fprintf(&families, "  neighbor %v route-map none out\n", n.address)
 		}
 	}

@@ -34,7 +34,8 @@ func (b *bench) restarts() error {
 		upstreams, _, err := r.load(t, probes, graceful)
 		refeed := func() (err error) {
 			for i, u := range upstreams {
-				if u.Session, err = r.connect(r.neighbors[i], graceful, nil); err == nil {
+				u.Session, err = r.connect(r.neighbors[i], graceful, nil)
+				if err == nil {
 					err = u.feed()
 				}
 				if err != nil {
@@ -171,7 +172,8 @@ func (r *rig) flapOnce(u upstream, random *rand.Rand) (err error) {
 				}
 			}
 		}
-		if err = cmp.Or(err, u.Send(nil)); !r.sleep(time.Second / 2) {
+		err = cmp.Or(err, u.Send(nil))
+		if !r.sleep(time.Second / 2) {
 			return context.Cause(r.ctx)
 		}
 	}

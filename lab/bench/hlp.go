@@ -42,7 +42,8 @@ func (r *rig) loadHLP(t table, probes []netip.Addr, rest wire.Update) (main net.
 			routes.FPVs = append(routes.FPVs, wire.DestinationFPV{Destination: o.asn, FPV: fpv(o.asn, hlp.Cost(2*n.link))})
 		}
 		conn, err := r.connectHLP(n)
-		if main = cmp.Or(main, conn); err != nil {
+		main = cmp.Or(main, conn)
+		if err != nil {
 			return nil, 0, err
 		}
 		messages := rest.Append(routes.Append(nil))

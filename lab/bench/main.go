@@ -61,7 +61,8 @@ func isolate() int {
 		inner := exec.Command("/proc/self/exe", os.Args[1:]...)
 		inner.Env, inner.Stdout, inner.Stderr, inner.SysProcAttr = append(os.Environ(), isolatedVariable+"=1"), os.Stdout, os.Stderr, attributes
 		attributes.Pdeathsig = syscall.SIGTERM
-		if _ = inner.Run(); inner.ProcessState != nil {
+		_ = inner.Run()
+		if inner.ProcessState != nil {
 			return inner.ProcessState.ExitCode()
 		}
 	}
@@ -99,7 +100,8 @@ func run() (err error) {
 	if err := cmp.Or(b.sizes.check(), allowDescriptors(), b.findRouters(strings.Split(*routers, ","))); err != nil {
 		return err
 	}
-	if b.table, err = loadTable(flag.Args(), *size); err != nil {
+	b.table, err = loadTable(flag.Args(), *size)
+	if err != nil {
 		return err
 	}
 	fmt.Printf("table: %d prefixes of %d origins\n", b.table.prefixes(), len(b.table))
@@ -129,7 +131,8 @@ func (b *bench) measure(routers []daemon, plan plan, experiment func(*rig) error
 			if err == nil {
 				err = experiment(r)
 			}
-			if err = errors.Join(err, r.close(err != nil)); err != nil && (d.name == "hlpr" || b.ctx.Err() != nil) {
+			err = errors.Join(err, r.close(err != nil))
+			if err != nil && (d.name == "hlpr" || b.ctx.Err() != nil) {
 				return fmt.Errorf("%s: %w", d.name, err)
 			} else if err != nil { // another router's failure costs only its own figures
 				fmt.Fprintf(os.Stderr, "bench: %s: %v\n", d.name, err)

@@ -149,7 +149,8 @@ func (b *bench) filtered() error {
 		var done time.Time
 		started := time.Now()
 		cost, err := r.cost(func() (err error) {
-			if err = customer.feed(); err == nil {
+			err = customer.feed()
+			if err == nil {
 				done, err = r.awaitKernel(customerLink, probes)
 			}
 			return err

@@ -124,7 +124,8 @@ func (r *rig) awaitIdle() error {
 		if (used - last).Abs() <= idleWindow/25 {
 			return nil
 		}
-		if last = used; !r.sleep(idleWindow) {
+		last = used
+		if !r.sleep(idleWindow) {
 			return context.Cause(r.ctx)
 		}
 	}

@@ -38,7 +38,8 @@ func (r *report) print(out io.Writer, routers []daemon) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprint(w, "\nMEDIAN OF\tUNIT")
 	for _, d := range routers {
-		if fmt.Fprint(w, "\t", d.name); d.name != "hlpr" {
+		fmt.Fprint(w, "\t", d.name)
+		if d.name != "hlpr" {
 			fmt.Fprint(w, "\thlpr/", d.name)
 		}
 	}
@@ -52,7 +53,8 @@ func (r *report) print(out io.Writer, routers []daemon) error {
 					ratio = format(median(row.figures["hlpr"]) / median(theirs))
 				}
 			}
-			if fmt.Fprint(w, "\t", figure); d.name != "hlpr" {
+			fmt.Fprint(w, "\t", figure)
+			if d.name != "hlpr" {
 				fmt.Fprint(w, "\t", ratio)
 			}
 		}

@@ -112,7 +112,8 @@ type rig struct {
 func newRig(b *bench, d daemon, p plan) (r *rig, err error) {
 	r = &rig{bench: b, daemon: d, neighbors: p.neighbors(), interfaces: map[int]int{}}
 	r.ctx, r.cancel = context.WithCancel(b.ctx)
-	if r.dir, err = os.MkdirTemp("", "hlpr-bench-"); err == nil {
+	r.dir, err = os.MkdirTemp("", "hlpr-bench-")
+	if err == nil {
 		err = r.wire()
 	}
 	if err == nil {
@@ -125,10 +126,12 @@ func newRig(b *bench, d daemon, p plan) (r *rig, err error) {
 }
 
 func (r *rig) wire() (err error) {
-	if r.inside, err = namespace.New(); err != nil {
+	r.inside, err = namespace.New()
+	if err != nil {
 		return err
 	}
-	if r.outside, err = namespace.New(netip.PrefixFrom(echoHost, 32)); err != nil {
+	r.outside, err = namespace.New(netip.PrefixFrom(echoHost, 32))
+	if err != nil {
 		return err
 	}
 	for _, link := range links {
@@ -143,7 +146,8 @@ func (r *rig) wire() (err error) {
 		err = errors.Join(err, namespace.Join(near, namespace.End{In: r.outside, Name: eth(link), Addresses: theirs}))
 	}
 	return errors.Join(err, r.inside.Do(func() (err error) {
-		if r.kernel, err = netlink.NewHandle(unix.NETLINK_ROUTE); err != nil {
+		r.kernel, err = netlink.NewHandle(unix.NETLINK_ROUTE)
+		if err != nil {
 			return err
 		}
 		all, err := r.kernel.LinkList()

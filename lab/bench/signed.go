@@ -30,7 +30,8 @@ func (a *authority) certify(issuer *pki.Identity, as hlp.ASN) (c credentials) {
 	var failures [4]error
 	var request []byte
 	c.key, failures[0] = pki.NewKey()
-	if request, failures[1] = pki.Request(c.key, as); issuer == nil {
+	request, failures[1] = pki.Request(c.key, as)
+	if issuer == nil {
 		c.chain, failures[2] = pki.Anchor(c.key, as, time.Now(), valid)
 	} else {
 		c.chain, failures[2] = issuer.Certify(request, as, false, time.Now(), valid)

@@ -72,7 +72,8 @@ func TestAnOscillationIsDampedAndTriedAgainLater(t *testing.T) {
 	}
 	s.SetPolicy(s.node("A"), policy.Policy{})
 	s.Wait(11 * time.Minute)
-	if s.listeners(); s.damped() != nil {
+	s.listeners()
+	if s.damped() != nil {
 		t.Errorf("the dispute is over, and the dampings are still %v", s.damped())
 	}
 	s.route("B", "D", "C", 2, hlp.PeerFPV)

@@ -52,7 +52,8 @@ func (n *Network) SetLink(e topology.Edge, up bool) {
 
 // SetCost changes the cost of a link.
 func (n *Network) SetCost(e topology.Edge, cost hlp.Cost) {
-	if n.links[e].cost = cost; n.graph.Links[e].Internal {
+	n.links[e].cost = cost
+	if n.graph.Links[e].Internal {
 		n.runIGP()
 		return
 	}
@@ -73,7 +74,8 @@ func (n *Network) SetDegraded(node topology.Node, links ...topology.Edge) {
 	for _, e := range links {
 		neighbors[address(e)] = true
 	}
-	if r.decision.Degrade(neighbors); r.border != nil {
+	r.decision.Degrade(neighbors)
+	if r.border != nil {
 		r.border.engine.BGP.Degrade(neighbors)
 	}
 	n.awake[node] = true

@@ -22,7 +22,8 @@ func Memory(g *topology.Graph) uint64 {
 		}
 	}
 	for _, as := range g.ASes {
-		if bytes += bytesPerRoute * uint64(len(g.ASes)); as.Scope == hlp.Hierarchy {
+		bytes += bytesPerRoute * uint64(len(g.ASes))
+		if as.Scope == hlp.Hierarchy {
 			bytes += bytesPerLink * links
 		}
 	}

@@ -48,7 +48,9 @@ func (tr trial) portFor(ref reference.Network, at topology.Node, hop sim.Hop) (o
 	if hop.Exit == sim.NoLink {
 		route, joined := tr.innerRoutes(at)[hop.Mate]
 		return route.Port, joined
-	} else if out, works = ref.Port(at, hop.Exit); works {
+	}
+	out, works = ref.Port(at, hop.Exit)
+	if works {
 		return out, true
 	}
 	return tr.towardExit(at, hop.Exit)
@@ -133,7 +135,9 @@ func TestABorderAdvertisesTheWayThatPacketsTakeToItsCustomers(t *testing.T) {
 					got := slices.Compact(slices.Collect(tr.Advertised(from, p.Link, topology.Prefix4(to)).ASes()))
 					if !tr.graph.Links[p.Link].BGP || tr.down[p.Link] || slices.Contains(want, tr.graph.ASes[p.Neighbor].ASN) {
 						continue
-					} else if rebuilt++; !slices.Equal(got, want) {
+					}
+					rebuilt++
+					if !slices.Equal(got, want) {
 						tr.fail("node %d advertises node %d on link %d with the path %v, want %v", from, to, p.Link, got, want)
 					}
 				}

@@ -162,7 +162,8 @@ func TestEachASUsesExactlyItsBestRankedNeighbors(t *testing.T) {
 			tr.eachPair(func(from, to topology.Node) {
 				got, want := tr.exits(from, to, 0), tr.topRanked(from, to, tr.offers(from, to))
 				one := tr.graph.ASes[from].Policy.Decision == nextHop && len(got) == 1 && slices.Contains(want, got[0])
-				if shared += max(len(got)-1, 0); !one && !slices.Equal(got, want) {
+				shared += max(len(got)-1, 0)
+				if !one && !slices.Equal(got, want) {
 					tr.fail("node %d reaches node %d by the links %v, and its best are %v", from, to, got, want)
 				}
 			})
@@ -236,8 +237,10 @@ func TestAShortenedPathAttractsTrafficOnlyUnderTheStandardAlgorithm(t *testing.T
 				tr.graph.Links[p.Link].Cost = 1
 				tr.SetCost(p.Link, 1)
 			}
-			if tr.Run(time.Minute); !maps.EqualFunc(before, all(), slices.Equal) {
-				if moved[algorithm]++; algorithm.Algorithm == policy.NextHop {
+			tr.Run(time.Minute)
+			if !maps.EqualFunc(before, all(), slices.Equal) {
+				moved[algorithm]++
+				if algorithm.Algorithm == policy.NextHop {
 					tr.fail("traffic has moved from %v to %v", before, all())
 				}
 			}
@@ -271,7 +274,8 @@ func TestAnEqualNewcomerTakesNothingFromAStandInOrAShare(t *testing.T) {
 			}
 			settle(t, tr.Network)
 			tr.SetLink(viaA, true)
-			if settle(t, tr.Network); !slices.Equal(tr.exits(s, d, 0), want) {
+			settle(t, tr.Network)
+			if !slices.Equal(tr.exits(s, d, 0), want) {
 				t.Errorf("%s, multipath %d: the links are %v, want %v", protocol, most, tr.exits(s, d, 0), want)
 			}
 		}

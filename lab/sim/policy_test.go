@@ -145,7 +145,8 @@ func TestSteeringSendsNoUpdateAndKeepsCustomerRoutes(t *testing.T) {
 func (tr trial) toldBy(router topology.Node) (links map[hlp.Link]hlp.LSA, fpvs map[hlp.Audience]map[hlp.ASN]hlp.FPV) {
 	links, fpvs = map[hlp.Link]hlp.LSA{}, map[hlp.Audience]map[hlp.ASN]hlp.FPV{}
 	for link, flooded := range tr.Links(router) {
-		if flooded.Sequence = 0; flooded.Up() {
+		flooded.Sequence = 0
+		if flooded.Up() {
 			links[link] = flooded.LSA
 		}
 	}

@@ -61,7 +61,8 @@ func drawGraph(t *rapid.T, with features) *topology.Graph {
 
 	// rapid favours small numbers, which would leave most ASes without a link.
 	random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "wiring"), 0))
-	if wire(g, random, with); len(g.Links) == 0 {
+	wire(g, random, with)
+	if len(g.Links) == 0 {
 		t.Skip("no link")
 	}
 	for as := range topology.Node(size) {

@@ -135,7 +135,8 @@ func (r *router) learnPrefixes(g *topology.Graph) {
 	for i, origin := range g.ASes {
 		all[origin.ASN] = append(all[origin.ASN], g.Prefixes(topology.Node(i))...)
 		prefixes, _ := hlp.PrefixesOf(all[origin.ASN]...) // a topology has few
-		if r.decision.SetStatement(origin.ASN, hlp.Statement{Prefixes: prefixes}); r.border != nil {
+		r.decision.SetStatement(origin.ASN, hlp.Statement{Prefixes: prefixes})
+		if r.border != nil {
 			r.border.engine.SetPrefixes(origin.ASN, prefixes)
 		}
 	}
@@ -224,7 +225,8 @@ func (r *router) Damp(dest hlp.ASN, damping decision.Damping) {
 	if r.damped == nil {
 		r.damped = map[hlp.ASN]decision.Damping{}
 	}
-	if r.damped[dest] = damping; damping == 0 {
+	r.damped[dest] = damping
+	if damping == 0 {
 		delete(r.damped, dest)
 	}
 }

@@ -39,7 +39,8 @@ var errEventSyntax = errors.New(`expected "fail A B", "restore A B" or "cost A B
 // ParseEvent reads the words of an event, such as "after 10ms restore C E".
 func ParseEvent(g *topology.Graph, words []string) (e Event, err error) {
 	if len(words) > 2 && strings.EqualFold(words[0], "after") {
-		if e.After, err = time.ParseDuration(words[1]); err != nil || e.After < 0 || e.After > longestWait {
+		e.After, err = time.ParseDuration(words[1])
+		if err != nil || e.After < 0 || e.After > longestWait {
 			return e, fmt.Errorf("%q is not a time of up to %v, such as 10ms", words[1], longestWait)
 		}
 		e.Timed, words = true, words[2:]
@@ -51,7 +52,8 @@ func ParseEvent(g *topology.Graph, words []string) (e Event, err error) {
 	if e.Action == SetCost {
 		last := words[len(words)-1]
 		cost, err := strconv.ParseUint(last, 10, 32)
-		if e.Cost, words = hlp.Cost(cost), words[:len(words)-1]; err != nil || cost < 1 || e.Cost > hlp.MaxLinkCost {
+		e.Cost, words = hlp.Cost(cost), words[:len(words)-1]
+		if err != nil || cost < 1 || e.Cost > hlp.MaxLinkCost {
 			return e, fmt.Errorf("%q is not a cost from 1 to %v", last, hlp.MaxLinkCost)
 		}
 	}
@@ -120,7 +122,10 @@ func (n *Network) Play(ctx context.Context, script []Event) ([]Outcome, error) {
 		if timed {
 			o.Quiet = n.Run(script[i+1].After)
 			n.now = start + script[i+1].After
-		} else if o.Quiet = n.Run(longestWait); !o.Quiet {
+		} else {
+			o.Quiet = n.Run(longestWait)
+		}
+		if !timed && !o.Quiet {
 			return nil, fmt.Errorf("the updates do not end after %q", e.Describe(n.graph))
 		}
 		o.Traffic = n.Traffic()

@@ -77,7 +77,8 @@ func TestBootingGivesTheRoutesOfTheReference(t *testing.T) {
 			t.Fatal(err)
 		}
 		checkRoutes(trial{t, n, g, nil})
-		if settle(t, n); n.Traffic().Messages > 0 {
+		settle(t, n)
+		if n.Traffic().Messages > 0 {
 			t.Fatal("the network was not quiet")
 		}
 	})

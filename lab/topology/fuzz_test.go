@@ -38,7 +38,8 @@ func FuzzTOML(f *testing.F) {
 		checkGraph(t, g)
 		var again topology.Graph
 		stored, err := json.Marshal(g)
-		if err = errors.Join(err, json.Unmarshal(stored, &again)); err != nil || !slices.Equal(again.Links, g.Links) {
+		err = errors.Join(err, json.Unmarshal(stored, &again))
+		if err != nil || !slices.Equal(again.Links, g.Links) {
 			t.Fatalf("%s came back as %+v (%v)", stored, again, err)
 		}
 	})

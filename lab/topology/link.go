@@ -87,7 +87,8 @@ func (r *tomlReader) readEnds(t *toml.Table, link *Link) (sound bool) {
 	}{{"peers", ""}, {"siblings", policy.Sibling}, {"complex", policy.Complex}, {"internal", ""}} {
 		if ends := toml.List(t, kind.key, r.node(t)); t.Has(kind.key) {
 			link.Internal, link.Arrangement = kind.key == "internal", kind.arrangement
-			if link.Peering, kinds = !link.Internal, kinds+1; len(ends) == 2 {
+			link.Peering, kinds = !link.Internal, kinds+1
+			if len(ends) == 2 {
 				link.Ends = [2]Node(ends)
 			}
 		}

@@ -24,7 +24,8 @@ func TopDown(ports [][]Port) (levels [][]Node, acyclic bool) {
 				if p.Relation != hlp.Customer {
 					continue
 				}
-				if waiting[p.Neighbor]--; waiting[p.Neighbor] == 0 {
+				waiting[p.Neighbor]--
+				if waiting[p.Neighbor] == 0 {
 					level = append(level, p.Neighbor)
 				}
 			}

@@ -123,7 +123,8 @@ func parseRelation(fields []string) (pair [2]hlp.ASN, relation hlp.Relation, err
 		return pair, 0, fmt.Errorf("%.60q has too many numbers; write AS numbers without commas or spaces", strings.Join(fields, " "))
 	}
 	for i := range pair {
-		if pair[i], err = hlp.ParseASN(fields[i]); err != nil {
+		pair[i], err = hlp.ParseASN(fields[i])
+		if err != nil {
 			return pair, 0, err
 		} else if pair[i] == hlp.Outside {
 			return pair, 0, fmt.Errorf("%v is reserved", hlp.Outside)
@@ -134,7 +135,8 @@ func parseRelation(fields []string) (pair [2]hlp.ASN, relation hlp.Relation, err
 		return pair, 0, fmt.Errorf("%.20q is not a relation: expected -1, 0, p2c, c2p, p2p or -", fields[2])
 	}
 	if pair[0] > pair[1] {
-		if pair = [2]hlp.ASN{pair[1], pair[0]}; relation != 0 {
+		pair = [2]hlp.ASN{pair[1], pair[0]}
+		if relation != 0 {
 			relation = relation.Reverse()
 		}
 	}

@@ -46,7 +46,8 @@ func InnerRoutes(ports [][]Port, from Node, state func(Edge) (cost hlp.Cost, wor
 				continue
 			}
 			r := routes[queue[0]]
-			if r.Distance += cost; queue[0] == from {
+			r.Distance += cost
+			if queue[0] == from {
 				r.Port = p
 			}
 			if old, known := routes[p.Neighbor]; !known || r.Distance < old.Distance {

@@ -49,7 +49,8 @@ func grow(start Node, size int, ports [][]Port, random *rand.Rand) []Node {
 			continue
 		}
 		relation := hlp.Customer + hlp.Relation(random.IntN(3))
-		if outside = slices.DeleteFunc(outside, func(p Port) bool { return p.Relation != relation }); len(outside) > 0 {
+		outside = slices.DeleteFunc(outside, func(p Port) bool { return p.Relation != relation })
+		if len(outside) > 0 {
 			next := outside[random.IntN(len(outside))].Neighbor
 			members, open, isMember[next] = append(members, next), append(open, next), true
 		}

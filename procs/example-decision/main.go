@@ -35,7 +35,8 @@ type highestAS struct{ rank.Standard }
 func (highestAS) Choose(routes []hlp.Route, _ int) (best int) {
 	for i := range routes {
 		challenger, holder := routes[i], routes[best]
-		if challenger.Via, holder.Via = holder.Via, challenger.Via; challenger.Compare(&holder) < 0 {
+		challenger.Via, holder.Via = holder.Via, challenger.Via
+		if challenger.Compare(&holder) < 0 {
 			best = i
 		}
 	}

@@ -50,7 +50,8 @@ func line(e mrt.Entry) string {
 	if e.Kind == mrt.PeerDown {
 		return text + "6|1"
 	}
-	if text += e.Prefix.String(); e.PathID != 0 {
+	text += e.Prefix.String()
+	if e.PathID != 0 {
 		text += fmt.Sprint("#", e.PathID)
 	}
 	if e.Kind == mrt.Withdraw {

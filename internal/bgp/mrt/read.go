@@ -114,7 +114,8 @@ func (r *reader) emit(e Entry) {
 }
 
 func (r *reader) malformed(why error) {
-	if r.skipped.Malformed++; r.skipped.First == nil {
+	r.skipped.Malformed++
+	if r.skipped.First == nil {
 		r.skipped.First = fmt.Errorf("at byte %d: %w", r.offset, why)
 	}
 }

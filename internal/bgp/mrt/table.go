@@ -21,7 +21,8 @@ func (r *reader) table(c *cursor, at time.Time, afi uint16) {
 	}
 	e := Entry{Time: at, Kind: TableRow}
 	c.bytes(4) // view and sequence number
-	if e.Prefix = netip.PrefixFrom(c.addr(afi == afiIPv6), int(c.uint8())).Masked(); !e.Prefix.IsValid() {
+	e.Prefix = netip.PrefixFrom(c.addr(afi == afiIPv6), int(c.uint8())).Masked()
+	if !e.Prefix.IsValid() {
 		c.fail("its prefix is too long")
 	}
 	c.bytes(5) // status, and when the route was learned
@@ -55,7 +56,8 @@ func (r *reader) index(c *cursor) {
 func (r *reader) rows(c *cursor, at time.Time, family wire.Families, addPath bool) {
 	c.uint32() // sequence number
 	prefix, rest, ok := wire.CutPrefix(c.rest, family)
-	if c.rest = rest; !ok {
+	c.rest = rest
+	if !ok {
 		c.fail("its prefix is too long, or cut short")
 	}
 	for n := c.uint16(); n > 0 && c.err == nil; n-- {
@@ -65,7 +67,8 @@ func (r *reader) rows(c *cursor, at time.Time, family wire.Families, addPath boo
 			return
 		}
 		e := Entry{Time: at, Kind: TableRow, Peer: r.peers[peer], Prefix: prefix}
-		if c.uint32(); addPath { // after the time when the route was learned
+		c.uint32()
+		if addPath { // after the time when the route was learned
 			e.PathID = c.uint32()
 		}
 		r.row(c, e, r.fourOctet)
@@ -79,7 +82,8 @@ func (r *reader) row(c *cursor, e Entry, decoder *wire.Decoder) {
 		return
 	}
 	var err error
-	if e.Attributes, err = decoder.DecodeRow(b, wire.FamilyOf(e.Prefix)); err != nil {
+	e.Attributes, err = decoder.DecodeRow(b, wire.FamilyOf(e.Prefix))
+	if err != nil {
 		r.malformed(fmt.Errorf("%v: %w", e.Prefix, err))
 		return
 	}

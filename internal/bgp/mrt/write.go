@@ -74,7 +74,8 @@ func (w *Writer) Write(prefix netip.Prefix, rows []Row) error {
 		}
 		b = append(be.AppendUint32(be.AppendUint16(b, uint16(row.Peer)), uint32(row.Learned.Unix())), 0, 0)
 		start := len(b)
-		if b = row.Attributes.AppendRow(b); len(b)-start > math.MaxUint16 || len(b) > maxRecord {
+		b = row.Attributes.AppendRow(b)
+		if len(b)-start > math.MaxUint16 || len(b) > maxRecord {
 			return fmt.Errorf("the attributes of %v are too large for a record", prefix)
 		}
 		be.PutUint16(b[start-2:], uint16(len(b)-start))

@@ -57,7 +57,8 @@ func TestASlowMemberDelaysNoOtherAndGetsOnlyTheOutcome(t *testing.T) {
 	for n := range 20_000 {
 		b.SetAdvert(prefix(n), via(routing.Provider, 64509))
 		b.SetAdvert(prefix((n-1)&0xffff), route.Advert{})
-		if b.skip(); len(fast.has) != 1 || fast.has[prefix(n)].IsZero() {
+		b.skip()
+		if len(fast.has) != 1 || fast.has[prefix(n)].IsZero() {
 			t.Fatalf("the fast member has %v at step %d", fast.has, n)
 		}
 	}
@@ -65,7 +66,8 @@ func TestASlowMemberDelaysNoOtherAndGetsOnlyTheOutcome(t *testing.T) {
 		t.Fatalf("the slow member costs %d prefixes, a list of %d and %d batches", lag.len(), lag.order.Len(), len(slow.unread))
 	}
 	slow.stalled = false
-	if b.run(); !maps.Equal(slow.has, fast.has) {
+	b.run()
+	if !maps.Equal(slow.has, fast.has) {
 		t.Errorf("the slow member ends with %v", slow.has)
 	}
 }
@@ -198,7 +200,8 @@ func TestALostPeerCostsItsOwnRoutesAndALargeOneDrainsInTurns(t *testing.T) {
 	}
 
 	large.connect().announce(prefixes(0, 5*drainRows)[3*drainRows:]...)
-	if b.run(); table.Len() != 2*drainRows || b.Status(b.now, large.addr).Prefixes != 2*drainRows {
+	b.run()
+	if table.Len() != 2*drainRows || b.Status(b.now, large.addr).Prefixes != 2*drainRows {
 		t.Errorf("a session that began during the removal has %d routes", table.Len())
 	}
 }
@@ -261,7 +264,8 @@ func TestAResumedSessionIsSentOnlyWhatHasChanged(t *testing.T) {
 	b.CompleteAdverts()
 	customer.expect("+10.0.1.0/24 64500 64508", "-10.0.2.0/24")
 	b.now = b.now.Add(2 * restartTime)
-	if b.run(); b.countRoutes(customer) != 1 {
+	b.run()
+	if b.countRoutes(customer) != 1 {
 		t.Error("its own route was taken for stale")
 	}
 	if err := b.Resume(b.now, Saved{Version: savedVersion + 1}); err == nil || !strings.Contains(err.Error(), "version 2") {

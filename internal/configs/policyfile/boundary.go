@@ -36,7 +36,8 @@ func (s *search) prefixes(rules []*policy.Rule) []netip.Prefix {
 		for _, bits := range sizes {
 			around = append(around, within[netip.PrefixFrom(addr, bits).Masked()]...)
 		}
-		if s.work.spend(stepsPerLookup * len(sizes)); s.work.exhausted() {
+		s.work.spend(stepsPerLookup * len(sizes))
+		if s.work.exhausted() {
 			break
 		}
 		for _, p := range boundariesAt(addr, around) {

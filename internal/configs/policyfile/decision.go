@@ -19,7 +19,8 @@ func ReadDecision(t *toml.Table, d policy.Decision) policy.Decision {
 		d = policy.Decision{Algorithm: algorithm, BackupCommunity: d.BackupCommunity}
 	}
 	d.PreferRecent = toml.Get(t, "prefer_recent", d.PreferRecent, toml.Bool)
-	if d.Multipath = toml.Get(t, "multipath", d.Multipath, toml.Int(1, policy.MaxMultipath)); d.Multipath == 1 {
+	d.Multipath = toml.Get(t, "multipath", d.Multipath, toml.Int(1, policy.MaxMultipath))
+	if d.Multipath == 1 {
 		d.Multipath = 0
 	}
 	d.BackupCommunity = toml.Get(t, "backup_community", d.BackupCommunity, toml.Text[hlp.Community])

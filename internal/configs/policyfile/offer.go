@@ -102,7 +102,8 @@ func (s *search) preferring(destination hlp.ASN, from *source) int {
 // exception returns the index of the first exception for a destination that passes a test, or -1.
 func (s *search) exception(destination hlp.ASN, test func(index int) bool) int {
 	for _, i := range s.exceptions[destination] {
-		if s.work.spend(stepsPerRule); test(i) {
+		s.work.spend(stepsPerRule)
+		if test(i) {
 			return i
 		}
 	}

@@ -48,7 +48,8 @@ func (r Router) Read(t *toml.Table) (p policy.Policy) {
 		if slices.Contains(p.Exceptions, x) && x.Destination != 0 {
 			table.Failf("destination", "an earlier exception says the same")
 		}
-		if p.Exceptions = append(p.Exceptions, x); i == hlp.MaxExceptions {
+		p.Exceptions = append(p.Exceptions, x)
+		if i == hlp.MaxExceptions {
 			table.Failf("destination", "a router takes up to %d exceptions", hlp.MaxExceptions)
 		}
 	}

@@ -42,7 +42,8 @@ func (s *search) scenarios(rules []*policy.Rule, excepted []hlp.ASN, members []N
 
 func (s *search) narrow(rules []*policy.Rule, applies func(*policy.Rule) bool) (kept []*policy.Rule) {
 	for _, r := range rules {
-		if s.work.spend(stepsPerRule + len(r.Destinations) + len(r.Prefixes)); applies(r) {
+		s.work.spend(stepsPerRule + len(r.Destinations) + len(r.Prefixes))
+		if applies(r) {
 			kept = append(kept, r)
 		}
 	}

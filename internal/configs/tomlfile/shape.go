@@ -32,7 +32,8 @@ func checkShape(text string) (at int, err error) {
 			if inValue { // else it heads a table, which counts as its key
 				entries++
 			}
-			if depth++; depth > maxDepth {
+			depth++
+			if depth > maxDepth {
 				return at, fmt.Errorf("brackets are nested more than %d deep", maxDepth)
 			}
 		case '=', ']', '}', ',', '\n':

@@ -95,7 +95,8 @@ func hint(text string, syntax toml.ParseError) string {
 	}
 	line, _, _ = strings.Cut(line, "#")
 	_, value, _ := strings.Cut(line, "=")
-	if value = strings.TrimSpace(value); value == "" || strings.ContainsAny(value, `"'[{ `) {
+	value = strings.TrimSpace(value)
+	if value == "" || strings.ContainsAny(value, `"'[{ `) {
 		return ""
 	}
 	if _, err := toml.Decode("key = "+value, new(map[string]any)); err == nil {
@@ -150,7 +151,8 @@ func (t *Table) Tables(key string) []*Table {
 	var tables []*Table
 	for i, item := range items {
 		values, isTable := item.(map[string]any)
-		if ok = ok && isTable; ok {
+		ok = ok && isTable
+		if ok {
 			tables = append(tables, t.file.table(key, t.below(key, i), values))
 		}
 	}

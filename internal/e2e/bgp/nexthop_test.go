@@ -107,7 +107,8 @@ func TestACommunityMarksALastResortBothWays(t *testing.T) {
 	}
 
 	customer.AnnounceWith(prefix, wire.Values{Communities: hlp.CommunitiesOf(backup)})
-	if r.AwaitVia(rig.Eth(1), host); !provider.AwaitRoute(prefix).HasCommunity(backup) {
+	r.AwaitVia(rig.Eth(1), host)
+	if !provider.AwaitRoute(prefix).HasCommunity(backup) {
 		t.Error("the mark is not passed on")
 	}
 	provider.Announce(prefix, 8, 64501)
@@ -127,7 +128,8 @@ func awaitLengths(n *rig.Network, from, to string, lengths ...int) {
 			if echoes.Received != 1 || !slices.Contains(lengths, echoes.Links) {
 				n.Fatalf("%v from %s to %s: %+v", family, from, to, echoes)
 			}
-			if missing = slices.DeleteFunc(missing, func(links int) bool { return links == echoes.Links }); len(missing) > 0 {
+			missing = slices.DeleteFunc(missing, func(links int) bool { return links == echoes.Links })
+			if len(missing) > 0 {
 				return fmt.Errorf("no %v flow has crossed %v links", family, missing)
 			}
 			return nil

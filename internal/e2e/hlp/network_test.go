@@ -51,7 +51,8 @@ func TestFortyASesOfThe2004InternetMatchTheReference(t *testing.T) {
 			n := rig.StartNetwork(t, g)
 			t.Logf("%d links; from nothing to the last change in a kernel: %v", len(g.Links), n.AwaitReference().Sub(started))
 			connected, pairs := n.CheckPackets(), len(g.ASes)*(len(g.ASes)-1)
-			if t.Logf("%d of %d pairs have a valley-free path", connected, pairs); connected == pairs {
+			t.Logf("%d of %d pairs have a valley-free path", connected, pairs)
+			if connected == pairs {
 				t.Error("the sample should have pairs without a path too")
 			}
 

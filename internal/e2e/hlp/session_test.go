@@ -246,7 +246,8 @@ func TestANewSessionGetsTheSteadyStateAndThenTheEndMarker(t *testing.T) {
 	var fpvs []wire.DestinationFPV
 	var records int
 	for _, u := range late.Updates() {
-		if fpvs, records = append(fpvs, u.FPVs...), records+len(u.Records); u.End {
+		fpvs, records = append(fpvs, u.FPVs...), records+len(u.Records)
+		if u.End {
 			break
 		}
 	}

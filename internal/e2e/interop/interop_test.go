@@ -44,7 +44,8 @@ func step(s *rig.Star, name string, f func()) {
 	s.Helper()
 	started := time.Now()
 	defer func() { s.Logf("%s: %v", name, time.Since(started).Round(time.Millisecond)) }()
-	if f(); s.Failed() {
+	f()
+	if s.Failed() {
 		s.FailNow()
 	}
 }

@@ -91,7 +91,8 @@ func (n probeLab) awaitExits(want ...string) {
 		batch := testFile(n, "batch", questions)
 		eventually(n, func() error {
 			exits := regexp.MustCompile(`to-\w`).FindAllString(n.run("S", "ip", "-batch", batch), -1)
-			if slices.Sort(exits); !slices.Equal(slices.Compact(slices.Clone(exits)), want) {
+			slices.Sort(exits)
+			if !slices.Equal(slices.Compact(slices.Clone(exits)), want) {
 				return fmt.Errorf("%v leaves by %v, want %v\n%s", family, slices.Compact(exits), want, n.Hlpr("S", "show", "probes").Stdout)
 			}
 			return nil
@@ -125,7 +126,8 @@ func (n probeLab) undisturbed(act func()) {
 	stop := n.Flow(n.Node("S"), n.Node("D"), 5*time.Millisecond)
 	act()
 	after := n.AwaitSettled().LastChange
-	if stop(); !after.Equal(before) {
+	stop()
+	if !after.Equal(before) {
 		n.Errorf("a kernel changed its routes at %v", after)
 	}
 }

@@ -150,8 +150,10 @@ func (s *BGPSpeaker) Encoder() *wire.Encoder { return wire.NewEncoder(s.Open.Ses
 func (s *BGPSpeaker) Update(prefix string, v wire.Values) []byte {
 	s.Helper()
 	p := netip.MustParsePrefix(prefix)
-	if v.Path = v.Path.Prepend(s.Open.ASN, 1); !v.NextHop.IsValid() && !v.LinkLocal.IsValid() {
-		if v.NextHop = Address6(s.link, 2); p.Addr().Is4() {
+	v.Path = v.Path.Prepend(s.Open.ASN, 1)
+	if !v.NextHop.IsValid() && !v.LinkLocal.IsValid() {
+		v.NextHop = Address6(s.link, 2)
+		if p.Addr().Is4() {
 			v.NextHop = Address4(s.link, 2)
 		}
 	}

@@ -32,7 +32,8 @@ func Main(m *testing.M) {
 			inner.Env = append(os.Environ(), IsolatedVariable+"=1", "GORACE=atexit_sleep_ms=0")
 			inner.Stdout, inner.Stderr, inner.SysProcAttr = os.Stdout, os.Stderr, attributes
 			attributes.Pdeathsig = syscall.SIGKILL
-			if _ = inner.Run(); inner.ProcessState != nil {
+			_ = inner.Run()
+			if inner.ProcessState != nil {
 				os.Exit(inner.ProcessState.ExitCode())
 			}
 		}
@@ -55,7 +56,8 @@ func NeedNamespaces(t testing.TB) {
 	err := errors.New("no user namespace")
 	if os.Getenv(IsolatedVariable) != "" {
 		var n *namespace.Namespace
-		if n, err = namespace.New(); err == nil {
+		n, err = namespace.New()
+		if err == nil {
 			n.Close()
 			return
 		}

@@ -115,7 +115,8 @@ func (r *Router) Start(config string) {
 // Stop signals the supervisor, and returns its exit status.
 func (r *Router) Stop(signal syscall.Signal) int {
 	cmd := r.Supervisor
-	if r.Supervisor = nil; cmd == nil {
+	r.Supervisor = nil
+	if cmd == nil {
 		return 0
 	}
 	check(r, cmd.Process.Signal(signal))

@@ -166,7 +166,8 @@ func (h *Heard) add(m bgp.Message, decoder *wire.Decoder) error {
 	}
 	h.Updates = append(h.Updates, u)
 	for _, l := range u.LSAs {
-		if h.LSAs[l.Link] = l.LSA; l.LSA == (hlp.LSA{}) {
+		h.LSAs[l.Link] = l.LSA
+		if l.LSA == (hlp.LSA{}) {
 			delete(h.LSAs, l.Link)
 		}
 	}

@@ -87,7 +87,8 @@ func (n *Network) Flow(from, to topology.Node, interval time.Duration) (stop fun
 		cancel()
 		for range lab.Families {
 			e := <-results
-			if sent += e.Sent; e.Received != e.Sent || e.Sent == 0 {
+			sent += e.Sent
+			if e.Received != e.Sent || e.Sent == 0 {
 				n.Errorf("from %s to %s: %+v", n.Graph.ASes[from].Name, n.Graph.ASes[to].Name, e)
 			}
 		}

@@ -104,7 +104,8 @@ func TestAKeyFileIsPrivateAndNeverReplaced(t *testing.T) {
 	body := strings.Split(before, "\n")[1]
 	for _, damaged := range []string{body, strings.ReplaceAll(before, "\n", " "), strings.Replace(before, body, body[4:], 1)} {
 		r := rig.Hlpr("key", "show", testFile(t, "damaged.pem", damaged))
-		if r.Fails(t, "damaged.pem: "); strings.Contains(r.Stdout+r.Stderr, body[30:40]) {
+		r.Fails(t, "damaged.pem: ")
+		if strings.Contains(r.Stdout+r.Stderr, body[30:40]) {
 			t.Errorf("the error quotes the key: %s", r.Stderr)
 		}
 	}

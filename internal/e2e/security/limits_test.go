@@ -34,7 +34,8 @@ func awaitSessionRejects(r *rig.Router, want ...string) {
 			}
 			return rows, err
 		})
-		if slices.Sort(got); err == nil && !slices.Equal(got, want) {
+		slices.Sort(got)
+		if err == nil && !slices.Equal(got, want) {
 			err = fmt.Errorf("session rejects %q, want %q", got, want)
 		}
 		return err

@@ -49,7 +49,8 @@ func Open() (*Conn, error) {
 	// Old kernels lack these two options, which only make errors shorter and clearer.
 	_ = unix.SetsockoptInt(socket.GetFd(), unix.SOL_NETLINK, unix.NETLINK_CAP_ACK, 1)
 	_ = socket.SetExtAck(true)
-	if c.port, err = socket.GetPid(); err != nil {
+	c.port, err = socket.GetPid()
+	if err != nil {
 		socket.Close()
 		return nil, err
 	}
@@ -176,7 +177,8 @@ func dump(kind int, header []byte, reset func(), visit func([]byte)) error {
 // uninterrupted repeats a dump until no change has interrupted it, within reason.
 func uninterrupted(dump func() error) (err error) {
 	for range dumpAttempts {
-		if err = dump(); !errors.Is(err, nl.ErrDumpInterrupted) {
+		err = dump()
+		if !errors.Is(err, nl.ErrDumpInterrupted) {
 			break
 		}
 	}

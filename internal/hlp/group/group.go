@@ -41,7 +41,8 @@ func (f *Former) Configure(self hlp.Member) { f.self = self }
 
 // Hear notes what a router says of itself; the zero Member says that its session is down.
 func (f *Former) Hear(from netip.Addr, m hlp.Member) {
-	if f.heard[from] = m; m == (hlp.Member{}) {
+	f.heard[from] = m
+	if m == (hlp.Member{}) {
 		delete(f.heard, from)
 		delete(f.members, from)
 	}

@@ -34,7 +34,8 @@ func newAS(size int) *as {
 func (a *as) joined(i, j int) bool { return a.up[[2]int{min(i, j), max(i, j)}] }
 
 func (a *as) set(i, j int, up bool) {
-	if a.up[[2]int{min(i, j), max(i, j)}] = up; !up {
+	a.up[[2]int{min(i, j), max(i, j)}] = up
+	if !up {
 		a.routers[i].Hear(id(j), hlp.Member{})
 		a.routers[j].Hear(id(i), hlp.Member{})
 	}

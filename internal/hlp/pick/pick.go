@@ -102,7 +102,8 @@ func (p *Picker) Equals(routes []hlp.Route, used, most int, eligible Test) (equa
 	byName := func(a, b int) int {
 		return cmp.Or(cmp.Compare(routes[a].Via, routes[b].Via), routes[a].Neighbor.Compare(routes[b].Neighbor))
 	}
-	if slices.SortFunc(equals, byName); len(equals) >= most {
+	slices.SortFunc(equals, byName)
+	if len(equals) >= most {
 		newcomers := slices.DeleteFunc(slices.Clone(equals), func(i int) bool { return p.inUse(&routes[i]) })
 		equals = append(slices.DeleteFunc(equals, func(i int) bool { return !p.inUse(&routes[i]) }), newcomers...)[:most-1]
 		slices.SortFunc(equals, byName)

@@ -118,7 +118,8 @@ func (a *Anchors) verifyTop(c certificate) (anchored, error) {
 	for _, anchor := range a.byAS[c.Issuer] {
 		anchor.from.time, anchor.until.time = c.x509.NotBefore, c.x509.NotAfter
 		var p path
-		if p, err = anchor.extend(c); err == nil {
+		p, err = anchor.extend(c)
+		if err == nil {
 			return anchored{p, anchor.grants[0]}, nil
 		}
 	}

@@ -36,7 +36,8 @@ func parseCertificate(der []byte) (c certificate, err error) {
 	if len(der) > hlp.MaxCertificateSize {
 		return c, fmt.Errorf("it takes %d bytes, and the limit is %d", len(der), hlp.MaxCertificateSize)
 	}
-	if c.x509, err = x509.ParseCertificate(der); err != nil {
+	c.x509, err = x509.ParseCertificate(der)
+	if err != nil {
 		return c, err
 	}
 	key, ok := c.x509.PublicKey.(ed25519.PublicKey)
@@ -47,7 +48,8 @@ func parseCertificate(der []byte) (c certificate, err error) {
 		return c, fmt.Errorf("it has the unknown critical extension %v", unknown[0])
 	}
 	c.Key = hlp.Key(key)
-	if c.Subject, err = asOf(c.x509.Subject); err == nil {
+	c.Subject, err = asOf(c.x509.Subject)
+	if err == nil {
 		c.Issuer, err = asOf(c.x509.Issuer)
 	}
 	return c, err

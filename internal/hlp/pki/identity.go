@@ -28,7 +28,8 @@ func ParseIdentity(keyPEM, chainPEM []byte) (*Identity, error) {
 	if err != nil {
 		return nil, err
 	}
-	if certificates = withoutAnchor(certificates); len(certificates) > hlp.MaxChain {
+	certificates = withoutAnchor(certificates)
+	if len(certificates) > hlp.MaxChain {
 		return nil, fmt.Errorf("a chain has 1 to %d certificates, not %d", hlp.MaxChain, len(certificates))
 	}
 	top := len(certificates) - 1
@@ -37,7 +38,8 @@ func ParseIdentity(keyPEM, chainPEM []byte) (*Identity, error) {
 		return nil, fmt.Errorf("the certificate of %v is for another key", id.ASN())
 	}
 	for _, c := range slices.Backward(certificates[:top]) {
-		if id.path, err = id.path.extend(c); err != nil {
+		id.path, err = id.path.extend(c)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -66,7 +66,8 @@ func readCertificates(text []byte) ([]certificate, error) {
 	}
 	certificates := make([]certificate, len(blocks))
 	for i, der := range blocks {
-		if certificates[i], err = parseCertificate(der); err != nil {
+		certificates[i], err = parseCertificate(der)
+		if err != nil {
 			return nil, fmt.Errorf("certificate %d: %w", i+1, err)
 		}
 	}

@@ -59,7 +59,8 @@ func (s *Screen) premature(a *as, sequence hlp.Sequence) bool {
 
 // judge reports a change of finding. The router that has the session does so, and not its mates.
 func (s *Screen) judge(from *source, claim hlp.Claim, reported *Finding, finding Finding) {
-	if claim.Neighbor = from.Neighbor; finding != *reported && !from.Remote() {
+	claim.Neighbor = from.Neighbor
+	if finding != *reported && !from.Remote() {
 		s.out.Judge(claim, finding)
 	}
 	*reported = finding

@@ -36,7 +36,8 @@ const mostUplinks = 2 * hlp.MaxProviders
 // HearLink notes a neighbor's copy of an LSA; the zero LSA withdraws it.
 func (s *Screen) HearLink(session hlp.Session, link hlp.Link, lsa hlp.LSA) {
 	from, customer := s.source(session), s.as(link.Customer)
-	if s.touchLinks(customer); s.crowdedOut(from, link, lsa) {
+	s.touchLinks(customer)
+	if s.crowdedOut(from, link, lsa) {
 		lsa = hlp.LSA{}
 	}
 	at := slices.IndexFunc(customer.up, func(l *linkCopy) bool { return l.from == from && l.provider.asn == link.Provider })
@@ -180,7 +181,8 @@ func (s *Screen) signedBy(l *linkCopy, keys hlp.List[hlp.Key]) bool {
 	at := slices.IndexFunc(l.customer.up, func(other *linkCopy) bool {
 		return other.signedBy == keys && other.provider == l.provider && other.LSA == l.LSA
 	})
-	if l.signedBy = keys; at >= 0 {
+	l.signedBy = keys
+	if at >= 0 {
 		l.authentic = l.customer.up[at].authentic
 		return l.authentic
 	}

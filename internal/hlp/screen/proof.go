@@ -35,7 +35,8 @@ func (s *Screen) authenticate(a *as, r *record) Finding {
 	}
 	s.revisit(a, r.until)
 	finding := s.findingOn(r.flaw)
-	if finding.Detail = r.detail; r.flaw == "" && r.usurpation != "" {
+	finding.Detail = r.detail
+	if r.flaw == "" && r.usurpation != "" {
 		finding = s.findingOn(Usurped)
 		finding.Detail = r.usurpation
 	}

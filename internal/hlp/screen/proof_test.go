@@ -108,7 +108,8 @@ func TestAForgedRecordIsHeldBackOrOnlyReported(t *testing.T) {
 			t.Run(name, func(t *testing.T) {
 				h := newHierarchy(t, enforce)
 				forged, reason := forge(h)
-				if h.HearRecord(session(5), 7, forged); enforce {
+				h.HearRecord(session(5), 7, forged)
+				if enforce {
 					h.expect(t, 0, 7, h.genuine, reason)
 				} else {
 					h.expect(t, 0, 7, forged, reason)
@@ -146,7 +147,8 @@ func TestOnlyALinksProviderCanSignItsLSAAndEachIsCheckedOnce(t *testing.T) {
 	h.checks = 0
 	h.HearLink(session(4), link, up)
 	h.HearLink(session(5), link, up)
-	if h.expect(t, 0, 7, h.genuine); len(h.links) != 2 || h.checks != 1 {
+	h.expect(t, 0, 7, h.genuine)
+	if len(h.links) != 2 || h.checks != 1 {
 		t.Fatalf("after %d checks the links are %v", h.checks, h.links)
 	}
 	down := hlp.LSA{Sequence: 2, Cost: hlp.Infinite}
@@ -154,7 +156,8 @@ func TestOnlyALinksProviderCanSignItsLSAAndEachIsCheckedOnce(t *testing.T) {
 		down: screen.Unsigned, signed(h.liar, down): screen.BadSignature, {Sequence: 2, Cost: 1, Signature: up.Signature}: screen.BadSignature,
 	} {
 		h.HearLink(session(5), link, lsa)
-		if h.expect(t, 0, 7, h.genuine, reason); len(h.links) != 1 || h.links[said{4, link}] != up {
+		h.expect(t, 0, 7, h.genuine, reason)
+		if len(h.links) != 1 || h.links[said{4, link}] != up {
 			t.Fatalf("the links are %v", h.links)
 		}
 	}

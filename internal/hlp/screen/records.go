@@ -63,7 +63,8 @@ func bearsOnLinks(a, b *record) bool { return a.Providers != b.Providers || a.Ke
 func (s *Screen) HearRecord(session hlp.Session, origin hlp.ASN, r hlp.Record) {
 	from, a := s.source(session), s.as(origin)
 	c := a.copyFrom(from)
-	if s.touchRecord(a); c == nil {
+	s.touchRecord(a)
+	if c == nil {
 		c = &recordCopy{from: from}
 		a.copies = append(a.copies, c)
 	} else if bearsOnLinks(c.record, a.believed()) {
@@ -77,7 +78,8 @@ func (s *Screen) HearRecord(session hlp.Session, origin hlp.ASN, r hlp.Record) {
 	if c.record == a.kept && a.kept != nil && a.kept.Supersedes(r) {
 		a.retracted = a.kept
 	}
-	if c.record = a.intern(r); bearsOnLinks(c.record, a.believed()) {
+	c.record = a.intern(r)
+	if bearsOnLinks(c.record, a.believed()) {
 		s.touchAround(a)
 	}
 }
@@ -92,7 +94,8 @@ func (s *Screen) Adopt(origin hlp.ASN, r hlp.Record) {
 
 func (s *Screen) keep(a *as, r *record) {
 	before := a.believed()
-	if a.kept = r; before != a.believed() && (bearsOnLinks(before, a.believed()) || before.Chain != a.believed().Chain) {
+	a.kept = r
+	if before != a.believed() && (bearsOnLinks(before, a.believed()) || before.Chain != a.believed().Chain) {
 		s.touchAround(a)
 	}
 }
@@ -153,7 +156,8 @@ func (s *Screen) reviewRecord(a *as) {
 		if c.from.asn == 0 || !c.Supersedes(a.believed().Record) {
 			continue
 		} else if finding := s.judgeCopy(a, c); !finding.blocks() {
-			if s.keep(a, c.record); finding.Reason == Usurped {
+			s.keep(a, c.record)
+			if finding.Reason == Usurped {
 				c.usurpation = finding.Detail
 			}
 		}
@@ -170,7 +174,8 @@ func (s *Screen) reviewRecord(a *as) {
 		if a.told != nil && !a.believed().Supersedes(a.told.Record) {
 			s.out.Record(a.asn, hlp.Record{})
 		}
-		if a.told = a.kept; a.kept != nil {
+		a.told = a.kept
+		if a.kept != nil {
 			s.out.Record(a.asn, a.kept.Record)
 		}
 	}
@@ -232,7 +237,8 @@ func (s *Screen) reviewOwn(a *as) {
 	for _, c := range a.copies {
 		var finding Finding
 		if own := a.believed(); c.Supersedes(own.Record) {
-			switch finding = s.inspectRecord(a, c); {
+			finding = s.inspectRecord(a, c)
+			switch {
 			case finding.Reason == FromFuture:
 			case finding.blocks():
 				s.out.Record(a.asn, hlp.Record{Sequence: c.Sequence, Statement: own.Statement})

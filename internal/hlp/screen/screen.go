@@ -101,7 +101,8 @@ func (s *Screen) Configure(settings Settings) {
 func (s *Screen) SetNeighbor(session hlp.Session, adj hlp.Adjacency) {
 	from := s.source(session)
 	next := standing{adj.ASN, adj.Relation == hlp.Customer, adj.Stub, true}
-	if from.up = adj.ASN != 0; !from.up || from.standing == next {
+	from.up = adj.ASN != 0
+	if !from.up || from.standing == next {
 		return
 	}
 	from.standing = next
@@ -112,7 +113,8 @@ func (s *Screen) SetNeighbor(session hlp.Session, adj hlp.Adjacency) {
 
 // SetASPA notes the providers that a customer has authorized in the RPKI, or that it has no such record.
 func (s *Screen) SetASPA(customer hlp.ASN, providers hlp.Path, exists bool) {
-	if s.aspas[customer] = providers; !exists {
+	s.aspas[customer] = providers
+	if !exists {
 		delete(s.aspas, customer)
 	}
 	if a := s.ases[customer]; a != nil {

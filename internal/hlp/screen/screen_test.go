@@ -40,7 +40,8 @@ func newBench() *bench {
 }
 
 func put[K, V comparable](m map[K]V, k K, v V) {
-	if m[k] = v; v == *new(V) {
+	m[k] = v
+	if v == *new(V) {
 		delete(m, k)
 	}
 }
@@ -81,7 +82,8 @@ func (w world) sound(believed map[hlp.ASN]hlp.Record) (links map[said]hlp.LSA, i
 			authorized, limited := w.aspas[s.link.Customer]
 			confirmed := newest.Providers.Contains(s.link.Provider) && (!limited || authorized.Contains(s.link.Provider))
 			if s.by != stub && (s.by == provider || inCone[[2]hlp.ASN{s.by, s.link.Provider}]) && (confirmed || !lsa.Up()) {
-				if links[s] = lsa; lsa.Up() && s.by != provider {
+				links[s] = lsa
+				if lsa.Up() && s.by != provider {
 					inCone[[2]hlp.ASN{s.by, s.link.Customer}] = true
 				}
 			}
@@ -97,7 +99,8 @@ func (w world) change(t *rapid.T, b *bench) {
 	switch link := (hlp.Link{Provider: other, Customer: as}); rapid.IntRange(0, 9).Draw(t, "kind") {
 	case 0:
 		_, had := w.aspas[as]
-		if delete(w.aspas, as); !had {
+		delete(w.aspas, as)
+		if !had {
 			w.aspas[as] = hlp.PathOf(providers...)
 		}
 		b.SetASPA(as, w.aspas[as], !had)
@@ -153,7 +156,8 @@ func TestInAnyOrderExactlyTheConfirmedLinksOfEachConePass(t *testing.T) {
 		for k := range w.records {
 			b.HearRecord(session(k[0]), k[1], hlp.Record{})
 		}
-		if b.Settle(start, b); len(b.links)+len(b.findings) > 0 {
+		b.Settle(start, b)
+		if len(b.links)+len(b.findings) > 0 {
 			t.Fatalf("with nothing said, there still are %v and %v", b.links, b.findings)
 		}
 	})
@@ -234,7 +238,8 @@ func TestLinksAboveOneASAreLimitedAndThoseThatAreDownCrowdOutNoOthers(t *testing
 
 	b.HearLink(session(provider), link(0), hlp.LSA{})
 	b.HearLink(session(provider), link(room), down)
-	if b.Settle(start, b); b.links[said{provider, link(room)}] != down || len(b.findings) != 0 {
+	b.Settle(start, b)
+	if b.links[said{provider, link(room)}] != down || len(b.findings) != 0 {
 		t.Errorf("with room again, the findings are %v", b.findings)
 	}
 }

@@ -59,11 +59,13 @@ func TestASlowNeighborDelaysNoOtherAndRejoinsItsClass(t *testing.T) {
 		fast.expect("+8 at " + (cost + 1).String())
 	}
 	slow.stalled = false
-	if b.run(); len(slow.log) != 17 || !maps.Equal(slow.fpvs, fast.fpvs) {
+	b.run()
+	if len(slow.log) != 17 || !maps.Equal(slow.fpvs, fast.fpvs) {
 		t.Fatalf("the slow neighbor got %v", slow.log)
 	}
 	b.tell(toCustomers, 8, 0)
-	if b.run(); slow.last != fast.last {
+	b.run()
+	if slow.last != fast.last {
 		t.Error("it does not share its class's batches again")
 	}
 }
@@ -75,11 +77,13 @@ func TestARestartingNeighborKeepsItsRowsUntilItsEndMarker(t *testing.T) {
 	r.sayLink(8, 1)
 	r.disconnect(neighbor.Silent)
 	r.connect().sayLink(7, 1)
-	if b.run(); len(maps.Collect(b.tables.LSAs.All())) != 2 {
+	b.run()
+	if len(maps.Collect(b.tables.LSAs.All())) != 2 {
 		t.Fatal("a stale link has gone early")
 	}
 	r.say(wire.Update{End: true})
-	if b.run(); len(maps.Collect(b.tables.LSAs.All())) != 1 {
+	b.run()
+	if len(maps.Collect(b.tables.LSAs.All())) != 1 {
 		t.Fatal("a stale link has stayed")
 	}
 }

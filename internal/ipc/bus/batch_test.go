@@ -42,7 +42,8 @@ func checkBatches[K comparable](t *rapid.T, key func(byte) K) {
 		}
 		for _, decoded := range []*batch[K, hlp.LSA]{ours, &byLibrary} {
 			got := map[K]row{}
-			if decoded.each(func(k K, v hlp.LSA, present bool) { got[k] = row{v, present} }); decoded.header != h || !maps.Equal(got, want) {
+			decoded.each(func(k K, v hlp.LSA, present bool) { got[k] = row{v, present} })
+			if decoded.header != h || !maps.Equal(got, want) {
 				t.Fatalf("got %v %v, want %v %v", decoded.header, got, h, want)
 			}
 		}
@@ -65,7 +66,8 @@ func TestABatchFromAnotherWriterIsRead(t *testing.T) {
 	data, _ := encodeMode.Marshal(map[string]any{"number": 7, "rows": []any{map[string]any{"keys": []int{1}, "value": "one"}}})
 	got := map[int]string{}
 	h, apply, err := newDecoder(func(k int, v string, _ bool) { got[k] = v })(data)
-	if apply(); err != nil || h.Number != 7 || got[1] != "one" {
+	apply()
+	if err != nil || h.Number != 7 || got[1] != "one" {
 		t.Errorf("got %v %v %v", h, got, err)
 	}
 }

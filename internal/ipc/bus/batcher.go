@@ -48,7 +48,8 @@ type keyRun struct {
 func (b *batcher) reset() *batcher {
 	b.keys.Reset()
 	b.values.Reset()
-	if clear(b.byRef); b.byRef == nil {
+	clear(b.byRef)
+	if b.byRef == nil {
 		b.byRef = map[flat.Ref]int{}
 	}
 	b.rows, b.groups, b.runs, b.err = 0, append(b.groups[:0], valueGroup{}), b.runs[:0], nil

@@ -21,7 +21,8 @@ var ErrGone = errors.New("the process is not running")
 func Call[In, Out any](ctx context.Context, n Member, c Callable[In, Out], in In) (out Out, err error) {
 	to := theFinder
 	if m, _ := c.method(); m.Interface.Name != Finder.Name {
-		if to, err = Call(ctx, n, Resolve, m.Interface); err != nil {
+		to, err = Call(ctx, n, Resolve, m.Interface)
+		if err != nil {
 			return out, err
 		}
 	}

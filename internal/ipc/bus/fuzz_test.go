@@ -62,14 +62,18 @@ func checkBatch[K, V comparable](t *testing.T, data []byte, journal string) {
 	_, apply, err := newDecoder(func(k K, v V, present bool) {
 		if !present {
 			want.Delete(k)
-		} else if want.Set(k, v); want.Ref(k) == 0 {
+		} else {
+			want.Set(k, v)
+		}
+		if present && want.Ref(k) == 0 {
 			t.Fatalf("no table can hold the key %v", k)
 		}
 	})(data)
 	if err != nil {
 		return
 	}
-	if apply(); !maps.Equal(maps.Collect(restored.rows.All()), maps.Collect(want.All())) {
+	apply()
+	if !maps.Equal(maps.Collect(restored.rows.All()), maps.Collect(want.All())) {
 		t.Fatalf("the journal gives %v, and the bus %v", maps.Collect(restored.rows.All()), maps.Collect(want.All()))
 	}
 }

@@ -108,7 +108,8 @@ func (t *Table[K, V]) rewriteJournal() (err error) {
 	if err := os.MkdirAll(filepath.Dir(j.path), 0o700); err != nil {
 		return err
 	}
-	if j.file, err = os.OpenFile(j.path+".new", os.O_CREATE|os.O_TRUNC|os.O_WRONLY, 0o600); err != nil {
+	j.file, err = os.OpenFile(j.path+".new", os.O_CREATE|os.O_TRUNC|os.O_WRONLY, 0o600)
+	if err != nil {
 		return err
 	}
 	j.reader, j.rows = *t.newReader(readerState{}), 0
@@ -126,7 +127,8 @@ func (t *Table[K, V]) appendJournal() error {
 		if err == nil {
 			_, err = j.file.Write(data)
 		}
-		if j.rows += max(b.rows, len(data)/bytesPerRow); err != nil {
+		j.rows += max(b.rows, len(data)/bytesPerRow)
+		if err != nil {
 			return err
 		}
 	}

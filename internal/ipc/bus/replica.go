@@ -104,13 +104,15 @@ func (r *Replica[K, V]) apply(k K, v V, present bool) {
 	c, changed := Change[K, V]{Key: k, New: v, Present: present}, false
 	if present {
 		c.Old, c.Existed, changed = r.rows.rows.Swap(k, v)
-	} else if c.Old, c.Existed = r.rows.Get(k); c.Existed {
+	} else {
+		c.Old, c.Existed = r.rows.Get(k)
 		changed = r.rows.rows.Delete(k)
 	}
 	if !changed {
 		return
 	}
-	if r.rows.touch(k); r.onChange != nil {
+	r.rows.touch(k)
+	if r.onChange != nil {
 		r.onChange(c)
 	}
 }

@@ -172,7 +172,8 @@ func (t *Table[K, V]) credit(sender string, c credit) {
 	state := readerState{name: sender, incarnation: c.Incarnation, stream: c.Stream, heard: time.Now(), format: c.Format}
 	meant := func(r *readerState) bool { return r.name == sender && r.stream == c.Stream }
 	at := slices.IndexFunc(t.readers, func(r *reader[K, V]) bool { return meant(&r.readerState) })
-	switch t.schedule(); {
+	t.schedule()
+	switch {
 	case c.Action == actionOpen && at < 0 && t.streamsOf(sender) >= maxStreams:
 		refusal := Refusal(fmt.Sprintf("%s has %d streams of this table open already; try again later", sender, maxStreams))
 		data := must(cbor.Marshal(header{Incarnation: t.node.self.Incarnation, Refusal: refusal}))

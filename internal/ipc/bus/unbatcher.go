@@ -51,7 +51,8 @@ func (u *unbatcher[K, V]) head(major byte) (n uint64) {
 		u.rest = nil
 		return 0
 	}
-	if n, u.rest = uint64(u.rest[0]-major), u.rest[1:]; n < cborLength8 {
+	n, u.rest = uint64(u.rest[0]-major), u.rest[1:]
+	if n < cborLength8 {
 		return n
 	}
 	var long uint64
@@ -98,7 +99,8 @@ func (u *unbatcher[K, V]) field(name string) *unbatcher[K, V] {
 
 func (u *unbatcher[K, V]) item(into any) {
 	var err error
-	if u.rest, err = decodeMode.UnmarshalFirst(u.rest, into); err != nil {
+	u.rest, err = decodeMode.UnmarshalFirst(u.rest, into)
+	if err != nil {
 		u.rest = nil
 	}
 }
@@ -110,7 +112,8 @@ func (u *unbatcher[K, V]) value() V {
 	}
 	var v V
 	from := u.rest
-	if u.item(&v); u.rest != nil {
+	u.item(&v)
+	if u.rest != nil {
 		u.recent.keep(v, from[:len(from)-len(u.rest)])
 	}
 	return v

@@ -38,11 +38,14 @@ func (n *Node) Reject(c hlp.Claim, why schema.Rejection) {
 	r := &n.rejections
 	delete(r.doubted, c)
 	old, listed := r.table.Get(c)
-	if why.Seconds = old.Seconds; why == old {
+	why.Seconds = old.Seconds
+	if why == old {
 		return
 	}
-	if why.Seconds = time.Now().Unix(); listed || r.listed[c.Neighbor] < listedRejections {
-		if r.table.Set(c, why); !listed {
+	why.Seconds = time.Now().Unix()
+	if listed || r.listed[c.Neighbor] < listedRejections {
+		r.table.Set(c, why)
+		if !listed {
 			r.listed[c.Neighbor]++
 		}
 	}
@@ -71,7 +74,8 @@ func (n *Node) Doubt(c hlp.Claim, why schema.Rejection) {
 		n.Reject(c, why)
 		return
 	}
-	if why.Seconds = r.doubted[c].Seconds; why.Seconds == 0 {
+	why.Seconds = r.doubted[c].Seconds
+	if why.Seconds == 0 {
 		why.Seconds = time.Now().Unix()
 	}
 	r.doubted[c] = why

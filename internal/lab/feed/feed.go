@@ -86,7 +86,8 @@ func (s Speaker) connect(ctx context.Context) (*Session, error) {
 		defer close(session.ended)
 		for session.why == nil {
 			var m bgp.Message
-			if m, session.why = next(in); m.Type == bgp.TypeUpdate && s.OnUpdate != nil {
+			m, session.why = next(in)
+			if m.Type == bgp.TypeUpdate && s.OnUpdate != nil {
 				s.OnUpdate(m.Body)
 			}
 		}
@@ -113,7 +114,8 @@ func (s Speaker) shakeHands(conn net.Conn, in *bgp.Reader) (wire.Session, error)
 	if refusal != nil {
 		return wire.Session{}, refusal
 	}
-	if _, err = conn.Write(bgp.Message{Type: bgp.TypeKeepalive}.Append(nil)); err == nil {
+	_, err = conn.Write(bgp.Message{Type: bgp.TypeKeepalive}.Append(nil))
+	if err == nil {
 		_, err = next(in)
 	}
 	return ours.Session(theirs), err
@@ -136,7 +138,8 @@ func nextHops(local netip.Addr) (v4, v6 netip.Addr) {
 		var first4, first6 netip.Addr
 		for _, a := range addrs {
 			addr := netip.MustParsePrefix(a.String()).Addr()
-			if ours = ours || addr == local.WithZone(""); addr.Is4() && !first4.IsValid() {
+			ours = ours || addr == local.WithZone("")
+			if addr.Is4() && !first4.IsValid() {
 				first4 = addr
 			} else if addr.Is6() && (!first6.IsValid() || first6.IsLinkLocalUnicast()) {
 				first6 = addr
@@ -159,7 +162,8 @@ func (s *Session) Encode(b []byte, a wire.Attributes, prefixes ...netip.Prefix) 
 		return s.encoder.AppendWithdraw(b, prefixes), nil
 	}
 	v := a.Unpack()
-	if v.Path, v.NextHop, v.LinkLocal = v.Path.Prepend(s.asn, 1), s.hop6, (netip.Addr{}); prefixes[0].Addr().Is4() {
+	v.Path, v.NextHop, v.LinkLocal = v.Path.Prepend(s.asn, 1), s.hop6, (netip.Addr{})
+	if prefixes[0].Addr().Is4() {
 		v.NextHop = s.hop4
 	}
 	return s.encoder.AppendAnnounce(b, v.Pack(), prefixes)
@@ -167,7 +171,8 @@ func (s *Session) Encode(b []byte, a wire.Attributes, prefixes ...netip.Prefix) 
 
 // Announce buffers what Encode makes.
 func (s *Session) Announce(a wire.Attributes, prefixes ...netip.Prefix) (err error) {
-	if s.scratch, err = s.Encode(s.scratch[:0], a, prefixes...); err == nil {
+	s.scratch, err = s.Encode(s.scratch[:0], a, prefixes...)
+	if err == nil {
 		_, err = s.out.Write(s.scratch)
 	}
 	return s.explain(err)

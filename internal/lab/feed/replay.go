@@ -60,7 +60,8 @@ func (s *Session) Replay(ctx context.Context, path string, source Source) (r Rep
 	standing := map[netip.Prefix]bool{}
 	send := func(p netip.Prefix, a wire.Attributes) error {
 		err := s.Announce(a, p)
-		if delete(standing, p); errors.Is(err, wire.ErrTooLarge) || errors.Is(err, wire.ErrNextHop) {
+		delete(standing, p)
+		if errors.Is(err, wire.ErrTooLarge) || errors.Is(err, wire.ErrNextHop) {
 			r.Unsendable++
 			return s.Announce(wire.Attributes{}, p)
 		} else if a.IsZero() {

@@ -51,7 +51,8 @@ func New(loopback ...netip.Prefix) (*Namespace, error) {
 		runtime.LockOSThread() // for good, so that no other goroutine ever runs in here
 		var err error
 		n.handle, err = netns.New()
-		if entered <- err; err != nil {
+		entered <- err
+		if err != nil {
 			return
 		}
 		for f := range n.work {

@@ -127,13 +127,15 @@ func (n Network) export(q Query, theirs *Route, router topology.Node, p topology
 	if against && outcome.Action != policy.Pass && !n.passes(q, theirs, p, subject.To) {
 		return nil
 	}
-	if r.named = theirs.named; against && (r.named == nil || r.named[0] != subject.From.ASN) {
+	r.named = theirs.named
+	if against && (r.named == nil || r.named[0] != subject.From.ASN) {
 		r.named = append([]hlp.ASN{subject.From.ASN}, r.named...)
 	}
 	if against || p.Relation == hlp.Peer || theirs.kind == hlp.Peer {
 		r.named = append([]hlp.ASN{sender.ASN}, r.named...)
 	}
-	if r.PeeringHops = len(r.named); p.Relation == hlp.Provider {
+	r.PeeringHops = len(r.named)
+	if p.Relation == hlp.Provider {
 		r.PeeringHops = max(r.PeeringHops-1, 0)
 	} else if against {
 		r.kind = hlp.Peer

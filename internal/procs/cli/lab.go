@@ -117,7 +117,8 @@ func labExec(dir *string) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		if args = args[1:]; args[0] == "--" && len(args) > 1 {
+		args = args[1:]
+		if args[0] == "--" && len(args) > 1 {
 			args = args[1:]
 		}
 		status, err := l.Exec(cmd.Context(), as, args, os.Stdin, os.Stdout, os.Stderr)
@@ -171,11 +172,13 @@ func labPing(dir *string) *cobra.Command {
 		var ends [2]topology.Node
 		for i := range ends {
 			var err error
-			if ends[i], err = l.Graph.Find(args[i]); err != nil {
+			ends[i], err = l.Graph.Find(args[i])
+			if err != nil {
 				return err
 			}
 		}
-		if probe.From, probe.To = ends[0], ends[1]; probe.Count < 1 {
+		probe.From, probe.To = ends[0], ends[1]
+		if probe.Count < 1 {
 			return errors.New("--count must be at least 1")
 		}
 		_, err := demo.Ping(cmd.Context(), cmd.OutOrStdout(), l, probe)

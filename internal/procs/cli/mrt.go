@@ -34,7 +34,8 @@ func mrtDump() *cobra.Command {
 			return err
 		}
 		prefixes, err := dump.Write(file)
-		if err = errors.Join(err, file.Close()); err == nil {
+		err = errors.Join(err, file.Close())
+		if err == nil {
 			cmd.PrintErrf("%s: %d prefixes\n", args[0], prefixes)
 		}
 		return err

@@ -75,7 +75,8 @@ func (f *networkFlags) register(cmd *cobra.Command) {
 
 func (f *networkFlags) script(g *topology.Graph) (script []sim.Event, err error) {
 	if f.scriptFile != "" {
-		if script, err = sim.LoadScript(g, f.scriptFile); err != nil {
+		script, err = sim.LoadScript(g, f.scriptFile)
+		if err != nil {
 			return nil, err
 		}
 	}

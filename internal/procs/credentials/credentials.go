@@ -17,14 +17,16 @@ import (
 func Load(c *configs.Config) (anchors *pki.Anchors, identity *pki.Identity, err error) {
 	t := c.Trust
 	if t.Mode == configs.TrustReport || t.Mode == configs.TrustEnforce {
-		if anchors, err = Parse(t.AnchorsFile, pki.ParseAnchors); err != nil {
+		anchors, err = Parse(t.AnchorsFile, pki.ParseAnchors)
+		if err != nil {
 			return nil, nil, err
 		}
 	}
 	if t.KeyFile == "" {
 		return anchors, nil, nil
 	}
-	if identity, err = Identity(t.KeyFile, t.CertificateFile); err != nil {
+	identity, err = Identity(t.KeyFile, t.CertificateFile)
+	if err != nil {
 		return nil, nil, err
 	} else if identity.ASN() != c.Router.ASN {
 		return nil, nil, fmt.Errorf("%s: the certificate is for %v, but we are %v", t.CertificateFile, identity.ASN(), c.Router.ASN)
@@ -55,7 +57,8 @@ func Parse[T any](path string, parse func(pem []byte) (T, error)) (v T, err erro
 	if err != nil {
 		return v, err
 	}
-	if v, err = parse([]byte(text)); err != nil {
+	v, err = parse([]byte(text))
+	if err != nil {
 		return v, &textfile.Error{File: path, Err: err}
 	}
 	return v, nil

@@ -46,7 +46,8 @@ func (e *events) note(dest hlp.ASN, old, now *hlp.Route) {
 	if !e.started || old.Session == now.Session && old.Cost == now.Cost {
 		return
 	}
-	if e.changed++; e.changed > eventsPerTurn {
+	e.changed++
+	if e.changed > eventsPerTurn {
 		return
 	}
 	cause := e.general

@@ -55,7 +55,8 @@ func Run(ctx context.Context, out io.Writer) (err error) {
 		return err
 	}
 	defer func() {
-		if err = errors.Join(err, l.Down()); err == nil {
+		err = errors.Join(err, l.Down())
+		if err == nil {
 			fmt.Fprintf(out, "\nThe lab is gone again. That took %.1f s; \"hlpr lab up\" builds one that stays.\n", time.Since(started).Seconds())
 		}
 	}()
@@ -89,7 +90,8 @@ func (d *demo) name(asn hlp.ASN) string {
 
 func (d *demo) start() (err error) {
 	d.heading("Starting a router for each AS, each in its own network namespace")
-	if d.status, err = d.Settle(d.ctx); err != nil {
+	d.status, err = d.Settle(d.ctx)
+	if err != nil {
 		return err
 	}
 	processes, sessions := 0, 0

@@ -41,7 +41,8 @@ func recordLinks(node *proc.Node, self hlp.ASN, before *bus.Table[hlp.Link, hlp.
 		}
 		text := fmt.Sprintf("link %v-%v %s", f.Link.Provider, f.Link.Customer, what)
 		node.Record(schema.Event{Kind: schema.LinkEvent, Text: text, ASes: hlp.PathOf(affected...)})
-		if recorded++; recorded == eventsPerTurn {
+		recorded++
+		if recorded == eventsPerTurn {
 			return
 		}
 	}

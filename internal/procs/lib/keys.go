@@ -67,7 +67,8 @@ func (p *process) loadKeys(now time.Time) error {
 	}
 	alone := len(p.config.InternalAddresses()) == 0
 	p.screen.Configure(screen.Settings{Anchors: p.anchors, Enforce: p.config.Trust.Mode == configs.TrustEnforce, Alone: alone})
-	if p.expires = (time.Time{}); identity == nil {
+	p.expires = (time.Time{})
+	if identity == nil {
 		p.use(hlp.Key{}, now)
 		p.base.SetSigner(nil)
 		p.prefixMap.SetSigner(nil)
@@ -82,7 +83,8 @@ func (p *process) loadKeys(now time.Time) error {
 
 // reloadKeys keeps the keys that we have if the files are faulty, as they are while one is new and the other is not.
 func (p *process) reloadKeys(now time.Time) {
-	if p.inspectKeys(); p.fault == nil {
+	p.inspectKeys()
+	if p.fault == nil {
 		p.fault = p.loadKeys(now)
 	}
 	if p.fault != nil {
@@ -93,12 +95,14 @@ func (p *process) reloadKeys(now time.Time) {
 // tendKeys takes up renewed files, and moves a rollover on.
 func (p *process) tendKeys(now time.Time) {
 	if p.config.Trust.AnchorsFile+p.config.Trust.KeyFile != "" && now.After(p.pollAt) {
-		if p.pollAt = now.Add(pollInterval); stamp(p.config.Trust) != p.stamp || p.fault != nil && checkKeys(p.config) == nil {
+		p.pollAt = now.Add(pollInterval)
+		if stamp(p.config.Trust) != p.stamp || p.fault != nil && checkKeys(p.config) == nil {
 			p.reloadKeys(now)
 		}
 	}
 	var resign bool
-	if p.own.Keys, resign = p.step(now); resign {
+	p.own.Keys, resign = p.step(now)
+	if resign {
 		p.base.Resign()
 	}
 	p.prefixMap.SetStatement(p.own)

@@ -59,7 +59,8 @@ func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerol
 	})
 	bus.Recall(node, schema.ToldLSAs, func(link hlp.Link, told hlp.FloodedLSA) { p.base.Adopt(link, told.LSA) })
 	bus.Recall(node, schema.ToldRecords, func(origin hlp.ASN, told hlp.FloodedRecord) {
-		if p.screen.Adopt(origin, told.Record); origin == self {
+		p.screen.Adopt(origin, told.Record)
+		if origin == self {
 			p.prefixMap.Hear(self, told.Record)
 			p.retire(told.Keys, time.Now())
 		}
@@ -100,7 +101,8 @@ func (p *process) settle(now time.Time) {
 	}
 	p.prefixMap.Settle(now, func(origin hlp.ASN, record hlp.FloodedRecord) {
 		old, _ := p.records.Get(origin)
-		if p.records.Put(origin, record); origin == p.config.Router.ASN {
+		p.records.Put(origin, record)
+		if origin == p.config.Router.ASN {
 			if old.Sequence.Astray(now) {
 				p.base.Resign()
 			}

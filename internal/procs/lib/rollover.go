@@ -22,7 +22,8 @@ type rollover struct {
 // use notes the key that signs from now on.
 func (r *rollover) use(key hlp.Key, now time.Time) {
 	old := r.current
-	if r.current, r.since = key, now; old != (hlp.Key{}) {
+	r.current, r.since = key, now
+	if old != (hlp.Key{}) {
 		r.retire(hlp.ListOf(old), now)
 	}
 }
@@ -43,7 +44,8 @@ func (r *rollover) step(now time.Time) (_ hlp.List[hlp.Key], resign bool) {
 	maps.DeleteFunc(r.retiring, func(key hlp.Key, until time.Time) bool {
 		return key == r.current || r.current == hlp.Key{} || r.since.IsZero() && now.After(until)
 	})
-	if resign = !r.since.IsZero() && (len(r.retiring) == 0 || now.Sub(r.since) >= rolloverStep); resign {
+	resign = !r.since.IsZero() && (len(r.retiring) == 0 || now.Sub(r.since) >= rolloverStep)
+	if resign {
 		r.since = time.Time{}
 	}
 	if r.current == (hlp.Key{}) {

@@ -13,7 +13,8 @@ func FuzzReply(f *testing.F) {
 		packet := request(addr, addr, tag{1, 2, 3})
 		f.Add(packet, addr.Is4()) // our own request, as loopback delivers it
 		reply := bytes.Clone(packet)
-		if reply[len(reply)-echoSize] = echoReply4; addr.Is6() {
+		reply[len(reply)-echoSize] = echoReply4
+		if addr.Is6() {
 			reply = append([]byte{echoReply6}, reply[len(reply)-echoSize+1:]...)
 		}
 		f.Add(reply, addr.Is4())

@@ -61,7 +61,8 @@ func (p *pinger) run(ctx context.Context, attempts []attempt, timeout time.Durat
 		p.sequence++
 		t := tag{p.id, p.sequence, rand.Uint64()}
 		var err error
-		if a.sent, err = sendVia(a.iface, a.nextHop, request(a.source, a.Target, t)); err != nil {
+		a.sent, err = sendVia(a.iface, a.nextHop, request(a.source, a.Target, t))
+		if err != nil {
 			a.fault = fmt.Errorf("cannot send to %v: %w", a.nextHop, err)
 		} else {
 			pending[t] = a

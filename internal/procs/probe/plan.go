@@ -19,7 +19,8 @@ type links struct {
 func (l links) plan(c configs.Probe, neighbor netip.Addr, adj hlp.Adjacency) (attempts []attempt) {
 	for _, target := range c.Targets {
 		a := attempt{neighbor: neighbor, iface: adj.Interface, nextHop: adj.NextHop6}
-		if a.Target = target; target.Is4() {
+		a.Target = target
+		if target.Is4() {
 			a.nextHop = adj.NextHop4
 		}
 		if a.nextHop.IsValid() {

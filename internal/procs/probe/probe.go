@@ -68,7 +68,8 @@ func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerol
 	busy, alarm := false, time.AfterFunc(0, node.Wake)
 	defer alarm.Stop()
 	return node.Run(ctx, func(now time.Time) {
-		if p.publish(); busy || len(p.neighbors) == 0 {
+		p.publish()
+		if busy || len(p.neighbors) == 0 {
 			return
 		} else if wait := began.Add(p.config.Interval).Sub(now); wait > 0 {
 			alarm.Reset(wait)
@@ -77,7 +78,8 @@ func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerol
 		busy, began = true, now
 		attempts, timeout := p.plan(), p.config.Timeout
 		rounds.Go(func() {
-			if pinger.run(ctx, attempts, timeout); ctx.Err() == nil { // a round that was cut short proves nothing
+			pinger.run(ctx, attempts, timeout)
+			if ctx.Err() == nil { // a round that was cut short proves nothing
 				node.Post(func() {
 					busy = false
 					p.weigh(attempts, time.Now())
@@ -103,7 +105,8 @@ func (p *process) configure(c *configs.Config) {
 			p.announce(n, false, "the configuration has changed")
 		}
 	}
-	if p.config, p.neighbors = c.Probe, neighbors; neighbors == nil {
+	p.config, p.neighbors = c.Probe, neighbors
+	if neighbors == nil {
 		p.log.Info().Msg("the configuration has no [probe] table, so nothing is probed")
 	}
 }
@@ -119,7 +122,8 @@ func (p *process) neighbor(addr netip.Addr) *neighbor {
 
 // adjacency returns a neighbor's session, in either protocol, if its link works.
 func (p *process) adjacency(addr netip.Addr) (adj hlp.Adjacency, up bool) {
-	if adj, up = p.adjacencies.Get(hlp.Session{Neighbor: addr}); !up {
+	adj, up = p.adjacencies.Get(hlp.Session{Neighbor: addr})
+	if !up {
 		adj, up = p.bgpAdjacencies.Get(addr)
 	}
 	return adj, up && !adj.Held

@@ -34,7 +34,8 @@ func (p *process) note(n *neighbor, echoes []judge.Echo, fault string) {
 
 func (p *process) announce(n *neighbor, degraded bool, cause string) {
 	line, verdict := p.log.Info, "is restored"
-	if n.moves++; degraded {
+	n.moves++
+	if degraded {
 		line, verdict = p.log.Warn, "is degraded"
 	}
 	line().Stringer("neighbor", n.Address).Stringer("as", n.ASN).Str("cause", cause).Msg("a neighbor " + verdict)

@@ -65,7 +65,8 @@ func insist(ctx context.Context, dir proc.Dir, pending ...bus.Order[bus.None, bu
 			}
 			cancel()
 		}
-		if pending = failed; failed == nil {
+		pending = failed
+		if failed == nil {
 			return nil
 		} else if ctx.Err() != nil {
 			return errors.Join(err, ctx.Err())

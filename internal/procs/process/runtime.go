@@ -31,7 +31,8 @@ func tuneRuntime(ctx context.Context) {
 			return
 		case <-tick:
 		}
-		if metrics.Read(heap); t.due(heap[0].Value.Uint64(), heap[1].Value.Uint64()) {
+		metrics.Read(heap)
+		if t.due(heap[0].Value.Uint64(), heap[1].Value.Uint64()) {
 			debug.FreeOSMemory()
 		}
 	}
@@ -54,7 +55,8 @@ const (
 // due is called once a second, with the bytes allocated since the start and those in use.
 func (t *trimmer) due(allocated, live uint64) bool {
 	garbage, quiet := allocated-t.atLastTrim, allocated-t.atLastTick < quietRate
-	if t.atLastTick, t.busySeconds = allocated, t.busySeconds+1; quiet {
+	t.atLastTick, t.busySeconds = allocated, t.busySeconds+1
+	if quiet {
 		t.busySeconds = 0
 	}
 	overdue := t.busySeconds >= longestBurst && garbage > live/garbageShare

@@ -26,7 +26,8 @@ func watchFile(ctx context.Context, c configs.RPKI, deliver func(*update) error)
 		case !unchanged(read, now):
 			u := &update{age: age{Updated: now.ModTime().UnixNano()}}
 			data, err := rpki.ReadFile(c.File)
-			if u.err = err; err == nil {
+			u.err = err
+			if err == nil {
 				u.Data = *data
 			}
 			// Half of a CSV file is a sound file, so one that is being written must not replace our data.

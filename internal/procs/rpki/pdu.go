@@ -112,7 +112,8 @@ func (p pdu) checkHeader() error {
 
 func (p pdu) vrp() (v rpki.VRP, announced bool, err error) {
 	var m rtr.RTRIPPrefix
-	if err = m.DecodeFromBytes(p); err == nil {
+	err = m.DecodeFromBytes(p)
+	if err == nil {
 		v = rpki.VRP{Prefix: netip.PrefixFrom(m.Prefix, int(m.PrefixLen)), MaxLength: m.MaxLen, ASN: hlp.ASN(m.AS)}
 		err = v.Check()
 	}
@@ -133,8 +134,10 @@ type aspa struct {
 // aspa tells the two layouts apart by the header: the later has its flags there, and no providers in a withdrawal.
 func (p pdu) aspa() (a aspa, err error) {
 	flags, from := p[2], 8
-	if a.byFamily = flags == 0 && len(p) > 12; a.byFamily {
-		if flags, from = p[8], 12; len(p) != 16+4*int(binary.BigEndian.Uint16(p[10:])) {
+	a.byFamily = flags == 0 && len(p) > 12
+	if a.byFamily {
+		flags, from = p[8], 12
+		if len(p) != 16+4*int(binary.BigEndian.Uint16(p[10:])) {
 			return a, corrupt("an ASPA PDU's count of providers does not match its length")
 		}
 	}

@@ -98,7 +98,8 @@ func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerol
 		}
 	})
 	bus.Handle(node, schema.RPKISource, func(bus.None) (schema.RPKIStatus, error) { return p.status(time.Now()), nil })
-	if p.expire(time.Now()); config.Validates() && p.vrps.Len() == 0 {
+	p.expire(time.Now())
+	if config.Validates() && p.vrps.Len() == 0 {
 		p.awaitSource(ctx)
 	}
 	return node.Run(ctx, func(now time.Time) {
@@ -115,7 +116,8 @@ func (p *process) configure(ctx context.Context, c configs.RPKI) {
 	case c.File != "":
 		run = watchFile
 	case c.Server != "":
-		if run = followServer; known && last.Lifetime == 0 { // a file's data must not outlast a server that never answers
+		run = followServer
+		if known && last.Lifetime == 0 { // a file's data must not outlast a server that never answers
 			p.sync.Set(syncKey, age{time.Now().UnixNano(), usual.expire})
 		}
 	default:

@@ -36,7 +36,8 @@ type session struct {
 }
 
 func (s *session) query() pdu {
-	if s.notified = false; s.synced {
+	s.notified = false
+	if s.synced {
 		return newPDU(s.version, rtr.RTR_SERIAL_QUERY, s.id, s.serial)
 	}
 	return newPDU(s.version, rtr.RTR_RESET_QUERY, 0)
@@ -120,7 +121,8 @@ func (s *session) response() (*update, error) {
 }
 
 func (s *session) finish(r *response, end pdu) (*update, error) {
-	if s.synced = !r.doubtful; !s.synced {
+	s.synced = !r.doubtful
+	if !s.synced {
 		return nil, errStartOver
 	}
 	given := end.timers()

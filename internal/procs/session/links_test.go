@@ -41,7 +41,8 @@ func TestAnAddressConcernsOnlyTheNeighborsOfItsSubnetOrInterface(t *testing.T) {
 		for n := range l.dependents(a) {
 			got = append(got, n.Address)
 		}
-		if slices.SortFunc(got, netip.Addr.Compare); fmt.Sprint(got) != want {
+		slices.SortFunc(got, netip.Addr.Compare)
+		if fmt.Sprint(got) != want {
 			t.Errorf("%+v concerns %v, want %v", a, got, want)
 		}
 	}

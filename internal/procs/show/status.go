@@ -50,7 +50,8 @@ func Status(ctx context.Context, node *proc.Node) (Summary, error) {
 	rows, ready := s.checkProcesses(roster.Of(config), procs)
 	s.Sessions, s.Routes, s.Links = len(config.Neighbors), rows[schema.Routes.String()], rows[schema.LSAs.String()]
 	s.BGPRoutes = rows[schema.BGPRoutes.String()]
-	if s.KernelRoutes = rows[schema.KernelRoutes.String()]; rows[schema.Refusals.String()] > 0 {
+	s.KernelRoutes = rows[schema.KernelRoutes.String()]
+	if rows[schema.Refusals.String()] > 0 {
 		s.problem("the kernel refuses routes: %d; see hlpr show fib", rows[schema.Refusals.String()])
 	}
 	if rows[schema.Cycles.String()] > 0 {
@@ -134,7 +135,8 @@ func (s *Summary) checkSessions(ctx context.Context, node *proc.Node) {
 	for _, n := range neighbors {
 		switch {
 		case n.State == bgp.Established.String():
-			if s.Established++; n.Lacks != "" {
+			s.Established++
+			if n.Lacks != "" {
 				s.warn("neighbor %v (%v) has no %s next hop; give it an other_address", n.Address, n.ASN, n.Lacks)
 			}
 		case n.LastError == "":

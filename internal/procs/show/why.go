@@ -45,12 +45,15 @@ func Why(ctx context.Context, node *proc.Node, target string) (x Explanation, er
 		x.Address = p.Masked().Addr()
 	}
 	var origins []hlp.OriginPrefix
-	if x.Address = x.Address.Unmap().WithZone(""); x.Address.IsValid() {
-		if x.Prefixes, err = bus.Call(ctx, node, schema.Covering, x.Address); err != nil {
+	x.Address = x.Address.Unmap().WithZone("")
+	if x.Address.IsValid() {
+		x.Prefixes, err = bus.Call(ctx, node, schema.Covering, x.Address)
+		if err != nil {
 			return x, err
 		}
 		answer, err := bus.Call(ctx, node, schema.AskKernel, x.Address)
-		if x.Kernel = &answer; err != nil {
+		x.Kernel = &answer
+		if err != nil {
 			return x, err
 		}
 		if err := x.explainBGP(ctx, node); err != nil {

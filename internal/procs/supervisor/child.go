@@ -86,7 +86,8 @@ func (r *router) runOnce(ctx context.Context, name string, command []string) err
 	cmd := selfexec.Command("proc", name, "--config", r.configFile, "--dir", string(r.dir))
 	if len(command) > 0 {
 		cmd.Args = command
-		if cmd.Path, err = exec.LookPath(command[0]); err != nil {
+		cmd.Path, err = exec.LookPath(command[0])
+		if err != nil {
 			return err
 		}
 	}

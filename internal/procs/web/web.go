@@ -49,11 +49,13 @@ func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerol
 		return err
 	}
 	proc.OnReload(node, func(c *configs.Config) error { return canMove(at, c.Web.Listen) }, func(c *configs.Config) {
-		if handler.names.Store(&c.Web.Hosts); c.Web.Listen == at {
+		handler.names.Store(&c.Web.Hosts)
+		if c.Web.Listen == at {
 			return
 		}
 		listener.Close()
-		if at = c.Web.Listen; at.IsValid() {
+		at = c.Web.Listen
+		if at.IsValid() {
 			if err := listen(); err != nil {
 				node.Fail(err)
 			}

@@ -44,7 +44,8 @@ func (r *PrefixRange) UnmarshalText(text []byte) error {
 	} else if p != p.Masked() {
 		return fmt.Errorf("%v has bits set beyond its length; did you mean %v?", p, p.Masked())
 	}
-	if *r = Exactly(p); open {
+	*r = Exactly(p)
+	if open {
 		r.Longest = p.Addr().BitLen()
 	}
 	if bounded {

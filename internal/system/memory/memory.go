@@ -27,7 +27,8 @@ func Available() uint64 {
 	_, group, _ := strings.Cut(string(groups), "0::")
 	group, _, _ = strings.Cut(group, "\n")
 	for group = path.Join("/", group); ; group = path.Dir(group) {
-		if limit = min(limit, numberIn(path.Join("/sys/fs/cgroup", group, "memory.max"), "")); group == "/" {
+		limit = min(limit, numberIn(path.Join("/sys/fs/cgroup", group, "memory.max"), ""))
+		if group == "/" {
 			return min(limit, numberIn("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""))
 		}
 	}

@@ -79,7 +79,8 @@ func Run(ctx context.Context, g *topology.Graph, o Options) (*Result, error) {
 	var counts []linkCounts
 	for links := range slices.Chunk(random.Perm(len(g.Links))[:o.Links], perPass) {
 		x.prepare(ctx, links, min(max(o.SweepLinks-len(counts), 0), len(links)))
-		if counts = append(counts, x.pass(ctx)...); ctx.Err() != nil {
+		counts = append(counts, x.pass(ctx)...)
+		if ctx.Err() != nil {
 			return nil, context.Cause(ctx)
 		}
 	}
@@ -113,7 +114,8 @@ func (x *experiment) prepare(ctx context.Context, links []int, swept int) {
 					continue
 				}
 				t := newTally(x.model)
-				if x.tallies[i][at] = t; !p.bgp {
+				x.tallies[i][at] = t
+				if !p.bgp {
 					t.Updates = lsas[p.scope].Updates
 					for class, senders := range lsas[p.scope].senders {
 						copy(t.senders[class], senders)
@@ -139,7 +141,8 @@ func (x *experiment) pass(ctx context.Context) []linkCounts {
 		defer mu.Unlock()
 		workers = append(workers, w)
 		return func(dest int) {
-			if w.destination(node(dest)); x.Progress != nil {
+			w.destination(node(dest))
+			if x.Progress != nil {
 				x.Progress(x.total)
 			}
 		}

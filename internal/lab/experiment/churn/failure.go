@@ -107,7 +107,8 @@ func (t *tree) reconsiderCustomers(v node, sent *Updates) {
 	t.noteMove(&best, s.customer.link)
 	changed := best.advert != s.customer.advert
 	s.customer = best
-	if t.down.add(v); !changed {
+	t.down.add(v)
+	if !changed {
 		return
 	}
 

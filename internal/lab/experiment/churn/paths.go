@@ -41,7 +41,8 @@ func (h *histogram) add(value, n int) {
 func (h histogram) upTo(limit int) float64 {
 	var part, all int
 	for value, n := range h {
-		if all += n; value <= limit {
+		all += n
+		if value <= limit {
 			part += n
 		}
 	}
@@ -161,7 +162,8 @@ func (m *model) peeringLinksNeeded(dest node) (most int) {
 			for _, a := range along[from[i]] {
 				if !seen.has(a.to) {
 					seen.add(a.to)
-					if found = append(found, a.to); repeatedly {
+					found = append(found, a.to)
+					if repeatedly {
 						from = append(from, a.to)
 					}
 				}
@@ -176,7 +178,8 @@ func (m *model) peeringLinksNeeded(dest node) (most int) {
 		for _, v := range front {
 			served.add(v)
 		}
-		if spread(slices.Clone(front), served, m.customers, true); served.count() > before {
+		spread(slices.Clone(front), served, m.customers, true)
+		if served.count() > before {
 			most = k
 		}
 		front = spread(front, crossed, m.peers, false)

@@ -132,7 +132,8 @@ func (x *experiment) failures(counts []linkCounts, threshold hlp.Threshold) []Fa
 	for i, c := range counts {
 		a, b := x.ends(c.link)
 		f := Failure{Ends: [2]hlp.ASN{x.asn[a], x.asn[b]}, Type: x.typeOf(c.link), BGP: c.byProtocol[0], BGPTotal: c.weighted}
-		if f.Captive = !x.Graph.Links[c.link].Peering && topology.Captive(x.Graph, x.ports, x.original[b]); x.Prefixes == nil {
+		f.Captive = !x.Graph.Links[c.link].Peering && topology.Captive(x.Graph, x.ports, x.original[b])
+		if x.Prefixes == nil {
 			f.BGPTotal = f.BGP.Total()
 		}
 		for scope := range f.HLP {
@@ -185,7 +186,8 @@ func (x *experiment) traffic(failures []Failure, of func(*Failure) Count) (t Tra
 	for i := range failures {
 		c := of(&failures[i])
 		t.Updates.add(&c.Updates)
-		if reached += c.Reached; c.Reached < local {
+		reached += c.Reached
+		if c.Reached < local {
 			few++
 		}
 		if 10*c.Reached > 9*len(x.ASes) {

@@ -51,7 +51,8 @@ func (w *worker) destination(dest node) {
 			continue
 		}
 		// Under Cone a fresh start hides nothing, so BGP's serves for all thresholds.
-		if t.protocol = p; p.bgp || p.scope == hlp.Hierarchy {
+		t.protocol = p
+		if p.bgp || p.scope == hlp.Hierarchy {
 			t.start(p)
 			w.findLinksInUse(links)
 		}
@@ -60,7 +61,8 @@ func (w *worker) destination(dest node) {
 				break
 			}
 			sent := t.fail(w.failed[at], w.tallies[i][at])
-			if w.sums[i][at].add(&sent); p.bgp {
+			w.sums[i][at].add(&sent)
+			if p.bgp {
 				w.weighted[at] += sent.Total() * prefixes
 			}
 			if int(at) < w.swept {
@@ -81,7 +83,8 @@ func (w *worker) findLinksInUse(links int) {
 	}
 	for v := range w.transit {
 		s := &w.tree.states[v]
-		if note(s.best.link); s.suggestedLink != s.best.link {
+		note(s.best.link)
+		if s.suggestedLink != s.best.link {
 			note(s.suggestedLink)
 		}
 	}

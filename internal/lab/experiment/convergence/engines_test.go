@@ -73,7 +73,8 @@ func (n *realNetwork) setLink(link topology.Edge, up bool) {
 	for _, as := range n.Links[link].Ends {
 		r := n.routers[as]
 		s := r.sessions[slices.IndexFunc(r.sessions, func(s *realSession) bool { return s.Link == link })]
-		if s.up, s.sent = up, (wire.Attributes{}); up {
+		s.up, s.sent = up, (wire.Attributes{})
+		if up {
 			r.SetNeighbor(s.To.Address, hlp.Adjacency{ASN: s.To.ASN, Relation: s.Relation, Cost: s.Cost})
 		} else {
 			r.SetNeighbor(s.To.Address, hlp.Adjacency{})
@@ -85,7 +86,8 @@ func (n *realNetwork) setLink(link topology.Edge, up bool) {
 
 func (n *realNetwork) decide(r *realRouter) {
 	before := r.advert
-	if _, r.advert = r.Decide(prefix); r.advert.From != before.From {
+	_, r.advert = r.Decide(prefix)
+	if r.advert.From != before.From {
 		r.counts[ForwardingChanges]++
 		r.counts[RoutingChanges]++
 	} else if r.advert.From.IsValid() && !slices.Equal(slices.Collect(r.advert.Attributes.ASes()), slices.Collect(before.Attributes.ASes())) {

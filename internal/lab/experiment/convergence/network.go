@@ -104,7 +104,8 @@ func (n *network) hear(as topology.Node, u update) {
 	if best.port != r.used.port {
 		r.counts[ForwardingChanges]++
 	}
-	if r.used = best; best.port == noPort {
+	r.used = best
+	if best.port == noPort {
 		r.path = 0
 		n.export(as, hlp.Provider)
 		return

@@ -119,7 +119,8 @@ func (e *evidence) hierarchy() *Hierarchy {
 		fromTransit[o.prefix] = fromTransit[o.prefix] || e.transit[o.asn]
 	}
 	for _, transit := range fromTransit {
-		if h.Prefixes++; !transit {
+		h.Prefixes++
+		if !transit {
 			h.StubPrefixes++
 		}
 	}

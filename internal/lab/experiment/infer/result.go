@@ -19,7 +19,8 @@ func (h *Hierarchy) Summary() Summary {
 	s := Summary{ASes: len(h.ASes), TransitLinks: len(h.TransitLinks), Prefixes: h.Prefixes}
 	s.StubShare = float64(h.StubPrefixes) / float64(max(h.Prefixes, 1))
 	for _, as := range h.ASes {
-		if s.StubLinks += len(as.Providers); as.Stub {
+		s.StubLinks += len(as.Providers)
+		if as.Stub {
 			s.Stubs++
 		}
 		if len(as.Providers) > 1 {

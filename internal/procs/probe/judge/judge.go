@@ -92,7 +92,8 @@ func (j *Judge) Resume(addr netip.Addr, now time.Time) {
 // Standing returns what is known of a neighbor.
 func (j *Judge) Standing(addr netip.Addr) (s Standing) {
 	if n := j.neighbors[addr]; n != nil {
-		if s = n.Standing; s.Degraded {
+		s = n.Standing
+		if s.Degraded {
 			s.HeldUntil = n.hold.end(j.settings.Hold)
 		}
 	}
@@ -126,7 +127,8 @@ func (j *Judge) measure(rivals []*neighbor, round Round) {
 	leastLoss, leastLag := math.Inf(1), time.Duration(math.MaxInt64)
 	for _, n := range rivals {
 		s := sampleOf(round[n.address], fastest)
-		if n.Current = s.asked > 0; n.Current {
+		n.Current = s.asked > 0
+		if n.Current {
 			n.window = append(n.window, s).last(j.settings.Window)
 			n.Rounds, n.Loss = len(n.window), n.window.loss()
 			current, leastLoss = append(current, n), min(leastLoss, n.Loss)
@@ -135,7 +137,8 @@ func (j *Judge) measure(rivals []*neighbor, round Round) {
 	for _, n := range current {
 		n.ExtraLoss = n.Loss - leastLoss
 		// One that is fast but drops packets is no yardstick, or it would keep traffic from a slower one that works.
-		if n.RTT, n.ExtraDelay = n.window.delays(); !j.tooLossy(n, n.share()) {
+		n.RTT, n.ExtraDelay = n.window.delays()
+		if !j.tooLossy(n, n.share()) {
 			leastLag = min(leastLag, n.ExtraDelay)
 		}
 	}

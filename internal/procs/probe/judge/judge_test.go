@@ -206,7 +206,8 @@ func TestAVerdictOutlastsNewSettingsButNotANewRelation(t *testing.T) {
 		t.Errorf("with a shorter window, the standing is %+v", s)
 	}
 	tr.settings.Neighbors[a] = hlp.Peer
-	if tr.Configure(tr.settings); tr.Standing(a).Degraded {
+	tr.Configure(tr.settings)
+	if tr.Standing(a).Degraded {
 		t.Error("it is still degraded as a peer")
 	}
 }

@@ -62,7 +62,8 @@ func (h history) replay(after func(*judge.Judge, int, []judge.Move)) (all [][]ju
 	var j judge.Judge
 	j.Configure(h.Settings)
 	for i, round := range h.rounds {
-		if all = append(all, j.Weigh(round, time.Unix(int64(i), 0))); after != nil {
+		all = append(all, j.Weigh(round, time.Unix(int64(i), 0)))
+		if after != nil {
 			after(&j, i, all[i])
 		}
 	}
@@ -97,7 +98,8 @@ func TestEveryMoveHasEvidenceAndLeavesASoundNeighbor(t *testing.T) {
 					return slices.ContainsFunc(h.rounds[round][n], func(e judge.Echo) bool { return e.Answered })
 				}
 				since, was := degradedAt[m.Neighbor]
-				switch seen[m.Reason] = true; {
+				seen[m.Reason] = true
+				switch {
 				case !slices.Contains(rivals, m.Neighbor) || !slices.ContainsFunc(rivals, answered):
 					t.Fatalf("round %d: %v without evidence", round, m)
 				case !slices.ContainsFunc(rivals, func(n netip.Addr) bool { return !j.Standing(n).Degraded }):
@@ -107,7 +109,8 @@ func TestEveryMoveHasEvidenceAndLeavesASoundNeighbor(t *testing.T) {
 				case m.Reason == judge.Recovered && time.Duration(round-since)*time.Second < h.Hold:
 					t.Fatalf("round %d: %v, which left in round %d", round, m, since)
 				}
-				if degradedAt[m.Neighbor] = round; was {
+				degradedAt[m.Neighbor] = round
+				if was {
 					delete(degradedAt, m.Neighbor)
 				}
 			}

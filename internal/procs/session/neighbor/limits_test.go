@@ -17,7 +17,8 @@ func TestWorkIsPaidOffAtTheRateHoweverOftenItIsLookedAt(t *testing.T) {
 	if a.Used[Work] != 700 {
 		t.Errorf("after 30 s, %d of 1000 updates are unpaid", a.Used[Work])
 	}
-	if a.payOff(start.Add(110 * time.Second)); a.Used[Work] != 0 {
+	a.payOff(start.Add(110 * time.Second))
+	if a.Used[Work] != 0 {
 		t.Errorf("idle time has left a debt of %d", a.Used[Work])
 	}
 }
