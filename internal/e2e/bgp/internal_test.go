@@ -108,7 +108,7 @@ func TestLocalPrefFitsTheNetworksScheme(t *testing.T) {
 	r.Reload(config + "[[import]]\nprefixes = [\"198.18.3.0/24\"]\nlocal_pref = 120\n" +
 		"[[export]]\nto = \"internal\"\nprefixes = [\"198.18.4.0/24\"]\naction = \"reject\"\n")
 	awaitLocalPref("198.18.3.0/24", 120)
-	inside.AwaitTable("198.18.3.0/24 64502 otc 64502")
+	inside.AwaitTable("198.18.0.0/24 ", "198.18.3.0/24 64502 otc 64502")
 }
 
 func TestAnInternalPathCountsOnlyWhileItsNextHopResolves(t *testing.T) {
