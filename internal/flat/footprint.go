@@ -11,7 +11,12 @@ import (
 type Block struct{ key blockKey }
 
 // Prefix returns the one that covers all of the block.
-func (b Block) Prefix() netip.Prefix { return b.key.prefix(1) }
+func (b Block) Prefix() netip.Prefix {
+	if p := b.key.prefix(1); p.IsValid() {
+		return p
+	}
+	return netip.PrefixFrom(netip.IPv4Unspecified(), 0) // which has a block to itself
+}
 
 // A Footprint says in which blocks of a table some of its prefixes lie, such as those of one next hop. It takes a
 // fraction of the memory of a set. Finding the prefixes costs a look at their blocks, never at the whole table.

@@ -15,13 +15,19 @@ import (
 	"hlpr/internal/ipc/proc"
 	"hlpr/internal/ipc/schema"
 	"hlpr/internal/rib"
+	"hlpr/internal/testenv"
 )
 
 // offerRoutes plays the process "mine" until stop is called.
 func offerRoutes(r *rig.Router, routes map[string]rib.Route) (stop func()) {
 	ctx, cancel := context.WithCancel(r.Context())
-	node, err := proc.Join(ctx, proc.Dir(r.Dir), "mine", zerolog.Nop(), schema.RouteSource("mine"))
-	check(r, err)
+	var node *proc.Node
+	check(r, r.Inside.Do(func() (err error) { // the bus listens in the router's namespace
+		joining, stop := context.WithTimeout(ctx, testenv.Patience)
+		defer stop()
+		node, err = proc.Join(joining, proc.Dir(r.Dir), "mine", zerolog.Nop(), schema.RouteSource("mine"))
+		return err
+	}))
 	table := bus.Own(node, schema.SourceRoutes("mine"))
 	for prefix, route := range routes {
 		table.Set(netip.MustParsePrefix(prefix), route)

@@ -101,7 +101,7 @@ func TestTheViewerIsRefusedEveryMethodThatChangesSomething(t *testing.T) {
 	defer node.Close()
 	instances, err := ipc.Call(t.Context(), node, ipc.List, ipc.None{})
 	check(t, err)
-	changes := regexp.MustCompile(`\.((un)?register|reload|confirm|prepare|exit|disable|enable|reset|refresh|shutdown|resume)$`)
+	changes := regexp.MustCompile(`\.((un)?register|reload|confirm|prepare|vet|exit|disable|enable|reset|refresh|shutdown|resume)$`)
 	for _, i := range instances {
 		health, err := ipc.CallInstance(t.Context(), node, i, ipc.Ping, ipc.None{})
 		check(t, err)
