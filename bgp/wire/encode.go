@@ -59,11 +59,12 @@ func (e *Encoder) AppendAnnounce(b []byte, a Attributes, prefixes []netip.Prefix
 	for start := len(b); len(prefixes) > 0; {
 		var taken int
 		b, taken = l.appendMessage(b, family, prefixes)
-		if taken > 0 {
+		switch {
+		case taken > 0:
 			prefixes = prefixes[taken:]
-		} else if FamilyOf(prefixes[0]) != family {
+		case FamilyOf(prefixes[0]) != family:
 			return b[:start], errors.New("one announcement cannot mix families")
-		} else {
+		default:
 			return b[:start], ErrTooLarge
 		}
 	}

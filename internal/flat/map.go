@@ -83,8 +83,8 @@ func (m *Map[K, V]) Grouped() *Backlog[K] {
 	}
 	keys := make([]K, m.Len())
 	rows := m.index.All()
-	if prefixes, ok := m.index.(interface{ ordered() iter.Seq2[K, Ref] }); ok {
-		rows = prefixes.ordered()
+	if prefixes, ok := any(m.index).(*prefixIndex[Ref]); ok {
+		rows = any(prefixes.ordered()).(iter.Seq2[K, Ref])
 	}
 	for k, r := range rows {
 		keys[starts[r-1]] = k

@@ -69,9 +69,10 @@ var (
 	peerFirst        = by(LostToPeer, func(a, b *Candidate) int { return cmp.Compare(a.Kind, b.Kind) })
 	lowestMED        = Step{LostOnMED, keepLowestMEDs}
 
-	// ExternalFirst and LowestMetric find the nearest exit. Every algorithm needs them, or packets loop in the AS.
+	// ExternalFirst is the first half of finding the nearest exit. Every algorithm needs both, or packets loop in the AS.
 	ExternalFirst = by(LostToExternal, func(a, b *Candidate) int { return falseFirst(a.Internal, b.Internal) })
-	LowestMetric  = by(LostOnMetric, func(a, b *Candidate) int { return cmp.Compare(a.Metric, b.Metric) })
+	// LowestMetric is the second half.
+	LowestMetric = by(LostOnMetric, func(a, b *Candidate) int { return cmp.Compare(a.Metric, b.Metric) })
 
 	lowestRouterID      = by(LostOnRouterID, func(a, b *Candidate) int { return a.RouterID.Compare(b.RouterID) })
 	shortestClusterList = by(LostOnClusters, func(a, b *Candidate) int { return cmp.Compare(a.Clusters, b.Clusters) })

@@ -25,7 +25,7 @@ func offerRoutes(r *rig.Router, routes map[string]rib.Route) (stop func()) {
 	check(r, r.Inside.Do(func() (err error) { // the bus listens in the router's namespace
 		joining, stop := context.WithTimeout(ctx, testenv.Patience)
 		defer stop()
-		node, err = proc.Join(joining, proc.Dir(r.Dir), "mine", zerolog.Nop(), schema.RouteSource("mine"))
+		node, err = proc.Join(joining, r.Dir, "mine", zerolog.Nop(), schema.RouteSource("mine"))
 		return err
 	}))
 	table := bus.Own(node, schema.SourceRoutes("mine"))

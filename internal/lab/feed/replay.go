@@ -61,12 +61,13 @@ func (s *Session) Replay(ctx context.Context, path string, source Source) (r Rep
 	send := func(p netip.Prefix, a wire.Attributes) error {
 		err := s.Announce(a, p)
 		delete(standing, p)
-		if errors.Is(err, wire.ErrTooLarge) || errors.Is(err, wire.ErrNextHop) {
+		switch {
+		case errors.Is(err, wire.ErrTooLarge) || errors.Is(err, wire.ErrNextHop):
 			r.Unsendable++
 			return s.Announce(wire.Attributes{}, p)
-		} else if a.IsZero() {
+		case a.IsZero():
 			r.Withdrawn++
-		} else {
+		default:
 			r.Announced, standing[p] = r.Announced+1, true
 		}
 		return err
