@@ -21,9 +21,14 @@ func readLocalPrefs(bgp *toml.Table) LocalPrefs {
 		Peer:     toml.Get(t, "peer", defaults.Peer, value),
 		Provider: toml.Get(t, "provider", defaults.Provider, value),
 	}
-	if t.Faults() == faults && !t.HasUnknown() && int64(s.Customer)-int64(max(s.Peer, s.Provider)) < leastLocalPref {
+	switch {
+	case t.Faults() > faults || t.HasUnknown():
+	case int64(s.Customer)-int64(max(s.Peer, s.Provider)) < leastLocalPref:
 		t.Failf("customer", "customer (%d) must be at least %d above peer (%d) and provider (%d): "+
 			"the value tells our other routers which routes go to everybody", s.Customer, leastLocalPref, s.Peer, s.Provider)
+	case !route.LocalPrefs(s).HasRoom():
+		t.Failf("customer", "exceptions need two values below customer (%d) and above peer and provider, and 100 cannot be one of them; raise customer",
+			s.Customer)
 	}
 	if s == defaults {
 		return LocalPrefs{}

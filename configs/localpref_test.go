@@ -30,6 +30,7 @@ func TestRulesNameInternalBGPSessionsAndSetLocalPref(t *testing.T) {
 		"exception = [{ destination = 9, from = '192.0.2.2' }]":                  {"192.0.2.2 is internal"},
 		"bgp = { local_pref = { customer = 200, peer = 150, provider = 100 } }":  nil,
 		"bgp = { local_pref = { customer = 100, peer = 150, provider = 100 } }":  {"customer (100) must be at least 3 above peer (150)"},
+		"bgp = { local_pref = { customer = 102, peer = 99, provider = 99 } }":    {"100 cannot be one of them"},
 		"bgp = { local_pref = { costumer = 200, peer = 150, provider = 100 } }":  {`did you mean "customer"?`},
 	} {
 		wantFault(t, mixed+text, fault...)

@@ -41,6 +41,7 @@ type fib struct {
 	working  map[int]string // the names of the interfaces that work
 	lost     map[rib.Gateway]bool
 	nextHops map[netip.Prefix]routing.List[rib.Gateway] // the routes that a group can follow
+	onLink   map[netip.Prefix]bool                      // the others, whose addresses are each their own gateway
 
 	tables   []*table
 	newTable func(rtnl.Table) (routeRows, rows[netip.Prefix, string])
@@ -83,7 +84,7 @@ func newFIB(
 	f := &fib{
 		log: log, entries: flat.NewMap[netip.Prefix, rib.Entry](), newTable: newTable, groups: newGroups(log, groups),
 		working: map[int]string{}, lost: map[rib.Gateway]bool{}, nextHops: map[netip.Prefix]routing.List[rib.Gateway]{},
-		rules: map[rtnl.Rule]bool{},
+		onLink: map[netip.Prefix]bool{}, rules: map[rtnl.Rule]bool{},
 	}
 	f.byEntry = byvalue.New[rib.Entry](f.entries)
 	f.table(rtnl.Main)
@@ -136,12 +137,15 @@ func (f *fib) setLost(g rib.Gateway, lost bool) {
 
 // setNextHop notes a row of the RIB's table of next hops.
 func (f *fib) setNextHop(p netip.Prefix, r nexthop.Route) {
-	old := f.nextHops[p]
+	old, wasOnLink := f.nextHops[p], f.onLink[p]
 	delete(f.nextHops, p)
-	if _, onLink := r.Gateways.Find(func(g rib.Gateway) bool { return !g.IsValid() }); !onLink && !r.Gateways.IsZero() {
+	delete(f.onLink, p)
+	if _, onLink := r.Gateways.Find(func(g rib.Gateway) bool { return !g.IsValid() }); onLink {
+		f.onLink[p] = true
+	} else if !r.Gateways.IsZero() {
 		f.nextHops[p] = r.Gateways
 	}
-	if f.nextHops[p] != old {
+	if f.nextHops[p] != old || f.onLink[p] != wasOnLink {
 		note(&f.news, &f.news.nextHops, p)
 	}
 }

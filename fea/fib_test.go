@@ -229,6 +229,19 @@ func TestAMoveOfTheIGPWritesOneGroupAndNoRoute(t *testing.T) {
 	}
 }
 
+func TestRoutesFollowTheirNextHopFromAGatewayToADevice(t *testing.T) {
+	r, itself := newRig(t, 256), rib.Gateway{Addr: loopback.Addr(), Interface: 2}
+	for _, c := range []struct{ route, entry rib.Gateway }{{gateway(1, 2), gateway(1, 2)}, {rib.Gateway{Interface: 2}, itself}, {gateway(3, 2), gateway(3, 2)}} {
+		r.cost(func() {
+			r.setNextHop(loopback, nexthop.Route{Gateways: nexthop.SetOf(c.route)})
+			r.fill(0, 10, recursive(rib.Gateway{}, c.entry))
+		})
+		if got := r.k.forwards(numbered(7)); !slices.Equal(got, []rib.Gateway{c.entry}) {
+			t.Errorf("by the route %v, packets go to %v", c.route, got)
+		}
+	}
+}
+
 func TestAnExchangePortCostsItsOwnRoutesAndAFewWalks(t *testing.T) {
 	const peers, table = 1000, 1 << 17
 	r := newRig(t, 256)

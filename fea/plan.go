@@ -100,7 +100,7 @@ func (f *fib) plan(entry rib.Entry, routes int, have schema.KernelRoute, is4 boo
 func (f *fib) groupFor(e *rib.Entry, have schema.NexthopID, is4 bool) shape {
 	a := anchorOf(e)
 	switch g := f.groups.byID[have]; {
-	case a == anchor{} || a.route.Addr().Is4() && !is4:
+	case a == anchor{} || a.route.Addr().Is4() && !is4 || f.onLink[a.route]:
 	case !f.nextHops[a.route].IsZero():
 		return shape{f.follow(a), a}
 	case g != nil && g.anchor == a: // the route is gone, and so will the entry be

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"maps"
 	"net/netip"
+	"slices"
 
 	"hlpr/internal/rib/nexthop"
 	"hlpr/internal/routing"
@@ -65,6 +66,18 @@ func (r *RIB) trackStatic(p netip.Prefix) {
 		put(r.static.entries, p, entry)
 		r.Touch(p)
 	}
+}
+
+// UnresolvedStatics lists, in order, the static routes whose gateways do not resolve.
+func (r *RIB) UnresolvedStatics() []netip.Prefix {
+	unresolved := []netip.Prefix{}
+	for p := range r.static.gateways {
+		if r.static.entries[p].Action == "" {
+			unresolved = append(unresolved, p)
+		}
+	}
+	slices.SortFunc(unresolved, netip.Prefix.Compare)
+	return unresolved
 }
 
 // originated is the source of our own prefixes. Without their entries, packets for an unused address of ours would

@@ -38,18 +38,21 @@ func (m *reference) resolve(a netip.Addr, tried map[netip.Prefix]bool) answer {
 	}
 	for bits := a.BitLen(); bits > 0; bits-- {
 		p, _ := a.Prefix(bits)
-		if found, known := m.igp[p]; known {
-			return found
-		}
+		foreign, known := m.igp[p]
 		via, static := m.statics[p]
-		if static && !via.IsValid() {
+		switch {
+		case known && foreign.metric < 2048:
+			return foreign
+		case static && !via.IsValid():
 			return answer{}
-		} else if !static || tried[p] {
-			continue
+		case static && !tried[p]:
+			tried[p] = true
+			if found := m.resolve(via, tried); found.gateways != nil {
+				return found
+			}
 		}
-		tried[p] = true
-		if found := m.resolve(via, tried); found.gateways != nil {
-			return found
+		if known {
+			return foreign
 		}
 	}
 	return answer{}
@@ -59,13 +62,16 @@ func (m *reference) resolve(a netip.Addr, tried map[netip.Prefix]bool) answer {
 func (m *reference) lookUp(a netip.Addr) answer {
 	for bits := a.BitLen(); bits > 0 && !m.onLink(a); bits-- {
 		p, _ := a.Prefix(bits)
-		if found, known := m.igp[p]; known {
-			return found
+		foreign, known := m.igp[p]
+		if known && foreign.metric < 2048 {
+			return foreign
 		}
 		if via, static := m.statics[p]; static && !via.IsValid() {
 			return answer{}
 		} else if found := m.static(p); found.gateways != nil {
 			return found
+		} else if known {
+			return foreign
 		}
 	}
 	if m.onLink(a) {

@@ -133,7 +133,7 @@ func networkEvents(r *router, m *reference) map[string]func(*rapid.T) {
 			delete(m.igp, p)
 			var row nexthop.Route
 			if gateways := pick(t, nil, []rib.Gateway{gateway(2)}, []rib.Gateway{gateway(3)}, []rib.Gateway{gateway(1), gateway(3)}); gateways != nil {
-				row = nexthop.Route{Gateways: nexthop.SetOf(gateways...), Metric: pick[routing.Cost](t, 10, 20), Source: nexthop.IGP}
+				row = nexthop.Route{Gateways: nexthop.SetOf(gateways...), Metric: pick[routing.Cost](t, 10, 20, 5000), Source: nexthop.IGP}
 				m.igp[p] = answer{gateways, row.Metric}
 			}
 			r.SetIGP(p, row)

@@ -189,8 +189,9 @@ func TestOnlyTheExitItselfStandsInForANextHopThatDoesNotResolve(t *testing.T) {
 	}{
 		"alone":                     {values: wire.Values{NextHop: unknown}},
 		"IPv4 in IPv6's clothes":    {values: wire.Values{NextHop: addr("::ffff:198.19.0.1")}},
-		"with a link-local address": {values: wire.Values{NextHop: unknown, LinkLocal: linkLocal}, want: linkLocal},
-		"with an other_address":     {values: wire.Values{NextHop: unknown}, other: other, want: other},
+		"with a link-local address": {values: wire.Values{LinkLocal: linkLocal}, want: linkLocal},
+		"with another router's":     {values: wire.Values{NextHop: unknown, LinkLocal: linkLocal}},
+		"with an other_address":     {values: wire.Values{NextHop: unknown, LinkLocal: linkLocal}, other: other, want: other},
 		"reflected":                 {values: wire.Values{NextHop: unknown, LinkLocal: linkLocal, OriginatorID: addr("192.0.2.9")}, other: other},
 	} {
 		r, settings := router{locrib.New(config())}, internal

@@ -3,6 +3,7 @@ package locrib
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 
 	"hlpr/bgp/wire"
 	"hlpr/internal/flat"
@@ -97,7 +98,7 @@ func (r *RIB) resolve(hop *nextHop) (changed bool) {
 }
 
 // resolveRecursively follows the IGP to the NEXT_HOP. Failing that, a peer that is itself the exit can take
-// the packets at its link-local address, or at the address that we know it to have in the other family.
+// the packets at the address that we know it to have in the other family, or at its link-local one.
 func (r *RIB) resolveRecursively(hop *nextHop) resolved {
 	p := hop.peer
 	throughIGP := func(addr netip.Addr) resolved {
@@ -113,10 +114,45 @@ func (r *RIB) resolveRecursively(hop *nextHop) resolved {
 	switch direct := throughIGP(hop.global); {
 	case direct.addr.IsValid() || hop.reflected:
 		return direct
-	case hop.linkLocal.IsValid() && p.Interface > 0:
-		return resolved{hop.linkLocal, p.Cost}
-	case p.OtherAddress.Is4() == hop.is4:
+	case p.OtherAddress.IsValid() && p.OtherAddress.Is4() == hop.is4:
 		return throughIGP(p.OtherAddress)
+	case hop.linkLocal.IsValid() && p.Interface > 0 && hop.isPeersLinkLocal():
+		return resolved{hop.linkLocal, p.Cost}
 	}
 	return resolved{}
+}
+
+// isPeersLinkLocal tells the peer's own link-local address from one that it has passed on from another link.
+func (hop *nextHop) isPeersLinkLocal() bool {
+	peer := hop.peer.addr.WithZone("")
+	return !hop.global.IsValid() || hop.global.Is4In6() || hop.global == peer || hop.linkLocal == peer
+}
+
+// Unresolved says that a peer sends paths whose next hops do not resolve.
+type Unresolved struct {
+	Neighbor netip.Addr `json:"neighbor"`
+	Paths    int        `json:"paths"`
+	Example  netip.Addr `json:"example"` // the lowest such next hop
+}
+
+// UnresolvedNextHops lists the peers that do, by address.
+func (r *RIB) UnresolvedNextHops() []Unresolved {
+	all := []Unresolved{}
+	for _, p := range r.peers {
+		u := Unresolved{Neighbor: p.addr}
+		for _, hop := range p.nextHops {
+			if !p.Recursive() || hop.resolved.addr.IsValid() {
+				continue
+			}
+			if addr := cmp.Or(hop.global, hop.linkLocal); u.Paths == 0 || addr.Less(u.Example) {
+				u.Example = addr
+			}
+			u.Paths += hop.prefixes.Len()
+		}
+		if u.Paths > 0 {
+			all = append(all, u)
+		}
+	}
+	slices.SortFunc(all, func(a, b Unresolved) int { return a.Neighbor.Compare(b.Neighbor) })
+	return all
 }

@@ -54,9 +54,9 @@ func (ad *Advert) offerFor(neighbor routing.ASN) *Offer {
 }
 
 // IsTransit reports whether an advert holds only routes of our peers and providers. It is of no use to a group
-// unless that [Exporter.GetsTransit]. A sibling's route may be its customer's, so it does not count.
+// unless that [Exporter.GetsTransit]. A sibling's route may be its customer's, and one from inside our own, so those do not count.
 func IsTransit(ad *Advert) bool {
-	transit := func(o *Offer) bool { return o.Kind != routing.Customer && !o.Sibling }
+	transit := func(o *Offer) bool { return o.Kind != routing.Customer && !o.Sibling && !o.Inside }
 	_, mixed := ad.Views.Find(func(v View) bool { return !transit(&v.Offer) })
 	return transit(&ad.Offer) && !mixed
 }

@@ -22,7 +22,7 @@ const (
 	NotForItsKind   Reason = "only customers get a peer's or provider's route"
 	KeptByCommunity Reason = "a well-known community forbids it"
 	RejectedByRule  Reason = "export policy rejects it"
-	StaysInside     Reason = "it is an internal route; only a customer's LOCAL_PREF would make it one that we announce"
+	StaysInside     Reason = "it is an internal route; it takes a customer's LOCAL_PREF, or an export rule that accepts it from its session"
 )
 
 // An Export is what a peer gets for a prefix, or why it gets nothing.
@@ -114,8 +114,6 @@ func (x *Exporter) ExportOffer(p netip.Prefix, o *Offer) Export {
 		return Export{Withheld: NotReflected}
 	case o.Attributes.HasCommunity(routing.NoAdvertise), !internal && staysInAS(o.Attributes):
 		return Export{Withheld: KeptByCommunity}
-	case !internal && o.Inside:
-		return Export{Withheld: StaysInside}
 	}
 	outcome := x.applyRules(p, o)
 	switch {
@@ -123,6 +121,8 @@ func (x *Exporter) ExportOffer(p netip.Prefix, o *Offer) Export {
 		return Export{Withheld: RejectedByRule, Rule: outcome.Rule}
 	case internal:
 		return x.toInternal(o, &outcome)
+	case o.Inside && !x.chain.AcceptsBySource(outcome.Rule):
+		return Export{Withheld: StaysInside}
 	}
 	return x.toExternal(o, &outcome)
 }

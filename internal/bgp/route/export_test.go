@@ -170,3 +170,40 @@ func TestNoLocalPrefOfARuleMakesTheNextRouterLeak(t *testing.T) {
 		}
 	}
 }
+
+func TestTheDefaultLocalPrefOfOtherRoutersIsNoCustomersUnderAnySchemeAboveIt(t *testing.T) {
+	for customer := uint32(101); customer <= 400; customer++ {
+		for others := uint32(3); others+3 <= customer; others++ {
+			s := route.LocalPrefs{Customer: customer, Peer: others, Provider: others}
+			if tier, inScheme := s.TierOf(100); s.HasRoom() && (tier != route.Ordinary || inScheme != (others == 100)) {
+				t.Fatalf("under %v it is of tier %d", s, tier)
+			}
+		}
+	}
+}
+
+func TestOnlyARuleThatNamesItsSessionLetsAnInternalRouteOut(t *testing.T) {
+	prefix, inside := netip.MustParsePrefix("0.0.0.0/0"), route.Peer{Settings: route.Settings{ASN: self, Relation: routing.Internal}}
+	internal, customers := policy.Selectors{{Relation: routing.Internal}}, policy.Selectors{{Relation: routing.Customer}}
+	for _, c := range []struct {
+		rule policy.Rule
+		gets []routing.Relation
+	}{
+		{policy.Rule{Action: policy.Accept}, nil},
+		{policy.Rule{From: customers, Action: policy.Accept}, nil},
+		{policy.Rule{From: internal, AddCost: 1}, nil},
+		{policy.Rule{From: internal, To: customers, Action: policy.Accept}, []routing.Relation{routing.Customer}},
+		{policy.Rule{From: internal, Action: policy.Accept}, []routing.Relation{routing.Customer, routing.Provider}},
+	} {
+		p := route.Policy{Self: self, Export: policy.Compile(policy.Rules{c.rule}, policy.Export, nil)}
+		importer := p.Importer(addr("198.19.0.2"), inside, false)
+		path, _ := importer.Import(prefix, wire.Values{}.Pack())
+		advert := route.Advert{Offer: path.Offer}
+		for _, to := range []routing.Relation{routing.Customer, routing.Provider} {
+			got := p.Exporter(addr("198.19.0.3"), route.Settings{ASN: 3, Relation: to}).Export(prefix, &advert)
+			if (got.Withheld == "") != slices.Contains(c.gets, to) || route.IsTransit(&advert) {
+				t.Errorf("under %+v, a %v gets %+v", c.rule, to, got)
+			}
+		}
+	}
+}

@@ -69,7 +69,7 @@ func (in *Importer) classify(p netip.Prefix, path *Path) {
 	path.Tier, _ = in.localPrefs.TierOf(path.LocalPref)
 	customers := path.Tier.isCustomers()
 	if path.Length == 0 {
-		customers = customers || isAggregate(p)
+		customers = path.Tier == FromCustomer || isAggregate(p)
 		path.Inside = !customers
 	} else if path.Attributes.OTC() != 0 {
 		customers = false

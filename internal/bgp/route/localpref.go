@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 
+	"hlpr/bgp/wire"
 	"hlpr/internal/routing"
 )
 
@@ -43,24 +44,38 @@ func (s LocalPrefs) IsDefault() bool { return s.orDefault() == DefaultLocalPrefs
 
 // Of returns the LOCAL_PREF of a tier. The last resorts divide the range below the relations' values into
 // thirds, and so do the tiers of an exception with the gap below the customers' value.
+// None of those gets the value that other routers give to routes of any kind by default.
 func (s LocalPrefs) Of(t Tier, kind routing.Relation) uint32 {
 	s = s.orDefault()
 	low, high := min(s.Peer, s.Provider), max(s.Peer, s.Provider)
+	var derived uint32
 	switch {
-	case t == LastResort:
-		return low / 3
-	case t == CustomerLastResort:
-		return low / 3 * 2
-	case t == Withdrawn:
-		return high + (s.Customer-high)/3
-	case t == Preferred:
-		return high + (s.Customer-high)/3*2
 	case t == FromCustomer:
 		return s.Customer
-	case kind == routing.Peer:
+	case t == Ordinary && kind == routing.Peer:
 		return s.Peer
+	case t == Ordinary:
+		return s.Provider
+	case t == LastResort:
+		derived = low / 3
+	case t == CustomerLastResort:
+		derived = low / 3 * 2
+	case t == Withdrawn:
+		derived = high + (s.Customer-high)/3
+	default:
+		derived = high + (s.Customer-high)/3*2
 	}
-	return s.Provider
+	if derived == wire.DefaultLocalPref {
+		derived++
+	}
+	return derived
+}
+
+// HasRoom reports whether each tier has a value of its own.
+func (s LocalPrefs) HasRoom() bool {
+	s = s.orDefault()
+	of := func(t Tier) uint32 { return s.Of(t, routing.Provider) }
+	return max(s.Peer, s.Provider) < of(Withdrawn) && of(Withdrawn) < of(Preferred) && of(Preferred) < s.Customer
 }
 
 // TierOf says what an internal peer means by a LOCAL_PREF, and whether the value is one of the scheme at all.

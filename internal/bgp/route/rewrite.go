@@ -58,7 +58,7 @@ func (x *Exporter) toInternal(o *Offer, outcome *policy.Outcome) Export {
 }
 
 func (x *Exporter) toExternal(o *Offer, outcome *policy.Outcome) Export {
-	transit := x.relation != routing.Customer && (o.Kind != routing.Customer || o.Attributes.OTC() != 0)
+	transit := x.relation != routing.Customer && (o.Kind != routing.Customer && !o.Inside || o.Attributes.OTC() != 0)
 	asked := transit && (outcome.Action == policy.Pass || x.passesOn(o))
 	if transit && !asked && !x.sibling {
 		return Export{Withheld: NotForItsKind, Rule: outcome.Rule}

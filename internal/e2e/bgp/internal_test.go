@@ -125,6 +125,7 @@ func TestAnInternalPathCountsOnlyWhileItsNextHopResolves(t *testing.T) {
 	first.announce("2001:db8:7::/48", 60_000, exit("2001:db8:ee::1"))
 	awaitWhy(t, r, "2001:db8:7::1", "no connected, static or IGP route leads to its next hop")
 	r.AwaitVia(rig.Eth(3), "198.18.7.1", "2001:db8:7::1")
+	check(t, rig.Contains(r.Hlpr("status").Stdout, "neighbor 198.19.1.2 sends next hops to which no", "such as 203.0.113.1; routes that are not used for that: 2"))
 	provider.CheckNeverTold("+198.18.7.", "+2001:db8:7:")
 
 	// The IGP leads to the first exit by a link on which we have no session.
@@ -161,4 +162,19 @@ func TestARouteWithOurOwnOriginatorIDIsIgnored(t *testing.T) {
 	r.AwaitVia(rig.Eth(1), "198.18.7.1")
 	r.AwaitVia(rig.NoRoute, "198.18.6.1")
 	provider.CheckNeverTold("+198.18.6.")
+}
+
+func TestAStaticRouteResolvesNextHopsUnlessAnotherProgramsWinsInTheKernel(t *testing.T) {
+	t.Parallel()
+	const statics = "[[static]]\nprefix = '203.0.113.0/24'\nvia = '198.19.2.2'\n[[static]]\nprefix = '198.18.99.0/24'\nvia = '198.19.2.1'\n"
+	r := rig.NewRouter(t, 3)
+	r.IP("route", "add", "blackhole", "203.0.113.0/24", "metric", "5000")
+	r.Start(rig.OurRouter + internalNeighborOn(1) + statics)
+	startInternalPeer(r, 1).announce("198.18.7.0/24", 100, wire.Values{Path: wire.Sequence(7), NextHop: netip.MustParseAddr("203.0.113.1")})
+	r.AwaitVia(rig.Eth(2), "198.18.7.1")
+	r.IP("route", "add", "203.0.113.0/24", "via", "198.19.1.2", "metric", "20")
+	r.AwaitVia(rig.Eth(1), "198.18.7.1")
+	r.IP("route", "replace", "203.0.113.0/24", "dev", rig.Eth(3), "metric", "20")
+	r.AwaitVia(rig.Eth(3), "198.18.7.1")
+	check(t, rig.Contains(r.Hlpr("status").Stdout, "static routes that are not used", "1, such as 198.18.99.0/24"))
 }

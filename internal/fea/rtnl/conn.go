@@ -10,6 +10,8 @@ import (
 	"net/netip"
 	"syscall"
 
+	"hlpr/internal/rib/nexthop"
+
 	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
@@ -19,7 +21,7 @@ const (
 	Protocol = 179
 	// Metric is that of all our routes. It is above the defaults of both families, so a route that
 	// somebody else has put in for the same prefix wins, and is never replaced by ours.
-	Metric = 2048
+	Metric = nexthop.KernelMetric
 
 	// BatchSize keeps the errors of a batch that fails throughout within the socket's buffer.
 	BatchSize = 128

@@ -36,6 +36,8 @@ var (
 	ExplainBGP = method[netip.Addr, []border.Explanation](Decision, "explain_bgp")
 	// StrayLocalPrefs lists the internal neighbors that send values of LOCAL_PREF outside our scheme.
 	StrayLocalPrefs = method[bus.None, []locrib.StrayLocalPref](since(1, Decision), "stray_local_prefs")
+	// UnresolvedNextHops lists the neighbors whose routes are not used for want of a route to their next hops.
+	UnresolvedNextHops = method[bus.None, []locrib.Unresolved](since(1, Decision), "unresolved_next_hops")
 	// Explain accounts for the choice for a destination, and ExplainPrefix for one of its prefixes.
 	Explain       = method[hlp.ASN, decision.Explanation](Decision, "explain")
 	ExplainPrefix = method[hlp.OriginPrefix, decision.Explanation](Decision, "explain_prefix")

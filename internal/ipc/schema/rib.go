@@ -32,6 +32,8 @@ var (
 	// RefusedRoutes has the reason for each row of a source of routes that the rib does not take.
 	RefusedRoutes = table[SourcePrefix, string](since(1, RIB), "refused_routes")
 
+	// UnresolvedStatics lists the static routes whose gateways do not resolve.
+	UnresolvedStatics = method[bus.None, []netip.Prefix](since(1, RIB), "unresolved_statics")
 	// Covering returns the prefixes that cover an address, from the longest to the first with an entry.
 	Covering = method[netip.Addr, []island.Match](RIB, "look_up")
 )

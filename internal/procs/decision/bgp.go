@@ -37,6 +37,7 @@ func (d *Decider) serveBGP() {
 	paths.OnOffense = d.listOffense
 	bus.Handle(n, schema.ExplainBGP, func(addr netip.Addr) ([]border.Explanation, error) { return d.border.Explain(addr), nil })
 	bus.Handle(n, schema.StrayLocalPrefs, func(bus.None) ([]locrib.StrayLocalPref, error) { return paths.StrayLocalPrefs(), nil })
+	bus.Handle(n, schema.UnresolvedNextHops, func(bus.None) ([]locrib.Unresolved, error) { return paths.UnresolvedNextHops(), nil })
 }
 
 func (d *Decider) listOffense(from netip.Addr, p netip.Prefix, a wire.Attributes, flaw route.Flaw) {
@@ -111,7 +112,7 @@ func (d *Decider) trackNextHops() {
 		return
 	}
 	h.changed, h.absent = false, bus.Absent(h.copy)
-	if h.absent {
+	if _, partial := h.table.Get(nexthop.Partial); h.absent || partial {
 		d.border.BGP.TrackNextHops(nil)
 	} else {
 		d.border.BGP.TrackNextHops(&h.table)

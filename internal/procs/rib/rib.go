@@ -39,6 +39,8 @@ type process struct {
 
 	entries  *bus.Table[netip.Prefix, rib.Entry]
 	tracked  rib.Outputs
+	igp      bus.Copy
+	vetting  bool // the decision process reads the table of next hops
 	begun    bool
 	forgetAt time.Time
 }
@@ -56,6 +58,7 @@ func Run(ctx context.Context, node *proc.Node, config *configs.Config, log zerol
 	p.configure(config)
 	proc.OnReload(node, nil, p.configure)
 	bus.Handle(node, schema.Covering, func(addr netip.Addr) ([]island.Match, error) { return p.island.LookUp(addr), nil })
+	bus.Handle(node, schema.UnresolvedStatics, func(bus.None) ([]netip.Prefix, error) { return p.UnresolvedStatics(), nil })
 	return node.Run(ctx, p.settle)
 }
 
@@ -71,6 +74,7 @@ func (p *process) trackNextHops() {
 		}
 		p.SetIGP(prefix, r)
 	}
+	p.igp = routes
 	routes.Also(func(c bus.Change[netip.Prefix, nexthop.Route]) { setIGP(c.Key) })
 	released := bus.Follow(p.node, schema.IGPWays, func(c bus.Change[netip.Addr, rib.Way]) { ways.Set(c.Key, c.New, setIGP) })
 
@@ -83,9 +87,21 @@ func (p *process) trackNextHops() {
 		}
 	}}
 	bus.ServeEarly(nextHops, func(time.Time) bool {
-		p.Track(p.tracked)
+		p.track()
 		return addresses.Complete() && routes.Complete() && released.Complete()
 	})
+}
+
+// track resolves the next hops. Until fea reports all of the IGP's routes, none is given up for want of one.
+func (p *process) track() {
+	partial := bus.Absent(p.igp)
+	p.NextHops.SetVetted(p.vetting && !partial)
+	p.Track(p.tracked)
+	var row nexthop.Route
+	if partial {
+		row.Source = nexthop.IGP
+	}
+	p.tracked.NextHop(nexthop.Partial, row) // after the rows that make the table whole
 }
 
 func (p *process) followBGP() {
@@ -93,7 +109,7 @@ func (p *process) followBGP() {
 	bus.FollowInto(p.node, schema.BGPRoutes, func(prefix netip.Prefix, c route.Choice, _ bool) { bgp.Set(prefix, c) }, bgp.Prefixes)
 	bus.Discover(p.node, func(name string) bool { return name == schema.Decision.Name }, func(i bus.Interface, alive bool) {
 		if alive {
-			p.NextHops.SetVetted(i.Minor > 0)
+			p.vetting = i.Minor > 0
 		}
 	})
 }
@@ -118,7 +134,7 @@ func (p *process) settle(now time.Time) {
 	p.neighbors.settle(now, p.config.Probe.Moves == configs.MovesWeight)
 	p.sources.settle(now)
 
-	p.Track(p.tracked)
+	p.track()
 	limit := entriesPerTurn
 	if !p.begun {
 		limit = firstEntriesPerTurn

@@ -71,7 +71,10 @@ func Status(ctx context.Context, node *proc.Node) (Summary, error) {
 		s.checkSessions(ctx, node)
 	}
 	if ready[schema.Decision] {
-		s.checkLocalPrefs(ctx, node)
+		s.checkInternalRoutes(ctx, node)
+	}
+	if ready[schema.RIB] {
+		s.checkStatics(ctx, node)
 	}
 	if ready[schema.Lib] && config.Trust.KeyFile+config.Trust.AnchorsFile != "" {
 		s.checkCertificate(ctx, node)
@@ -109,11 +112,22 @@ func (s *Summary) checkCertificate(ctx context.Context, node *proc.Node) {
 	}
 }
 
-func (s *Summary) checkLocalPrefs(ctx context.Context, node *proc.Node) {
+func (s *Summary) checkInternalRoutes(ctx context.Context, node *proc.Node) {
 	strays, _ := bus.Call(ctx, node, schema.StrayLocalPrefs, bus.None{}) // an older decision process cannot tell
 	for _, stray := range strays {
 		s.warn("neighbor %v sends LOCAL_PREF outside our scheme, such as %d, on %d of its routes; set [bgp] local_pref to the network's values",
 			stray.Neighbor, stray.Example, stray.Paths)
+	}
+	unresolved, _ := bus.Call(ctx, node, schema.UnresolvedNextHops, bus.None{})
+	for _, u := range unresolved {
+		s.warn("neighbor %v sends next hops to which no connected, static or IGP route leads, such as %v; routes that are not used for that: %d",
+			u.Neighbor, u.Example, u.Paths)
+	}
+}
+
+func (s *Summary) checkStatics(ctx context.Context, node *proc.Node) {
+	if unused, _ := bus.Call(ctx, node, schema.UnresolvedStatics, bus.None{}); len(unused) > 0 { // an older rib cannot tell
+		s.warn("static routes that are not used, as their via is our own address or has no route: %d, such as %v", len(unused), unused[0])
 	}
 }
 

@@ -91,6 +91,10 @@ func (r Resolved) Carries(is4 bool) bool {
 // IPv4 can use an IPv6 gateway, but not the reverse.
 func (g Gateway) Carries(is4 bool) bool { return g.Addr.Is6() || is4 && g.Addr.Is4() }
 
+// Partial is the key of a row that says that a table may lack the IGP's routes, because a fea of version 1.0 reports
+// only some. An address that does not resolve may then be reachable all the same.
+var Partial = netip.PrefixFrom(netip.IPv4Unspecified(), 32)
+
 // A Table resolves addresses. The zero Table is empty and ready to use.
 type Table struct{ routes bart.Table[Route] }
 

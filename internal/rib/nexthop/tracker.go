@@ -8,8 +8,8 @@ import (
 
 // A Tracker keeps a [Table] in step with our addresses, the static routes and the IGP's.
 //
-// A link of ours wins, even over a longer route. Otherwise the longest match does, and for one prefix the IGP wins over a
-// static route, as it does in the kernel. A static route counts only while its own gateway resolves, and not through itself.
+// A link of ours wins, even over a longer route. Otherwise the longest match does, and for one prefix the lower metric
+// in the kernel. A static route counts only while its own gateway resolves, and not through itself.
 //
 // The input methods only take notes; [Tracker.Settle] reworks what they touched.
 type Tracker struct {
@@ -20,6 +20,9 @@ type Tracker struct {
 	gateways Watchlist[netip.Prefix] // the static routes, by their gateways
 	stale    map[netip.Prefix]bool
 }
+
+// KernelMetric is the metric of our routes in the kernel, static ones included.
+const KernelMetric = 2048
 
 // offers is what the IGP and the configuration say of one prefix.
 type offers struct {
@@ -124,7 +127,7 @@ func (t *Tracker) row(p netip.Prefix) Route {
 // flatten returns the route that wins for a prefix, with its gateways on our links. It tries no static route twice.
 func (t *Tracker) flatten(p netip.Prefix, o offers, tried map[netip.Prefix]bool) Route {
 	switch {
-	case o.igp != Route{} || !o.static:
+	case o.igp != Route{} && o.igp.Metric < KernelMetric || !o.static:
 		return o.igp
 	case !o.via.IsValid():
 		return Route{Source: Static}
@@ -132,7 +135,7 @@ func (t *Tracker) flatten(p netip.Prefix, o offers, tried map[netip.Prefix]bool)
 	if via := t.gateway(p, o.via, tried); via != (Resolved{}) {
 		return Route{Gateways: via.Gateways, Metric: via.Metric, Source: Static}
 	}
-	return Route{}
+	return o.igp
 }
 
 // gateway resolves the gateway of the static route for a prefix.

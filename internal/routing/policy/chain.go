@@ -48,6 +48,11 @@ func (c *Chain) Passes() bool {
 	return slices.ContainsFunc(c.rules, func(r *compiledRule) bool { return r.Action == Pass })
 }
 
+// AcceptsBySource reports whether the export rule of some number accepts routes from neighbors that it names.
+func (c *Chain) AcceptsBySource(number int) bool {
+	return slices.ContainsFunc(c.rules, func(r *compiledRule) bool { return r.number == number && r.Action == Accept && len(r.From) > 0 })
+}
+
 // Apply gives what [Rules.Apply] gives for a route of the chain's neighbor.
 func (c *Chain) Apply(route *Route) Outcome {
 	o := Outcome{Action: Accept, Communities: route.Communities}
