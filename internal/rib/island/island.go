@@ -25,6 +25,15 @@ type Island struct {
 	rib  *rib.RIB
 	group
 	conflicts
+	last offered
+}
+
+// offered is the outcome of an offer. An origin's prefixes come together, and mostly have one route.
+type offered struct {
+	choice   hlp.Choice
+	is4      bool
+	entry    rib.Entry
+	distance rib.Distance
 }
 
 // Add registers HLP's sources with the RIB of an AS. onConflict hears of each change in the origins of a prefix that
@@ -59,15 +68,18 @@ func (i *Island) Offer(p netip.Prefix) (rib.Entry, rib.Distance) {
 	if origin == 0 {
 		return rib.Entry{}, 0
 	}
-	if n, _ := i.rib.NextHops.Neighbor(c.Neighbor); n.Held { // others still send us these packets, so a covering prefix would send them back
-		return rib.Entry{Source: rib.FromHLP, Action: rib.Unreachable}, distance(&c.Route)
+	if is4 := p.Addr().Is4(); c != i.last.choice || is4 != i.last.is4 {
+		i.last = offered{c, is4, i.entry(&c, is4), distance(&c.Route)}
 	}
-	return i.entry(&c, p.Addr().Is4()), distance(&c.Route)
+	return i.last.entry, i.last.distance
 }
 
 // entry never lets the backup stand in for a neighbor that lacks the family: it may be in the same position, with us as its backup.
 func (i *Island) entry(c *hlp.Choice, is4 bool) rib.Entry {
 	hops := i.rib.NextHops
+	if n, _ := hops.Neighbor(c.Neighbor); n.Held { // others still send us these packets, so a covering prefix would send them back
+		return rib.Entry{Source: rib.FromHLP, Action: rib.Unreachable}
+	}
 	entry := rib.Through(rib.FromHLP, hops.Toward(c.Neighbor, is4), hops.Toward(c.Backup, is4))
 	if !c.Equals.IsZero() {
 		all := []*rib.Hop{hops.Toward(c.Neighbor, is4)}
@@ -96,6 +108,7 @@ func distance(r *hlp.Route) rib.Distance {
 
 // Rework implements rib.Bulk.
 func (i *Island) Rework(changes *rib.Changes) {
+	i.last = offered{}
 	moved := map[netip.Addr]bool{}
 	for hop := range changes.Hops {
 		if n, _ := i.rib.NextHops.Neighbor(hop.Neighbor); n.HLP && !hop.Address.IsValid() {
