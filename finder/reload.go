@@ -144,7 +144,9 @@ func (k *keeper) confirm(ctx context.Context, _ bus.None) (bus.None, error) {
 
 // rollBackIfDue is called now and then, off the loop. A rollback cannot be vetoed.
 func (k *keeper) rollBackIfDue(ctx context.Context) {
-	k.changing.Lock()
+	if !k.changing.TryLock() {
+		return // a reload is under way, and would keep a finder that is stopping from ending
+	}
 	defer k.changing.Unlock()
 	if k.Rollback == nil || time.Now().Before(k.RollbackAt) {
 		return

@@ -1,6 +1,7 @@
 package ipc_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -10,12 +11,15 @@ import (
 	"testing"
 
 	"hlpr/configs"
+	"hlpr/internal/testenv"
 	"hlpr/ipc"
 )
 
 func (b *bus) reload(more string) error {
 	check(b, os.WriteFile(b.config, []byte(ourRouter+more), 0o600))
-	_, err := ipc.CallOnce(b.Context(), b.dir, ipc.Reload, ipc.ReloadRequest{})
+	ctx, cancel := context.WithTimeout(b.Context(), testenv.Patience)
+	defer cancel()
+	_, err := ipc.CallOnce(ctx, b.dir, ipc.Reload, ipc.ReloadRequest{})
 	return err
 }
 
@@ -63,6 +67,7 @@ func hardToPack(size int) string {
 }
 
 func TestAFileThatOutgrowsAMessageLoadsAndItsListIsKept(t *testing.T) {
+	testenv.Long(t)
 	const size = 72_000
 	b, rule := newBus(t), hardToPack(size)
 	inForce := b.followConfig("reader", nil)
